@@ -1,0 +1,1 @@
+"""The engine: hidden Markov models, their trainers, audio features and file formats."""

@@ -1,0 +1,1 @@
+"""What models are trained on and asked about: examples, and sequences packed for the kernels."""

@@ -1,0 +1,103 @@
+"""One uploaded sequence or recording, with what is known about it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trellis_hmm.core.arrays import Ints, Values
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+
+Kind = Literal["frames", "symbols", "audio"]
+
+LARGEST_VALUE = 1e30  # Squares and their sums stay far inside float64.
+
+
+@dataclass(frozen=True, slots=True)
+class Description:
+    id: str
+    label: str | None = None
+    speaker: str | None = None
+    split: str | None = None
+    transcript: str | None = None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class AudioFile:
+    """A recording, still encoded as it was uploaded."""
+
+    encoded: bytes
+    sample_rate: int
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Example:
+    description: Description
+    content: Values | AudioFile  # arrays come from as_frames or as_symbols
+
+    @property
+    def kind(self) -> Kind:
+        if isinstance(self.content, AudioFile):
+            return "audio"
+        return "frames" if self.content.ndim == 2 else "symbols"
+
+
+def as_frames(rows: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -> Values:
+    """Check a (T, D) matrix of finite numbers. float32 stays float32; the rest becomes float64."""
+    frames = _as_numbers(rows, where)
+    if frames.size == 0:
+        raise InvalidInput(f"{where} is empty: it needs at least one frame of at least one value")
+    if frames.ndim != 2:
+        raise InvalidInput(f"{where} must be frames × dimensions, but has shape {frames.shape}")
+    limits.check("frames", frames.shape[0], where)
+    limits.check("dimensions", frames.shape[1], where)
+    is_single = frames.dtype.kind == "f" and frames.itemsize <= 4
+    frames = np.ascontiguousarray(frames, np.float32 if is_single else np.float64)
+    if not (frames.min() >= -LARGEST_VALUE and frames.max() <= LARGEST_VALUE):
+        frame, column = np.argwhere(~(np.abs(frames) <= LARGEST_VALUE))[0]
+        raise InvalidInput(
+            f"{where}: frame {frame}, column {column} is {frames[frame, column]}; "
+            f"values must be finite and within ±{LARGEST_VALUE:g}"
+        )
+    return frames
+
+
+def as_symbols(values: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -> Ints:
+    """Check a (T,) vector of whole numbers from 0."""
+    symbols = _as_numbers(values, where)
+    if symbols.size == 0:
+        raise InvalidInput(f"{where} is empty: it needs at least one symbol")
+    if symbols.ndim != 1:
+        raise InvalidInput(f"{where} must be a flat list of symbols, but has shape {symbols.shape}")
+    limits.check("frames", symbols.size, where)
+    wrong = ~np.isfinite(symbols) | (symbols < 0) | (symbols != np.floor(symbols))
+    if wrong.any():
+        place = int(wrong.argmax())
+        raise InvalidInput(
+            f"{where}: position {place} is {symbols[place]}; symbols are whole numbers from 0"
+        )
+    limits.check("symbols", int(symbols.max()) + 1, where)
+    return np.ascontiguousarray(symbols, np.int64)
+
+
+def _as_numbers(values: ArrayLike, where: str) -> Values:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InvalidInput(f"{where}: {_describe_ragged(values)}") from None
+    if array.dtype.kind not in "fiub":
+        raise InvalidInput(f"{where} must hold real numbers only")
+    return array
+
+
+def _describe_ragged(rows: object) -> str:
+    if isinstance(rows, list | tuple):
+        widths = [len(row) if isinstance(row, list | tuple | np.ndarray) else 1 for row in rows]
+        for frame, width in enumerate(widths):
+            if width != widths[0]:
+                return f"frame {frame} has {width} values, but frame 0 has {widths[0]}"
+    return "the frames are not all flat lists of one length"

@@ -1,0 +1,1 @@
+"""Immutable parameters. Nothing here computes likelihoods or trains."""
