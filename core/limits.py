@@ -17,6 +17,7 @@ class Limits(BaseModel):
     upload_bytes: PositiveInt = Field(4 * GIB, description="bytes in an upload")
     inflated_bytes: PositiveInt = Field(16 * GIB, description="bytes in an unpacked archive")
     file_bytes: PositiveInt = Field(2 * GIB, description="bytes in one audio or feature file")
+    inflation: PositiveInt = Field(200, description="bytes per packed byte in a file over 32 MiB")
     files: PositiveInt = Field(200_000, description="files in an archive or a request")
     nesting: PositiveInt = Field(32, description="levels of nesting")
     frames: PositiveInt = Field(2_000_000, description="frames in a sequence")

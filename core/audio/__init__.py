@@ -1,0 +1,1 @@
+"""From encoded recordings to feature frames."""

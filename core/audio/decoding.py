@@ -1,0 +1,94 @@
+"""Check an uploaded recording, and turn it into mono samples at a chosen rate."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import soxr
+
+from trellis_hmm.core.arrays import Singles
+from trellis_hmm.core.audio.containers import open_recording
+from trellis_hmm.core.data.examples import AudioFile
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+
+SHORTEST_SECONDS = 0.025
+LOWEST_RATE, HIGHEST_RATE = 1_000, 768_000
+_LARGEST_SAMPLE = 2.0**31  # Some programs write integer samples into float files unscaled.
+
+
+def probe_audio(encoded: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> AudioFile:
+    """Decode a recording to its end, keeping nothing, so that a bad one is refused at once."""
+    limits.check("file_bytes", len(encoded), where)
+    if not encoded:
+        raise too_short(where, 0, SHORTEST_SECONDS)
+    n_samples, lowest, highest = 0, np.inf, -np.inf
+    with open_recording(encoded, where) as (rate, blocks):
+        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+            raise InvalidInput(
+                f"{where} has a sample rate of {rate:,} Hz; "
+                f"it must be from {LOWEST_RATE:,} to {HIGHEST_RATE:,}"
+            )
+        for block in blocks:
+            check_samples(block, rate, where, n_samples)
+            n_samples += len(block)
+            limits.check("audio_seconds", n_samples / rate, where)
+            mono = _mix_down(block)
+            lowest, highest = min(lowest, mono.min()), max(highest, mono.max())
+    if n_samples < int(SHORTEST_SECONDS * rate):
+        raise too_short(where, n_samples / rate, SHORTEST_SECONDS)
+    if lowest == highest:
+        raise silent(where)
+    return AudioFile(encoded, rate, n_samples / rate)
+
+
+def stream_audio(
+    audio: AudioFile, sample_rate: int, inspect: Callable[[Singles], None] | None = None
+) -> Iterator[Singles]:
+    """Mono blocks on a scale of ±1. `inspect` sees each block before mixing and resampling."""
+    with open_recording(audio.encoded, "the recording") as (rate, blocks):
+        resampler = None if rate == sample_rate else soxr.ResampleStream(rate, sample_rate, 1)
+        for block in blocks:
+            if inspect:
+                inspect(block)
+            mono = _mix_down(block)
+            if len(mono := resampler.resample_chunk(mono) if resampler else mono):
+                yield mono
+        if resampler and len(tail := resampler.resample_chunk(np.empty(0, np.float32), last=True)):
+            yield tail
+
+
+def decode_audio(
+    audio: AudioFile, sample_rate: int, inspect: Callable[[Singles], None] | None = None
+) -> Singles:
+    """All the samples of `stream_audio` in one array."""
+    return np.concatenate(list(stream_audio(audio, sample_rate, inspect)))
+
+
+def check_samples(samples: Singles, sample_rate: int, where: str, offset: int = 0) -> None:
+    """Refuse NaN and infinity, which float formats can hold."""
+    if not (samples.min() >= -_LARGEST_SAMPLE and samples.max() <= _LARGEST_SAMPLE):
+        place = tuple(np.argwhere(~(np.abs(samples) <= _LARGEST_SAMPLE))[0])
+        raise InvalidInput(
+            f"{where}: the sample at {(offset + place[0]) / sample_rate:.3f} s is "
+            f"{samples[place]}; samples must be finite, on a scale of ±1"
+        )
+
+
+def too_short(where: str, seconds: float, minimum: float) -> InvalidInput:
+    return InvalidInput(
+        f"{where} is too short: it holds {seconds * 1000:.3g} ms of audio, "
+        f"and the minimum is {minimum * 1000:g} ms"
+    )
+
+
+def silent(where: str) -> InvalidInput:
+    return InvalidInput(
+        f"{where} is digital silence: every sample is the same, or its channels cancel out"
+    )
+
+
+def _mix_down(block: Singles) -> Singles:
+    n_channels = block.shape[1]
+    if n_channels == 1:
+        return block[:, 0]
+    return block @ np.full(n_channels, 1 / n_channels, np.float32)

@@ -1,0 +1,77 @@
+"""The one place where bytes become text, and where names and labels are tidied."""
+
+import codecs
+import re
+import unicodedata
+
+from trellis_hmm.core.errors import InvalidInput
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_LINE_BREAKS_AND_TABS = re.compile(r"[\t\r\n]+")
+_FORBIDDEN = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
+_UTF8_CHARACTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}")
+
+
+def clean_text(value: str, where: str) -> str:
+    """Trim and NFC-normalise a name, label or transcript. "03" stays "03"."""
+    text = _INVISIBLE.sub("", value).strip()
+    if found := _FORBIDDEN.search(text):
+        raise InvalidInput(
+            f"{where} holds the control character U+{ord(found[0]):04X}, which text may not contain"
+        )
+    return unicodedata.normalize("NFC", text)
+
+
+def clean_transcript(value: str, where: str) -> str:
+    """As `clean_text`, but tabs and line breaks separate words as spaces do."""
+    return clean_text(_LINE_BREAKS_AND_TABS.sub(" ", value), where)
+
+
+def decode_text(raw: bytes, where: str) -> str:
+    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+    encoding = _wide_or_marked(raw)
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        place = error.start
+    # Western text has no long runs of accented letters; Cyrillic and CJK code pages do.
+    if not (encoding or _UTF8_CHARACTER.search(raw, 0, place) or _FOREIGN_WORD.search(raw)):
+        try:
+            return raw.decode("cp1252")
+        except UnicodeDecodeError as error:
+            place = error.start
+    line = raw.count(b"\n", 0, place) + 1
+    raise InvalidInput(
+        f"{where}, line {line}: byte 0x{raw[place]:02X} is not valid {encoding or 'utf-8'}, "
+        "and the encoding cannot be told; save the file as UTF-8"
+    )
+
+
+def peek_text(head: bytes) -> str | None:
+    """The start of a file as text, good enough to tell its format; None if it is binary."""
+    text = head.decode(_wide_or_marked(head) or "utf-8", "replace")
+    return None if re.search(r"[\x00-\x08\x0e-\x19]", text) else text
+
+
+def quote(value: str) -> str:
+    """A piece of the user's input, fit to appear in a message."""
+    return repr(value if len(value) <= 40 else value[:40] + "…")
+
+
+def _wide_or_marked(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[0:256:2], raw[1:256:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and 0 not in low:
+            return encoding
+    return None
