@@ -1,0 +1,106 @@
+"""Many weighted sequences in one array. Selecting some of them copies no frames."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trellis_hmm.core.arrays import Bools, Floats, Ints, Values
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.emissions import offsets_of
+
+IN_MEMORY_BYTES = 128 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    values: Values  # (rows, D) frames or (rows,) symbols; read-only, perhaps memory-mapped
+    starts: Ints  # (S,) the first row of each sequence
+    lengths: Ints  # (S,)
+    weights: Floats  # (S,)
+
+    @classmethod
+    def pack(
+        cls, arrays: Iterable[Values], weights: ArrayLike | None = None, scratch: Path | None = None
+    ) -> "Sequences":
+        """Join arrays of one width. Large ones go to a nameless file in `scratch`, if given."""
+        remaining = iter(arrays)
+        held: list[Values] = []
+        n_bytes = 0
+        for array in remaining:
+            held.append(array)
+            n_bytes += array.nbytes
+            if scratch is not None and n_bytes > IN_MEMORY_BYTES:
+                values, lengths = _spill(held, remaining, scratch)
+                break
+        else:
+            if not held:
+                raise InvalidInput("there are no sequences")
+            values, lengths = np.concatenate(held), [len(array) for array in held]
+        values.flags.writeable = False
+        counts = np.array(lengths, np.int64)
+        given = np.ones(len(counts)) if weights is None else np.array(weights, np.float64)
+        return cls(values, offsets_of(counts)[:-1], counts, given)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: int) -> Values:
+        return self.values[self.starts[index] : self.starts[index] + self.lengths[index]]
+
+    def __iter__(self) -> Iterator[Values]:
+        return (self[index] for index in range(len(self)))
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.values.ndim == 1
+
+    @property
+    def n_frames(self) -> int:
+        return int(self.lengths.sum())
+
+    def select(self, which: Ints | Bools | slice) -> "Sequences":
+        return Sequences(self.values, self.starts[which], self.lengths[which], self.weights[which])
+
+    def reweighted(self, weights: Floats) -> "Sequences":
+        return replace(self, weights=weights)
+
+    def rows(self) -> Ints:
+        """The row of every frame, sequence after sequence."""
+        bounds = offsets_of(self.lengths)
+        rows: Ints = (self.starts - bounds[:-1]).repeat(self.lengths) + np.arange(bounds[-1])
+        return rows
+
+    def frame_weights(self) -> Floats:
+        return self.weights.repeat(self.lengths)
+
+    def runs(self, n_frames: int) -> list[slice]:
+        """Cut into runs of whole sequences of about `n_frames`; a longer sequence stands alone."""
+        is_long = self.lengths > n_frames
+        group = offsets_of(self.lengths)[:-1] // n_frames
+        cuts = np.flatnonzero((group[1:] != group[:-1]) | is_long[1:]) + 1
+        edges = [0, *cuts.tolist(), len(self)] if len(self) else []
+        return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def _spill(
+    held: list[Values], remaining: Iterator[Values], scratch: Path
+) -> tuple[Values, list[int]]:
+    dtype, width = np.result_type(*{array.dtype for array in held}), held[0].shape[1:]
+    lengths: list[int] = []
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        for array in chain(held, remaining):
+            if not np.can_cast(array.dtype, dtype):
+                # Double precision after single: start again, so that nothing is rounded.
+                file.flush()
+                written = np.memmap(file, dtype, "r", shape=(sum(lengths), *width))
+                earlier = np.split(written, np.cumsum(lengths)[:-1])
+                return _spill([*earlier, array], remaining, scratch)
+            file.write(np.ascontiguousarray(array, dtype).data)
+            lengths.append(len(array))
+        file.flush()
+        return np.asarray(np.memmap(file, dtype, "r", shape=(sum(lengths), *width))), lengths

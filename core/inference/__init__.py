@@ -1,0 +1,1 @@
+"""Questions put to models: likelihoods, posteriors, statistics, best paths and samples."""

@@ -1,0 +1,46 @@
+"""Divides sequences into cache-sized batches, and batches into shards for the threads.
+
+The division depends on the data and the model alone, never on the number of threads.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.inference.scorers import Scorer
+from trellis_hmm.core.threads import parallel_map
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+
+CELL_BYTES = 16
+MOST_SHARDS = 32  # Each shard holds a set of sums until all are added.
+_BATCH_BYTES = 2**21
+
+
+def batch_frames(scorer: Scorer) -> int:
+    frame_bytes = scorer.share_bytes + CELL_BYTES * scorer.n_states
+    return min(max(_BATCH_BYTES // frame_bytes, 512), 8192)
+
+
+def map_shards(
+    work: Callable[[list[Sequences]], Result], sequences: Sequences, scorer: Scorer
+) -> list[Result]:
+    """Call `work` on consecutive lists of batches, in parallel, and return its results in order."""
+    shards = into_shards(sequences.runs(batch_frames(scorer)))
+    return parallel_map(lambda shard: work([sequences.select(run) for run in shard]), shards)
+
+
+def into_shards(batches: list[Batch]) -> list[list[Batch]]:
+    count, n = len(batches), min(len(batches), MOST_SHARDS)
+    return [batches[count * i // n : count * (i + 1) // n] for i in range(n)]
+
+
+def add_sums(shards: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
+    """Add the shards' arrays, in order, into those of the first."""
+    totals = shards[0]
+    for shard in shards[1:]:
+        for total, part in zip(totals, shard, strict=True):
+            total += part
+    return totals

@@ -1,0 +1,70 @@
+"""Best paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.inference.batches import batch_frames, map_shards
+from trellis_hmm.core.inference.graph import as_logs, graph_of
+from trellis_hmm.core.inference.scorers import scorer_of
+from trellis_hmm.core.kernels import viterbi
+from trellis_hmm.core.memory import require_memory
+from trellis_hmm.core.models.emissions import offsets_of
+from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.threads import serial_blas
+
+
+class Path(NamedTuple):
+    states: Ints  # (T,), or empty if no path fits
+    log_probability: float  # of the path and the sequence together; -inf if no path fits
+
+
+class Alignment(NamedTuple):
+    """The best paths of many sequences, end to end."""
+
+    states: Ints  # (ΣT,); -1 throughout an impossible sequence
+    log_probabilities: Floats  # (S,)
+
+
+def best_paths(hmm: Hmm, sequences: Sequences) -> list[Path]:
+    states, log_probabilities = align(hmm, sequences)
+    paths = np.split(states, offsets_of(sequences.lengths)[1:-1])
+    return [
+        Path(path if score > -np.inf else path[:0], float(score))
+        for path, score in zip(paths, log_probabilities, strict=True)
+    ]
+
+
+def align(hmm: Hmm, sequences: Sequences) -> Alignment:
+    longest = int(sequences.lengths.max())
+    require_memory(8 * longest * hmm.n_states, f"decoding {longest:,} frames")
+    arcs = graph_of(hmm.chain).arcs
+    log_arcs = as_logs(arcs.mantissa, arcs.exponent)
+    log_end = as_logs(arcs.end_mantissa, arcs.end_exponent)
+    state_after = np.append(arcs.target.astype(np.int64), -1)
+
+    def decode(batch: Sequences) -> Alignment:
+        scores = log_densities(hmm, batch)
+        taken = np.empty(len(scores), np.int64)
+        bounds = offsets_of(batch.lengths)
+        log_probabilities = viterbi.best_paths(arcs, log_arcs, log_end, scores, bounds, taken)
+        return Alignment(state_after[taken], log_probabilities)
+
+    with serial_blas():
+        scorer = scorer_of(hmm.emissions)
+        shards = map_shards(lambda batches: list(map(decode, batches)), sequences, scorer)
+    parts = [part for shard in shards for part in shard]
+    return Alignment(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+
+def log_densities(hmm: Hmm, sequences: Sequences) -> Floats:
+    """(ΣT, N) the log-density of every frame in every state."""
+    scorer, rows = scorer_of(hmm.emissions), sequences.rows()
+    step = 2 * batch_frames(scorer)
+    table = np.empty((len(rows), hmm.n_states))
+    for start in range(0, len(rows), step):
+        cells, _ = scorer.score(sequences.values, rows[start : start + step], range(hmm.n_states))
+        table[start : start + step] = as_logs(*cells)
+    return table

@@ -1,0 +1,156 @@
+"""Prepares Gaussian mixtures for the kernels, and chooses between their two routes."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Floats, Ints, Singles, Values
+from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
+from trellis_hmm.core.kernels import gaussians
+from trellis_hmm.core.kernels.gaussians import BLOCK, Monomials
+from trellis_hmm.core.kernels.lattice import LN2, Cells
+from trellis_hmm.core.models.emissions import GaussianMixtures
+
+_PRODUCT_FROM_DIMENSIONS = 8  # Below this the direct route is about as fast.
+_CANCELLATION_PER_DIMENSION = 200  # float32 keeps about five digits of a score up to here.
+_SPARSE_BELOW = 0.05  # The share of non-zero posteriors under which visiting them is quicker.
+_LOG_OF_ZERO = -1e30
+
+
+class GaussianSums(NamedTuple):
+    """Running sums: raw monomials from the product route, central moments from the direct one."""
+
+    moments: Floats
+    occupancy: Floats
+    first: Floats
+    second: Floats
+
+
+class GaussianScorer:
+    def __init__(self, mixtures: GaussianMixtures) -> None:
+        self.n_states = mixtures.n_states
+        self._offsets = np.array(mixtures.offsets, np.int64)
+        self._means = np.array(mixtures.means, np.float64, order="C")
+        self._is_full = mixtures.is_full
+        if self._is_full:
+            inverse_roots = np.linalg.inv(np.linalg.cholesky(mixtures.covariances))
+            diagonals = inverse_roots.diagonal(axis1=1, axis2=2)
+        else:
+            diagonals = 1 / np.sqrt(mixtures.covariances)
+            inverse_roots = diagonals[:, :, None]
+        with np.errstate(divide="ignore"):
+            peaks = np.log2(mixtures.weights) + np.log2(diagonals).sum(axis=1)
+        self._constants = peaks - mixtures.dimension / 2 * np.log2(2 * np.pi)
+        self._whitening = np.ascontiguousarray(inverse_roots / np.sqrt(2 * LN2))
+
+        centre = self._means.mean(axis=0)
+        scale = np.sqrt(mixtures.variances.mean(axis=0) + self._means.var(axis=0))
+        self._monomials = Monomials(centre, 1 / scale, self._is_full)
+
+    @cached_property
+    def _coefficients(self) -> Singles | None:
+        """(K, P) for the product route, or None where it would be no faster or not exact enough."""
+        n_components, dimension = self._means.shape
+        if dimension < _PRODUCT_FROM_DIMENSIONS:
+            return None
+        centre, inverse_scale, _ = self._monomials
+        means = (self._means - centre) * inverse_scale
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self._is_full:
+                roots = self._whitening / inverse_scale
+                precisions = roots.transpose(0, 2, 1) @ roots
+                pulls = (precisions @ means[:, :, None])[:, :, 0]
+                diagonals = precisions.diagonal(axis1=1, axis2=2)
+                i, j = np.tril_indices(dimension)
+                quadratic = precisions[:, i, j] * np.where(i == j, 1, 2)
+            else:
+                quadratic = diagonals = (self._whitening[:, :, 0] / inverse_scale) ** 2
+                pulls = diagonals * means
+            # The size of the terms that cancel near a mean; 0.1 stands for the frames around it.
+            cancellation = (diagonals * (means**2 + 0.1)).sum(axis=1).max()
+        if not cancellation < _CANCELLATION_PER_DIMENSION * dimension:
+            return None
+        constants = np.maximum(self._constants - (pulls * means).sum(axis=1), _LOG_OF_ZERO)
+        n_terms = dimension + quadratic.shape[1] + 1
+        coefficients = np.zeros((n_components, -(-n_terms // 16) * 16), np.float32)
+        coefficients[:, :n_terms] = np.hstack([2 * pulls, -quadratic, constants[:, None]])
+        return coefficients
+
+    @property
+    def share_bytes(self) -> int:
+        """What keeping the shares costs for each frame."""
+        return len(self._means) * (8 if self._coefficients is None else 4)
+
+    def score(
+        self, values: Values, rows: Ints, states: range, keep_shares: bool = False
+    ) -> tuple[Cells, Values]:
+        """The densities of `values[rows]` in `states`, and the shares that `accumulate` needs."""
+        offsets = self._offsets[states.start : states.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        cells = Cells(*np.empty((2, len(rows), len(states))))
+        shape = (-(-len(rows) // BLOCK) if keep_shares else 1, own.stop - own.start, BLOCK)
+        if self._coefficients is not None:
+            singles = np.empty(shape, np.float32)
+            if gaussians.score_by_product(
+                values, rows, self._monomials, self._coefficients[own], offsets, singles, *cells
+            ):
+                return cells, singles
+        doubles = np.empty(shape)
+        parameters = self._means[own], self._whitening[own], self._constants[own]
+        gaussians.score_directly(values, rows, *parameters, offsets, doubles, *cells)
+        return cells, doubles
+
+    def new_sums(self) -> GaussianSums:
+        k, d = self._means.shape
+        return GaussianSums(
+            np.zeros((k, 0 if self._coefficients is None else self._coefficients.shape[1])),
+            np.zeros(k),
+            np.zeros((k, d)),
+            np.zeros((k, d if self._is_full else 1, d)),
+        )
+
+    def accumulate(
+        self,
+        values: Values,
+        rows: Ints,
+        states: range,
+        shares: Values,
+        occupancy: Floats,
+        weights: Floats,
+        sums: tuple[Floats, ...],
+    ) -> None:
+        """Add frames with state posteriors `occupancy` (T, n) to `sums`. Uses up `shares`."""
+        offsets = self._offsets[states.start : states.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        moments, *central = (part[own] for part in sums)
+        n_active = gaussians.weigh_shares(shares, offsets, occupancy, weights)
+        if shares.dtype == np.float32 and n_active > _SPARSE_BELOW * shares.size:
+            gaussians.accumulate_by_product(values, rows, self._monomials, shares, moments)
+        else:
+            gaussians.accumulate_directly(values, rows, self._means[own], shares, *central)
+
+    def statistics(self, sums: tuple[Floats, ...]) -> GaussianStatistics:
+        moments, occupancy, first, second = sums
+        direct = GaussianStatistics(occupancy, first, second if self._is_full else second[:, 0])
+        return direct + self._about_means(moments) if moments.any() else direct
+
+    def _about_means(self, moments: Floats) -> GaussianStatistics:
+        n_components, d = self._means.shape
+        centre, inverse_scale, _ = self._monomials
+        if self._is_full:
+            i, j = np.tril_indices(d)
+            second = np.empty((n_components, d, d))
+            second[:, i, j] = second[:, j, i] = moments[:, d : d + len(i)]
+            occupancy = moments[:, d + len(i)]
+        else:
+            second, occupancy = moments[:, d : 2 * d], moments[:, 2 * d]
+        means = (self._means - centre) * inverse_scale
+        first = moments[:, :d] - occupancy[:, None] * means
+        second = second - (
+            products(first, means, second)
+            + products(means, first, second)
+            + per_component(occupancy, second) * products(means, means, second)
+        )
+        scale = 1 / inverse_scale[None]
+        return GaussianStatistics(occupancy, first * scale, second * products(scale, scale, second))

@@ -1,0 +1,96 @@
+"""A Markov chain laid out for the lattice kernels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Bools, Floats, Ints
+from trellis_hmm.core.inference.caching import derived_once
+from trellis_hmm.core.kernels.lattice import LN2, VANISHING, Arcs, Cells
+from trellis_hmm.core.models.emissions import offsets_of
+from trellis_hmm.core.models.hmm import Chain
+
+NEVER = 2**62
+_DENSE_FROM_ARCS_PER_STATE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    arcs: Arcs
+    source: Ints  # (A,) with N for the start
+    longest_step: int  # the most states that one arc moves forward
+    longest_return: int  # and back
+
+    @property
+    def n_states(self) -> int:
+        return len(self.arcs.earliest)
+
+    @property
+    def is_dense(self) -> bool:
+        return bool(self.arcs.dense.size)
+
+    def states_before(self, live: range, n_frames: int, last_frame: int) -> range:
+        """Where a path can be in the `n_frames` up to `last_frame`, if it goes on to `live`."""
+        reached = np.flatnonzero(self.arcs.earliest <= last_frame)
+        return range(
+            max(live.start - n_frames * self.longest_step, int(reached[0])),
+            min(live.stop + n_frames * self.longest_return, int(reached[-1]) + 1),
+        )
+
+    def as_matrix(self, per_arc: Floats) -> Floats:
+        """(N + 1, N) as [from, to]; the last row is the start."""
+        matrix = np.zeros((self.n_states + 1, self.n_states))
+        matrix[self.source, self.arcs.target] = per_arc
+        return matrix
+
+
+@derived_once
+def graph_of(chain: Chain) -> Graph:
+    n = chain.n_states
+    matrix = np.vstack([chain.transitions, chain.start])
+    present = matrix > 0
+    earliest = first_frames(present[n], present[:n])
+    dense = np.zeros((0, 0))
+    if present[:n].sum() >= n * max(_DENSE_FROM_ARCS_PER_STATE, n / 8):
+        present[:n] = True
+        dense = np.where(chain.transitions < VANISHING, 0.0, chain.transitions)
+    source, target = np.nonzero(present)
+    arcs = Arcs(
+        offsets_of(present.sum(axis=1)).astype(np.uint32),
+        target.astype(np.uint32),
+        *split_exponents(matrix[source, target]),
+        *split_exponents(np.ones(n) if chain.exit is None else chain.exit),
+        earliest,
+        np.ascontiguousarray(dense),
+        np.ascontiguousarray(dense.T),
+    )
+    steps = (target - source)[source < n]
+    return Graph(arcs, source, int(steps.max(initial=0)), -int(steps.min(initial=0)))
+
+
+def first_frames(starts: Bools, allowed: Bools) -> Ints:
+    """The first frame at which a path from `starts` can be in each state, or NEVER."""
+    earliest = np.full(len(starts), NEVER)
+    frontier, frame = starts, 0
+    while frontier.any():
+        earliest[frontier] = frame
+        frontier, frame = allowed[frontier].any(axis=0) & (earliest == NEVER), frame + 1
+    return earliest
+
+
+def shortest_path(chain: Chain) -> int:
+    """The fewest frames that the chain can emit, or more than NEVER if it cannot finish."""
+    earliest = graph_of(chain).arcs.earliest
+    return 1 if chain.exit is None else int(earliest[chain.exit > 0].min(initial=NEVER)) + 1
+
+
+def split_exponents(probabilities: Floats) -> Cells:
+    mantissa, exponent = np.frexp(np.ascontiguousarray(probabilities, np.float64))
+    return Cells(mantissa, np.where(probabilities > 0, exponent, -np.inf))
+
+
+def as_logs(mantissa: Floats, exponent: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        logs: Floats = np.log(mantissa)
+    logs += exponent * LN2
+    return logs
