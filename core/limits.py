@@ -19,6 +19,7 @@ class Limits(BaseModel):
     file_bytes: PositiveInt = Field(2 * GIB, description="bytes in one audio or feature file")
     inflation: PositiveInt = Field(200, description="bytes per packed byte in a file over 32 MiB")
     files: PositiveInt = Field(200_000, description="files in an archive or a request")
+    sequences: PositiveInt = Field(1_000_000, description="sequences in the files of a request")
     nesting: PositiveInt = Field(32, description="levels of nesting")
     frames: PositiveInt = Field(2_000_000, description="frames in a sequence")
     audio_seconds: PositiveInt = Field(4 * 3600, description="seconds in a recording")
@@ -27,6 +28,7 @@ class Limits(BaseModel):
     labels: PositiveInt = Field(10_000, description="labels in a model")
     states: PositiveInt = Field(5_000, description="states in an HMM")
     components: PositiveInt = Field(4_096, description="components in a state")
+    parameters: PositiveInt = Field(50_000_000, description="values in an imported HTK model")
 
     def check(self, limit: str, amount: float, where: str) -> None:
         """Refuse `amount` if it is past the named limit."""

@@ -15,7 +15,7 @@ from trellis_hmm.core.errors import InvalidInput
 _BLOCK_VALUES = 2**18
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
 _UNKNOWN_LENGTH = 0x7F000000  # Recorders that write to a pipe declare at least this many bytes.
-_SHORT_CHUNK = re.compile(r"(?:data|SSND|Data Size)\s*: (\d+) \(should be (\d+)\)")
+_SHORT_CHUNK = re.compile(r"(?:data|SSND|Data Size|Riff size|riff)\s*: (\d+) \(should be (\d+)\)")
 
 # Without these, FFmpeg follows an uploaded playlist to URLs and local files.
 _NO_PLAYLISTS = {"format_whitelist": "mov,matroska", "protocol_whitelist": "none"}
@@ -74,6 +74,10 @@ def _is_cut_short(file: soundfile.SoundFile, encoded: bytes, n_samples: int) -> 
         return has_length and n_samples < 0.98 * int(file.frames)
     if file.format == "OGG":
         return "lacks an end-of-stream" in file.extra_info
+    if file.format == "NIST" and (
+        count := re.search(rb"sample_count -i (\d{1,12})", encoded[:1024])
+    ):
+        return n_samples < int(count[1])
     if chunk := _SHORT_CHUNK.search(file.extra_info):
         return int(chunk[2]) + 1 < int(chunk[1]) < _UNKNOWN_LENGTH
     return n_samples < int(file.frames) < _UNKNOWN_LENGTH

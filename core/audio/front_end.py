@@ -124,11 +124,12 @@ class FrontEnd(BaseModel):
     def _extract(self, samples: Singles, clipping: ClippingMeter, where: str) -> Features:
         """Scales `samples` in place: an hour of them takes 230 MB."""
         window_size = int(self.window_seconds * self._rate)
-        if len(samples) < window_size:
+        # The shortest recording that an upload may hold can lose a sample to resampling.
+        if len(samples) < window_size - self._rate // 1000:
             raise too_short(where, len(samples) / self._rate, self.window_seconds)
         if samples.min() == samples.max():
             raise silent(where)
-        span, level = find_activity(samples, self._rate, window_size)
+        span, level = find_activity(samples, self._rate, min(window_size, len(samples)))
         if self.trim_silence:
             samples = samples[span]
         gain = 1.0

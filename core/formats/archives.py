@@ -45,7 +45,8 @@ def list_zip(stream: IO[bytes], where: str, reading: Reading) -> list[File]:
         path = _safe_path(name, where)
         place = f"{where}: {path}"
         _check_entry(entry, place, reading)
-        files.append(File(path, place, entry.file_size, partial(_open, archive, entry, place)))
+        opener = partial(_open, archive, entry, place)
+        files.append(File(path, place, entry.file_size, opener, is_packed=True))
     return files
 
 

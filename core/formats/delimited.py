@@ -1,4 +1,4 @@
-"""Rows and numbers as spreadsheets write them, for feature tables and labels.csv alike."""
+"""Rows as spreadsheets write them, for feature tables and labels.csv alike."""
 
 import csv
 import re
@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, TooLarge
+from trellis_hmm.core.limits import MIB
 
 DELIMITERS = ("\t", ";", ",", "|")
+LONGEST_LINE = 4 * MIB  # Split into cells, a line takes many times its length.
 
 
 class Row(NamedTuple):
@@ -19,7 +21,7 @@ class Row(NamedTuple):
 def split_rows(text: str, delimiter: str, where: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that hold anything. A space as delimiter stands for any run of white space."""
     matches = islice(re.finditer(r"[^\n]*\n|[^\n]+", text), first_line - 1, None)
-    lines = (match[0] for match in matches)
+    lines = (_bounded(match[0], where) for match in matches)
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
     else:  # The strict reader takes no space between a closing quote and the delimiter.
@@ -40,6 +42,7 @@ def split_rows(text: str, delimiter: str, where: str, first_line: int = 1) -> It
 
 def split_line(line: str, delimiter: str) -> list[str]:
     """One line's cells, leniently, for trying delimiters out."""
+    line = line[:LONGEST_LINE]
     if delimiter == " ":
         line = " ".join(line.split())
     try:
@@ -51,3 +54,9 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def column_key(name: str) -> str:
     """A column's name without the case, spaces and punctuation that people vary."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def _bounded(line: str, where: str) -> str:
+    if len(line) > LONGEST_LINE:
+        raise TooLarge(f"{where} has a line of over {LONGEST_LINE:,} characters; a row is a frame")
+    return line

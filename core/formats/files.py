@@ -3,7 +3,8 @@
 import io
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, BinaryIO, NamedTuple
 
@@ -24,6 +25,7 @@ class File:
     where: str  # how messages name it
     size: int
     open: Callable[[], AbstractContextManager[IO[bytes]]]
+    is_packed: bool = False  # in a zip
 
     @classmethod
     def of(cls, upload: Upload) -> "File":
@@ -52,24 +54,39 @@ class File:
         limits.check("file_bytes", self.size, self.where)
         return self.head(self.size)
 
-    def read_text(self, limits: Limits) -> str:
+    def read_text(self, limits: Limits, warn: Callable[[str], None] | None = None) -> str:
         """The content with every kind of line ending made a newline."""
-        text = decode_text(self.read(limits), self.where)
+        text = decode_text(self.read(limits), self.where, warn)
         return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 @dataclass
 class Reading:
-    """Counts across a whole request, so that many small archives cannot add up past a limit."""
+    """What holds across a whole request, so that many small files cannot add up past a limit."""
 
     limits: Limits
     warn: Callable[[str], None]
     n_files: int = 0
     n_inflated: int = 0
+    n_sequences: int = 0
+    column_orders: dict[frozenset[str], tuple[list[str], str]] = field(default_factory=dict)
+    _warned: set[str] = field(default_factory=set)
 
-    def count(self, where: str, *, files: int, inflated: int = 0) -> None:
+    def text_of(self, file: File) -> str:
+        """A file's text, with a warning if its encoding had to be assumed."""
+        return file.read_text(self.limits, partial(self.warn_once, file.where))
+
+    def warn_once(self, where: str, message: str) -> None:
+        """For what is likely true of every file in a corpus: name only the first."""
+        if message not in self._warned:
+            self._warned.add(message)
+            self.warn(f"{where}: {message}")
+
+    def count(self, where: str, *, files: int = 0, inflated: int = 0, sequences: int = 0) -> None:
         self.n_files += files
         self.n_inflated += inflated
+        self.n_sequences += sequences
+        self.limits.check("sequences", self.n_sequences, where)
         self.limits.check("files", self.n_files, where)
         self.limits.check("inflated_bytes", self.n_inflated, where)
 

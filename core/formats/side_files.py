@@ -30,9 +30,9 @@ class SideFile:
         self.where = file.where
         self.folder = file.path.parent
         self.entries: dict[str, Fields] = {}
-        self._used: set[str] = set()
+        self._used: dict[str, str] = {}  # each key, and the name that it matched
         self._by_name: dict[str, list[str]] = defaultdict(list)
-        text, name = file.read_text(reading.limits), file.path.name.lower()
+        text, name = reading.text_of(file), file.path.name.lower()
         if name in _LABEL_TABLES:
             entries = _read_label_table(text, file.where, reading)
         else:
@@ -41,7 +41,7 @@ class SideFile:
             if key not in self.entries:
                 self.entries[key] = fields
                 self._by_name[key.rpartition("/")[2].casefold()].append(key)
-                reading.limits.check("files", len(self.entries), file.where)
+                reading.limits.check("sequences", len(self.entries), file.where)
             elif self.entries[key] != fields:
                 raise InvalidInput(
                     f"{file.where}, line {line}: {quote(key)} is listed again, with other values"
@@ -60,7 +60,13 @@ class SideFile:
                 f"{self.where}: {quote(name)} could be any of {some_of(keys)}; "
                 "list each file by its path in the upload"
             )
-        self._used.update(keys)
+        for key in keys:
+            other = self._used.setdefault(key, name)
+            if PurePosixPath(other).parent != PurePosixPath(name).parent:
+                raise InvalidInput(
+                    f"{self.where}: {quote(key)} fits both {quote(other)} and {quote(name)}; "
+                    "list each file by its path in the upload"
+                )
         return self.entries[keys[0]]
 
     def unused(self) -> list[str]:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Callable
 
 from trellis_hmm.core.errors import InvalidInput
 
@@ -11,7 +12,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16.
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
 _LINE_BREAKS_AND_TABS = re.compile(r"[\t\r\n]+")
 _FORBIDDEN = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -35,19 +36,23 @@ def clean_transcript(value: str, where: str) -> str:
     return clean_text(_LINE_BREAKS_AND_TABS.sub(" ", value), where)
 
 
-def decode_text(raw: bytes, where: str) -> str:
+def decode_text(raw: bytes, where: str, warn: Callable[[str], None] | None = None) -> str:
     """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
     encoding = _wide_or_marked(raw)
     try:
-        return raw.decode(encoding or "utf-8")
+        return raw.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
         place = error.start
     # Western text has no long runs of accented letters; Cyrillic and CJK code pages do.
     if not (encoding or _UTF8_CHARACTER.search(raw, 0, place) or _FOREIGN_WORD.search(raw)):
         try:
-            return raw.decode("cp1252")
+            text = raw.decode("cp1252")
         except UnicodeDecodeError as error:
             place = error.start
+        else:
+            if warn:
+                warn("not UTF-8, so read as Windows-1252; check the accented letters")
+            return text
     line = raw.count(b"\n", 0, place) + 1
     raise InvalidInput(
         f"{where}, line {line}: byte 0x{raw[place]:02X} is not valid {encoding or 'utf-8'}, "
@@ -57,7 +62,7 @@ def decode_text(raw: bytes, where: str) -> str:
 
 def peek_text(head: bytes) -> str | None:
     """The start of a file as text, good enough to tell its format; None if it is binary."""
-    text = head.decode(_wide_or_marked(head) or "utf-8", "replace")
+    text = head.decode(_wide_or_marked(head) or "utf-8", "replace").lstrip("\ufeff")
     return None if re.search(r"[\x00-\x08\x0e-\x19]", text) else text
 
 

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.archives import ZIP_MARKS, list_zip
+from trellis_hmm.core.formats.archives import list_zip
 from trellis_hmm.core.formats.descriptions import Fields, clean_fields, filled
 from trellis_hmm.core.formats.files import File, Reading, Upload, some_of
 from trellis_hmm.core.formats.recognition import Unrecognised, is_zip_of_files, read_file
@@ -49,11 +49,11 @@ def read_uploads(
         raise InvalidInput("the request holds no audio or feature file")
     describer = _Describer(siblings, defaults)
     for file in data:
-        if file.head(4) in ZIP_MARKS and is_zip_of_files(file):
+        if is_zip_of_files(file):
             yield from _read_zip(file, describer, reading)
         else:
             for example in read_file(file, reading):
-                yield describer.describe(example, file, in_zip=False)
+                yield describer.describe(example, file)
     describer.report(reading)
 
 
@@ -73,20 +73,20 @@ class _Describer:
         for side in side_files:
             self.by_folder.setdefault(side.folder, []).append(side)
 
-    def side_files(self, file: File, in_zip: bool) -> list[tuple[SideFile, str]]:
+    def side_files(self, file: File) -> list[tuple[SideFile, str]]:
         """Those that may describe `file`, nearest first, each with the file's path from there."""
-        folders = file.path.parents if in_zip and self.by_folder else ()
+        folders = file.path.parents if file.is_packed and self.by_folder else ()
         return [
             (side, str(file.path.relative_to(folder)))
             for folder in folders
             for side in self.by_folder.get(folder, [])
         ] + [(side, file.id) for side in self.siblings]
 
-    def describe(self, example: Example, file: File, *, in_zip: bool) -> Example:
+    def describe(self, example: Example, file: File) -> Example:
         own = example.description
         description = Description(own.id)
         tables: list[SideFile] = []  # those with labels that pass this example over
-        for side, path in self.side_files(file, in_zip):
+        for side, path in self.side_files(file):
             fields = None if own.id == file.id else side.look_up(own.id)
             fields = side.look_up(path) if fields is None else fields
             if fields is None:
@@ -94,7 +94,7 @@ class _Describer:
                 tables += [side] if side.labels else []
             description = filled(description, fields or {})
         description = filled(description, {name: getattr(own, name) for name in own.__slots__})
-        folder = file.path.parent.name if in_zip else ""
+        folder = file.path.parent.name if file.is_packed else ""
         # Beside a table of labels, a folder is more likely "wav" or "clips" than a new label.
         if folder and not description.transcript and all(folder in t.labels for t in tables):
             description = filled(description, {"label": folder})
@@ -122,9 +122,9 @@ def _read_zip(archive: File, describer: _Describer, reading: Reading) -> Iterato
         for file in data:
             try:
                 for example in read_file(file, reading):
-                    yield describer.describe(example, file, in_zip=True)
+                    yield describer.describe(example, file)
             except Unrecognised:
-                if any(side.look_up(path) for side, path in describer.side_files(file, True)):
+                if any(side.look_up(path) for side, path in describer.side_files(file)):
                     raise
                 skipped.append(file.id)
     if len(skipped) == len(data):

@@ -1,0 +1,43 @@
+"""Synthetic speech, and its encodings."""
+
+import io
+
+import numpy as np
+import pytest
+import scipy.signal
+import soundfile
+
+
+def speech(seconds=1.0, rate=16000, pitch=140.0, seed=0):
+    """A vowel with a little breath, whose loudness rises and falls like syllables."""
+    times = np.arange(round(seconds * rate)) / rate
+    harmonics = np.arange(1, int(0.45 * rate / pitch))[:, None] * pitch
+    gains = sum(1 / (1 + ((harmonics - formant) / 150) ** 2) for formant in (500, 1500, 2500))
+    voice = (gains * np.sin(2 * np.pi * harmonics * times + harmonics)).sum(axis=0)
+    breath = scipy.signal.lfilter([1], [1, -0.5], noise(seconds, 0.05, rate, seed))
+    samples = (voice + breath) * (1.2 - np.cos(2 * np.pi * 3 * times))
+    return (0.5 * samples / np.abs(samples).max()).astype(np.float32)
+
+
+def noise(seconds, level, rate=16000, seed=1):
+    return np.random.default_rng(seed).normal(0, level, round(seconds * rate)).astype(np.float32)
+
+
+def encode(samples, rate=16000, container="WAV", subtype=None):
+    if container in ("mp4", "webm"):
+        return _encode_media(samples, rate, container)
+    output = io.BytesIO()
+    soundfile.write(output, samples, rate, subtype, format=container)
+    return output.getvalue()
+
+
+def _encode_media(samples, rate, container):
+    av = pytest.importorskip("av", reason="needs the media extra")
+    output = io.BytesIO()
+    with av.open(output, "w", format=container) as file:
+        codec = "aac" if container == "mp4" else "libopus"
+        stream = file.add_stream(codec, rate=rate, layout="mono")
+        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+        frame.sample_rate, frame.pts = rate, 0
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+    return output.getvalue()

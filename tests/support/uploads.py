@@ -1,0 +1,80 @@
+"""Build uploads in memory, and read them."""
+
+import io
+import struct
+import zipfile
+
+import numpy as np
+import pytest
+
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.formats.uploads import Upload, read_uploads
+from trellis_hmm.core.limits import DEFAULT_LIMITS
+
+
+def uploads_of(files):
+    return [
+        Upload(name, io.BytesIO(content.encode() if isinstance(content, str) else content))
+        for name, content in files.items()
+    ]
+
+
+def read(files, limits=DEFAULT_LIMITS, warnings=None, **fields):
+    """The examples in {name: content}. Warnings fail the test unless a list is given for them."""
+    warn = pytest.fail if warnings is None else warnings.append
+    return list(read_uploads(uploads_of(files), limits=limits, warn=warn, **fields))
+
+
+def refusal(files, error=InvalidInput, **options):
+    with pytest.raises(error) as caught:
+        read(files, warnings=[], **options)
+    return str(caught.value)
+
+
+def described(examples, *fields):
+    return [tuple(getattr(example.description, name) for name in fields) for example in examples]
+
+
+def zip_of(files, compression=zipfile.ZIP_DEFLATED):
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
+    return output.getvalue()
+
+
+def npy(array):
+    output = io.BytesIO()
+    np.save(output, array)
+    return output.getvalue()
+
+
+def npz(**arrays):
+    return zip_of({f"{key}.npy": npy(array) for key, array in arrays.items()})
+
+
+def htk(frames, order=">", compressed=False, checksum=False):
+    frames = np.asarray(frames, np.float64)
+    body, row_bytes = frames.astype(order + "f4").tobytes(), 4 * frames.shape[1]
+    if compressed:
+        high, low = frames.max(axis=0), frames.min(axis=0)
+        scale, bias = 2 * 32767 / (high - low), 32767 * (high + low) / (high - low)
+        body = np.array([scale, bias], order + "f4").tobytes()
+        body += np.round(scale * frames - bias).astype(order + "i2").tobytes()
+        row_bytes //= 2
+    kind = 9 | 0x400 * compressed | 0x1000 * checksum
+    header = struct.pack(order + "iihH", len(body) // row_bytes, 100000, row_bytes, kind)
+    remainder = 0
+    for (word,) in struct.iter_unpack(order + "H", body):
+        remainder = (remainder * 65536 + word) % 36897
+    return header + body + struct.pack(order + "H", remainder) * checksum
+
+
+def kaldi(**matrices):
+    entries = [
+        f"{key} \0BFM ".encode()
+        + struct.pack("<bibi", 4, len(matrix), 4, len(matrix[0]))
+        + np.asarray(matrix, "<f4").tobytes()
+        for key, matrix in matrices.items()
+    ]
+    return b"".join(entries)
