@@ -58,7 +58,7 @@ def _filter_bank(
     logs = np.empty((1 + (len(samples) - window_size) // shift_size, 1 + mel_bins), np.float32)
     done = 0
     for start in range(0, len(samples), _BLOCK_SAMPLES):
-        bank.accept_waveform(rate, samples[start : start + _BLOCK_SAMPLES].tolist())
+        bank.accept_waveform(rate, samples[start : start + _BLOCK_SAMPLES].data)
         ready = bank.num_frames_ready
         for frame in range(done, ready):
             logs[frame] = bank.get_frame(frame)

@@ -16,7 +16,7 @@ from trellis_hmm.core.audio.pitch import track_pitch
 from trellis_hmm.core.data.examples import AudioFile
 from trellis_hmm.core.errors import InvalidInput
 
-REVISION = 1
+REVISION = 2
 """Raised whenever the same settings would give other frames, so that caches are not reused."""
 
 _USUAL_RATE, _LOWEST_RATE = 16_000, 4_000

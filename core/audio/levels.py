@@ -29,8 +29,7 @@ def find_activity(samples: Singles, sample_rate: int, shortest: int) -> Activity
     step = min(round(_STEP_SECONDS * sample_rate), last - first)
     power = _smoothed_power(samples[first:last], step)
     peak = power.max()
-    lead = max(0, _quiet_steps(power, peak) - _MARGIN_STEPS)
-    trail = max(0, _quiet_steps(power[::-1], peak) - _MARGIN_STEPS)
+    lead, trail = _quiet_steps(power, peak), _quiet_steps(power[::-1], peak)
     span = _widen(first + lead * step, last - trail * step, shortest, len(samples))
     return Activity(slice(*span), float(np.sqrt(power[power >= _ACTIVE * peak].mean())))
 
@@ -48,14 +47,20 @@ def _smoothed_power(samples: Singles, step: int) -> Floats:
 
 
 def _quiet_steps(power: Floats, peak: float) -> int:
-    """How many steps at the start hold silence, and then steady background noise."""
-    silence = int((power >= _SILENCE * peak).argmax())
-    edge = power[silence + 2 : silence + 2 + _BACKGROUND_STEPS]  # past the smoothing's ramp
-    if len(edge) == _BACKGROUND_STEPS and edge.max() < min(
-        4 * edge.min(), _LOUDEST_BACKGROUND * peak
-    ):
-        return int((power > 2 * edge.max()).argmax())
-    return silence
+    """How many steps to cut from the start: silence, then any steady background noise."""
+    onset = int((power >= _SILENCE * peak).argmax())
+    rising = power[: int(power.argmax()) + 1]
+    # Two steps on, the smoothing no longer mixes in what came before.
+    while _is_background(edge := rising[onset + 2 :][:_BACKGROUND_STEPS], peak):
+        onset += 2 + int((rising[onset + 2 :] > 2 * edge.max()).argmax())
+    # The margin keeps a soft attack, but not the noise before it.
+    noise = np.median(power[:onset][-_BACKGROUND_STEPS:]) if onset > 2 * _MARGIN_STEPS else 0
+    return onset - int(np.count_nonzero(power[:onset][-_MARGIN_STEPS:] >= 2 * noise))
+
+
+def _is_background(power: Floats, peak: float) -> bool:
+    ceiling = min(4 * power.min(initial=np.inf), _LOUDEST_BACKGROUND * peak)
+    return len(power) == _BACKGROUND_STEPS and bool(power.max() < ceiling)
 
 
 class ClippingMeter:

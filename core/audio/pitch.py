@@ -36,6 +36,6 @@ def _track(samples: Singles, sample_rate: int, relative: bool) -> Singles:
     track: Singles = knf.compute_and_process_kaldi_pitch(
         knf.PitchExtractionOptions(samp_freq=sample_rate),
         outputs,
-        samples.tolist() + [0.0] * missing,
+        np.pad(samples, (0, missing)).data,
     )
     return track[:, 0]
