@@ -42,6 +42,7 @@ def list_zip(stream: IO[bytes], where: str, reading: Reading) -> list[File]:
         name = _name(entry)
         if any(_is_hidden(part) for part in name.split("/")):
             continue
+        reading.limits.check("nesting", name.count("/"), f"{where}: the path {quote(name)}")
         path = _safe_path(name, where)
         place = f"{where}: {path}"
         _check_entry(entry, place, reading)

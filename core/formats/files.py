@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, BinaryIO, NamedTuple
 
+from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.text import clean_text, decode_text, quote
 from trellis_hmm.core.limits import Limits
 
@@ -52,7 +53,10 @@ class File:
 
     def read(self, limits: Limits) -> bytes:
         limits.check("file_bytes", self.size, self.where)
-        return self.head(self.size)
+        raw = self.head(self.size)
+        if len(raw) != self.size:
+            raise InvalidInput(f"{self.where} is truncated: it is shorter than its archive says")
+        return raw
 
     def read_text(self, limits: Limits, warn: Callable[[str], None] | None = None) -> str:
         """The content with every kind of line ending made a newline."""

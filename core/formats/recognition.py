@@ -117,6 +117,8 @@ def _read_audio(file: File, reading: Reading) -> Iterator[Example]:
     try:
         audio = probe_audio(file.read(reading.limits), file.where, reading.limits)
     except NotAudio:
+        if file.suffix in _TEXT_READERS:  # which finds the line with the stray control character
+            return _TEXT_READERS[file.suffix](file, reading)
         if file.suffix not in _AUDIO_SUFFIXES and plausible_headers(file.head(12)):
             return read_htk(file, reading)  # which says how its size is wrong
         raise _unrecognised(

@@ -15,6 +15,7 @@ from trellis_hmm.core.formats.text import clean_text, quote
 _LABEL_TABLES = ("labels.csv", "labels.tsv")
 _KALDI_FIELDS = {"utt2spk": "speaker", "text": "transcript"}
 _FILE_COLUMNS = ("file", "filename", "path", "filepath", "id", "utterance", "key", "name")
+_DEEPEST_MATCH = 8  # folders
 
 Entry = tuple[int, str, Fields]  # line, file or key, what is said of it
 
@@ -31,7 +32,8 @@ class SideFile:
         self.folder = file.path.parent
         self.entries: dict[str, Fields] = {}
         self._used: dict[str, str] = {}  # each key, and the name that it matched
-        self._by_name: dict[str, list[str]] = defaultdict(list)
+        self._by_path: dict[str, list[str]] = defaultdict(list)
+        self._by_ending: dict[str, list[str]] = defaultdict(list)
         text, name = reading.text_of(file), file.path.name.lower()
         if name in _LABEL_TABLES:
             entries = _read_label_table(text, file.where, reading)
@@ -40,12 +42,16 @@ class SideFile:
         for line, key, fields in entries:
             if key not in self.entries:
                 self.entries[key] = fields
-                self._by_name[key.rpartition("/")[2].casefold()].append(key)
+                self._by_path[key.casefold()].append(key)
+                for ending in _endings(key):
+                    self._by_ending[ending].append(key)
                 reading.limits.check("sequences", len(self.entries), file.where)
             elif self.entries[key] != fields:
                 raise InvalidInput(
                     f"{file.where}, line {line}: {quote(key)} is listed again, with other values"
                 )
+        if not self.entries:
+            raise InvalidInput(f"{file.where} lists nothing; fill it in, or leave it out")
         self.labels = {fields["label"] for fields in self.entries.values() if "label" in fields}
 
     def look_up(self, name: str) -> Fields | None:
@@ -74,9 +80,15 @@ class SideFile:
 
     def _near(self, name: str) -> list[str]:
         """Keys that differ only in letter case, or in leading folders on one side."""
-        path = f"/{name.casefold()}"
-        keys = {key: f"/{key.casefold()}" for key in self._by_name.get(path.rpartition("/")[2], [])}
-        return [key for key, other in keys.items() if other.endswith(path) or path.endswith(other)]
+        whole, *shorter = _endings(name)
+        longer_keys = self._by_ending.get(whole, [])
+        return longer_keys or next((self._by_path[e] for e in shorter if e in self._by_path), [])
+
+
+def _endings(path: str) -> list[str]:
+    """For example, "A/b.wav" ends in "a/b.wav" and "b.wav" itself."""
+    parts = path.casefold().rsplit("/", _DEEPEST_MATCH)
+    return ["/".join(parts[start:]) for start in range(len(parts))]
 
 
 def _read_kaldi_table(text: str, where: str, field: str) -> Iterator[Entry]:

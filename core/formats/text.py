@@ -17,7 +17,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _LINE_BREAKS_AND_TABS = re.compile(r"[\t\r\n]+")
 _FORBIDDEN = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
-_UTF8_CHARACTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_UTF8_CHARACTER = re.compile(rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}")
 
 
@@ -44,7 +44,7 @@ def decode_text(raw: bytes, where: str, warn: Callable[[str], None] | None = Non
     except UnicodeDecodeError as error:
         place = error.start
     # Western text has no long runs of accented letters; Cyrillic and CJK code pages do.
-    if not (encoding or _UTF8_CHARACTER.search(raw, 0, place) or _FOREIGN_WORD.search(raw)):
+    if not (encoding or _UTF8_CHARACTER.search(raw) or _FOREIGN_WORD.search(raw)):
         try:
             text = raw.decode("cp1252")
         except UnicodeDecodeError as error:

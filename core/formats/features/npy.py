@@ -127,12 +127,12 @@ def _read_array(file: File, limits: Limits, *, is_stacked: bool = False) -> Valu
         if not (is_stacked and axis == "frames"):
             limits.check(axis, size, file.where)
     expected = head.tell() + math.prod(shape) * dtype.itemsize
-    if expected != file.size or len(raw := file.read(limits)) != expected:
+    if expected != file.size:
         raise InvalidInput(
             f"{file.where} is truncated or damaged: shape {shape} calls for {expected:,} bytes, "
             f"but it has {file.size:,}"
         )
-    return np.frombuffer(raw, dtype, offset=head.tell()).reshape(
+    return np.frombuffer(file.read(limits), dtype, offset=head.tell()).reshape(
         shape, order="F" if is_fortran else "C"
     )
 

@@ -19,6 +19,7 @@ from trellis_hmm.core.formats.numbers import NumberReader, is_number
 from trellis_hmm.core.formats.text import clean_text, quote
 
 _UNNAMED = "unknown"  # what openSMILE calls a recording by default
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 class Table(NamedTuple):
@@ -43,6 +44,15 @@ def read_rows(table: Table, file: File, reading: Reading) -> Iterator[Example]:
     width = len(columns.features)
     if len(sequences) > 1 and all(len(sequence.values) == width for sequence in sequences):
         reading.warn_once(file.where, "no id repeats, so every row is a sequence of one frame")
+    if (
+        len(sequences) > 1
+        and len(sequences[-1].values) == width
+        and sequences[-1].id.lower() in _SUMMARIES
+    ):
+        raise InvalidInput(
+            f"{file.where}: the last row, {quote(sequences[-1].id)}, looks like a summary of the "
+            "others; remove it, or give it another id"
+        )
     for number, sequence in enumerate(sequences, 1):
         name, where = sequence.id, f"{file.where}, sequence {quote(sequence.id)}"
         if name in ("", _UNNAMED):

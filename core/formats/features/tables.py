@@ -85,8 +85,10 @@ def _split_header(
     width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
     typical = [cells for cells in with_numbers if len(cells) == width][-5:]
     numeric = [i for i in range(width) if any(is_number(cells[i]) for cells in typical)]
-    headers = []
+    headers: list[int] = []
     for index, (_, cells) in enumerate(sample[:-1]):
+        if headers and _count_known(sample[headers[-1]].cells) and _is_data(cells, numeric):
+            break  # even if its id or label is a word such as "start"
         if _is_header(cells, numeric):
             headers.append(index)
         elif _is_data(cells, numeric):

@@ -73,6 +73,7 @@ def test_what_does_not_match_is_reported():
         (CLEAN + "x/a.npy,calm,03,train\n", "line 4: 'x/a.npy' is listed again"),
         ("file,label\nx/a.npy,very, angry\n", "line 2 has 3 cells, but the header has 2"),
         ("file,label\nx/a.npy,\n", "line 2: 'x/a.npy' has no label"),
+        ("file,label\n", "lists nothing"),
         ("file,label\n,angry\n", "line 2 names no file"),
         ('file,label\nx/a.npy,"angry\ny/b.npy,sad\n', "line 2: a quotation mark is unmatched"),
         ("file,label,Label\nx/a.npy,a,b\n", "'label' appears more than once"),

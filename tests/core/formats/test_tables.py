@@ -70,7 +70,7 @@ def test_a_long_table_is_split_by_id(table):
     assert described(examples, "id", "label", "speaker") == [("a", "up", "03"), ("b", "down", "3")]
 
 
-@pytest.mark.parametrize("name", ["#1", "#a", "%a", "1a", "03-01-05", "Smith, J"])
+@pytest.mark.parametrize("name", ["#1", "#a", "%a", "1a", "03-01-05", "Smith, J", "start"])
 def test_an_odd_id_is_still_an_id(name):
     examples = read({"a.csv": f"id;x\n{name};1\n{name};2\nb;3\n"})
     assert described(examples, "id") == [(name,), ("b",)]
@@ -137,6 +137,8 @@ def test_a_judgement_is_announced(table, shapes, warning):
         ("a,1,2\nb,3,4\n", "no header says what it is"),
         ("x,,y\n1,2,3\n4,5,6\n", "column 2 holds values but has no name"),
         ("label,x\nup,1\ndown,2\n", "line 3: column 'label' is read as the label, but changes"),
+        (LONG + "Total,,,9.5,12.5\n", "'Total', looks like a summary"),
+        (LONG.replace("down", "down\0"), "line 4: label holds the control character"),
         ("id,x\na,1\n,2\n", "line 3: the id is empty"),
         ("id,time,x\na,1,5\na,0,6\n", "line 3: column 'time' goes back"),
         ("file,label,speaker\na.wav,up,3\n", "name it labels.csv"),

@@ -27,7 +27,13 @@ def test_common_encodings_are_told_apart(encoding):
 
 @pytest.mark.parametrize(
     "raw",
-    ["a\n悲しみ".encode("shift-jis"), "ä\n".encode() + b"\xe4", b"\xef\xbb\xbfa\n\xe4", b"a\n\x81"],
+    [
+        "a\n悲しみ".encode("shift-jis"),
+        "ä\n".encode() + b"\xe4",
+        b"a\n\xe4 " + "ä".encode(),
+        b"\xef\xbb\xbfa\n\xe4",
+        b"a\n\x81",
+    ],
 )
 def test_an_unknown_or_mixed_encoding_is_refused_with_the_line(raw):
     with pytest.raises(InvalidInput, match=r"body, line 2: .* save the file as UTF-8"):

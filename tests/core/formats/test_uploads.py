@@ -76,6 +76,7 @@ def test_other_files_in_a_zip_are_skipped_with_a_warning():
         ({"a.zip": zip_of({"README": "hello"})}, "a.zip holds no audio or feature file"),
         ({"a.zip": zip_of({"../a.wav": WAV})}, "'../a.wav' leads outside"),
         ({"a.zip": zip_of({"x\\..\\..\\a.wav": WAV})}, "leads outside"),
+        ({"a.zip": zip_of({"x/" * 40 + "a.wav": WAV})}, "levels of nesting"),
         ({"a.zip": zip_of({"/a.wav": WAV})}, "leads outside"),
         ({"a.zip": zip_of({"a.wav": WAV})[:-30]}, "truncated or damaged"),
         ({"a.zip": zip_of({"a.wav": WAV}, zipfile.ZIP_BZIP2)}, "zip it with Deflate"),
