@@ -1,0 +1,1 @@
+"""Data sets keep what was uploaded; jobs read them through snapshots."""

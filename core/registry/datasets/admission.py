@@ -1,0 +1,147 @@
+"""The rules for what may join a data set, and the warnings about what does."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from sqlalchemy import select
+from sqlalchemy.orm import InstrumentedAttribute, Session
+
+from trellis_hmm.core.data.examples import AudioFile, Description, Example, Kind
+from trellis_hmm.core.errors import Conflict, InvalidInput
+from trellis_hmm.core.registry.datasets.packs import Packed
+from trellis_hmm.core.registry.names import LONGEST_TEXT, quoted
+from trellis_hmm.core.registry.storage.tables import DatasetRow, SequenceRow
+
+_VALUES_PER_QUERY = 5_000
+_CASES_PER_WARNING = 5
+
+
+class Form(NamedTuple):
+    """What all the sequences of a data set have in common."""
+
+    kind: Kind
+    dimension: int | None
+
+    @classmethod
+    def of(cls, example: Example) -> "Form":
+        if isinstance(example.content, AudioFile) or example.kind == "symbols":
+            return cls(example.kind, None)
+        return cls("frames", example.content.shape[1])
+
+    def __str__(self) -> str:
+        return f"frames of dimension {self.dimension}" if self.dimension else self.kind
+
+
+def check_form(example: Example, expected: Form, where: str, others: str) -> None:
+    form = Form.of(example)
+    if form == expected:
+        return
+    is_transposed = (
+        form.kind == "frames"
+        and not isinstance(example.content, AudioFile)
+        and len(example.content) == expected.dimension
+    )
+    hint = "; it looks transposed, as each row must be one frame" if is_transposed else ""
+    raise InvalidInput(f"{where} holds {form}, but {others} holds {expected}{hint}")
+
+
+def check_lengths(description: Description, where: str) -> None:
+    for field in ("id", "label", "speaker", "split"):
+        if len(getattr(description, field) or "") > LONGEST_TEXT:
+            raise InvalidInput(f"{where}: the {field} is longer than {LONGEST_TEXT} characters")
+
+
+def assign_ids(
+    session: Session, dataset: DatasetRow, items: Sequence[Packed], *, from_files: bool
+) -> tuple[list[Packed], list[str]]:
+    """Give every item an id of its own; return the items and any warnings.
+
+    An id that the user chose must be free. A file's name may be shared with other content, and
+    then gets the start of its digest as a suffix, so that the same file still collides.
+    """
+    wanted = [
+        item.description.id or f"sequence-{dataset.n_received + index}"
+        for index, item in enumerate(items)
+    ]
+    spares = [f"{id_}~{item.extent.digest[:8]}" for id_, item in zip(wanted, items, strict=True)]
+    stored = dict(_stored(session, dataset, SequenceRow.id, wanted + spares))
+    taken = dict(stored)
+    named, renamed = [], []
+    for item, id_, spare in zip(items, wanted, spares, strict=True):
+        if from_files:
+            clashes = spare in taken or taken.get(id_) == item.extent.digest
+        else:
+            clashes = id_ in taken and (bool(item.description.id) or spare in taken)
+        if clashes:
+            is_stored = id_ in stored or spare in stored
+            place = f"already in data set '{dataset.name}'" if is_stored else "twice in the request"
+            raise Conflict(f"{quoted(id_)} is {place}; nothing was added")
+        if id_ in taken:
+            renamed.append(f"{quoted(id_)} became {quoted(spare)}")
+            id_ = spare
+        taken[id_] = item.extent.digest
+        named.append(replace(item, description=replace(item.description, id=id_)))
+    return named, _warning("Different sequences came under one name", renamed)
+
+
+def point_out_duplicates(
+    session: Session, dataset: DatasetRow, items: Sequence[Packed]
+) -> list[str]:
+    digests = [item.extent.digest for item in items]
+    first = {digest: id_ for id_, digest in _stored(session, dataset, SequenceRow.digest, digests)}
+    cases = []
+    for item in items:
+        id_ = item.description.id
+        if (twin := first.setdefault(item.extent.digest, id_)) != id_:
+            cases.append(f"{quoted(id_)} equals {quoted(twin)}")
+    return _warning("Some sequences have the same content", cases)
+
+
+def point_out_lookalikes(
+    session: Session, dataset: DatasetRow, items: Sequence[Packed]
+) -> list[str]:
+    """Warn of labels such as `Angry` and `angry`, and of speakers such as `03` and `3`."""
+    warnings = []
+    for column in (SequenceRow.label, SequenceRow.speaker, SequenceRow.split):
+        new = {getattr(item.description, column.key) for item in items} - {None}
+        if not new:
+            continue
+        in_use = select(column).where(SequenceRow.dataset_key == dataset.key).distinct()
+        spellings = defaultdict(list)
+        for text in sorted(filter(None, new.union(session.scalars(in_use)))):
+            spellings[_essence(text)].append(text)
+        cases = [
+            " and ".join(map(quoted, group[:_CASES_PER_WARNING]))
+            for group in spellings.values()
+            if len(group) > 1 and new.intersection(group)
+        ]
+        warnings += _warning(f"Some {column.key}s look alike but are kept apart", cases)
+    return warnings
+
+
+def _essence(text: str) -> str:
+    words = text.casefold().replace("_", " ").split()
+    return " ".join(words).lstrip("0")
+
+
+def _stored(
+    session: Session, dataset: DatasetRow, column: InstrumentedAttribute[str], values: list[str]
+) -> Iterator[tuple[str, str]]:
+    """The id and digest of each stored sequence that has one of `values` in `column`."""
+    query = select(SequenceRow.id, SequenceRow.digest).where(SequenceRow.dataset_key == dataset.key)
+    distinct = list(set(values))
+    for start in range(0, len(distinct), _VALUES_PER_QUERY):
+        batch = distinct[start : start + _VALUES_PER_QUERY]
+        yield from (
+            (id_, digest) for id_, digest in session.execute(query.where(column.in_(batch)))
+        )
+
+
+def _warning(headline: str, cases: Sequence[str]) -> list[str]:
+    if not cases:
+        return []
+    unlisted = len(cases) - _CASES_PER_WARNING
+    rest = f"; and {unlisted} more" if unlisted > 0 else ""
+    return [f"{headline}: {'; '.join(cases[:_CASES_PER_WARNING])}{rest}."]

@@ -1,0 +1,121 @@
+"""Adds, reads and removes the sequences of a data set."""
+
+from collections.abc import Iterable
+from uuid import uuid4
+
+from sqlalchemy import exists, insert, select
+
+from trellis_hmm.core.data.examples import AudioFile, Example
+from trellis_hmm.core.errors import Conflict, InvalidInput
+from trellis_hmm.core.registry.datasets import admission
+from trellis_hmm.core.registry.datasets.admission import Form
+from trellis_hmm.core.registry.datasets.packs import Packed, PackWriter
+from trellis_hmm.core.registry.datasets.records import Added, SequenceSummary, StoredSequence
+from trellis_hmm.core.registry.datasets.rows import find_dataset, find_sequence
+from trellis_hmm.core.registry.jobs.usage import refuse_if_used
+from trellis_hmm.core.registry.names import quoted
+from trellis_hmm.core.registry.paging import FIRST_PAGE, Listing, PageRequest, read_page
+from trellis_hmm.core.registry.storage.blobs import Blobs
+from trellis_hmm.core.registry.storage.database import Database
+from trellis_hmm.core.registry.storage.tables import DatasetRow, JobRow, SequenceRow
+
+
+class Sequences:
+    def __init__(self, database: Database, blobs: Blobs) -> None:
+        self._database = database
+        self._blobs = blobs
+
+    def add(self, name: str, examples: Iterable[Example], *, from_files: bool = False) -> Added:
+        """Store all of `examples` or none, one in memory at a time. An empty id gets a number."""
+        with self._database.reading() as session:
+            dataset = find_dataset(session, name)
+        pack = f"{dataset.folder}/{uuid4().hex}.pack"
+        with self._blobs.provisional(pack):
+            form, items = self._write_pack(pack, dataset, examples)
+            warnings = self._insert(dataset, form, items, from_files=from_files)
+        return Added(added=len(items), warnings=warnings)
+
+    def page(
+        self,
+        name: str,
+        page: PageRequest = FIRST_PAGE,
+        *,
+        label: str | None = None,
+        speaker: str | None = None,
+        split: str | None = None,
+    ) -> Listing[SequenceSummary]:
+        wanted = {"label": label, "speaker": speaker, "split": split}
+        filters = {field: value for field, value in wanted.items() if value is not None}
+        with self._database.reading() as session:
+            dataset = find_dataset(session, name)
+            query = select(SequenceRow).filter_by(dataset_key=dataset.key, **filters)
+            rows, cursor = read_page(session, query, SequenceRow.key, page)
+        return Listing([SequenceSummary.model_validate(row) for row in rows], cursor)
+
+    def get(self, name: str, id_: str) -> StoredSequence:
+        with self._database.reading() as session:
+            row = find_sequence(session, find_dataset(session, name), id_)
+        sequence = StoredSequence.model_validate(row)
+        if row.length is None:
+            return sequence
+        values = Packed.from_row(row).read(self._blobs)
+        assert not isinstance(values, AudioFile)
+        field = "frames" if values.ndim == 2 else "symbols"
+        return sequence.model_copy(update={field: values.tolist()})
+
+    def delete(self, name: str, id_: str) -> None:
+        """Its bytes are freed with the last sequence of the same upload."""
+        with self._database.writing() as session:
+            dataset = find_dataset(session, name, lock=True)
+            row = find_sequence(session, dataset, id_)
+            in_snapshot = (JobRow.dataset_key == dataset.key) & (
+                JobRow.last_sequence_key >= row.key
+            )
+            refuse_if_used(session, f"sequence {quoted(id_)}", in_snapshot)
+            session.delete(row)
+            others = exists().where(SequenceRow.dataset_key == dataset.key)
+            is_pack_needed = session.scalar(select(others.where(SequenceRow.pack == row.pack)))
+            if not session.scalar(select(others)):
+                dataset.kind = dataset.dimension = None
+        if not is_pack_needed:
+            self._blobs.delete(row.pack)
+
+    def _write_pack(
+        self, pack: str, dataset: DatasetRow, examples: Iterable[Example]
+    ) -> tuple[Form, list[Packed]]:
+        form = Form(dataset.kind, dataset.dimension) if dataset.kind else None
+        model_for_others = f"data set '{dataset.name}'"
+        items = []
+        with self._blobs.create(pack) as file:
+            writer = PackWriter(pack, file)
+            for index, example in enumerate(examples):
+                id_ = example.description.id
+                where = f"sequence {quoted(id_)}" if id_ else f"sequences[{index}]"
+                if form is None:
+                    form, model_for_others = Form.of(example), where
+                admission.check_form(example, form, where, model_for_others)
+                admission.check_lengths(example.description, where)
+                items.append(writer.add(example))
+        if form is None or not items:
+            raise InvalidInput("the request holds no sequences")
+        return form, items
+
+    def _insert(
+        self, earlier: DatasetRow, form: Form, items: list[Packed], *, from_files: bool
+    ) -> list[str]:
+        with self._database.writing() as session:
+            dataset = find_dataset(session, earlier.name, lock=True)
+            is_other_form = dataset.kind and (dataset.kind, dataset.dimension) != form
+            if dataset.key != earlier.key or is_other_form:
+                raise Conflict(
+                    f"data set '{dataset.name}' was replaced, or given another kind of sequence, "
+                    "during this upload; nothing was added"
+                )
+            items, warnings = admission.assign_ids(session, dataset, items, from_files=from_files)
+            warnings += admission.point_out_duplicates(session, dataset, items)
+            warnings += admission.point_out_lookalikes(session, dataset, items)
+            rows = [{"dataset_key": dataset.key, **item.to_row()} for item in items]
+            session.connection().execute(insert(SequenceRow), rows)
+            dataset.kind, dataset.dimension = form
+            dataset.n_received += len(items)
+        return warnings

@@ -1,0 +1,102 @@
+"""A data set as it was at one moment, in the form that the engine reads."""
+
+import hashlib
+import logging
+import zlib
+from collections.abc import Sequence
+from dataclasses import astuple
+
+import pydantic_core
+
+from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.data.examples import AudioFile, Kind
+from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.errors import InvalidInput, Unavailable
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.registry.datasets.admission import Form
+from trellis_hmm.core.registry.datasets.packs import Packed, decode_array, encode_array
+from trellis_hmm.core.registry.names import quoted
+from trellis_hmm.core.registry.storage.blobs import Blobs
+from trellis_hmm.core.registry.storage.tables import DatasetRow
+
+log = logging.getLogger(__name__)
+
+_CACHE_FORMAT = 1  # a CRC-32, then the frames as .npy
+
+
+class Snapshot:
+    """Implements `Source`. Features are cached by content and front end, with the data set."""
+
+    def __init__(
+        self, blobs: Blobs, dataset: DatasetRow, kind: Kind, items: Sequence[Packed], last_key: int
+    ) -> None:
+        self._blobs = blobs
+        self._folder = dataset.folder
+        self._items = items
+        self.name = dataset.name
+        self.dataset_key = dataset.key
+        self.last_key = last_key
+        self.kind = kind
+        self._form = Form(kind, dataset.dimension)
+        self.entries = [
+            Entry(item.description, item.extent.digest, item.sample_rate) for item in items
+        ]
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for the same contents and descriptions in the same order."""
+        total = hashlib.sha256()
+        for entry in self.entries:
+            total.update(pydantic_core.to_json([entry.digest, *astuple(entry.description)]))
+        return total.hexdigest()
+
+    def check_suits(self, ref: str, model: Model) -> None:
+        """Refuse at once a model that could not read these sequences."""
+        summary = model.summary
+        takes = [Form("frames" if summary.dimension else "symbols", summary.dimension)]
+        if model.front_end:
+            takes.append(Form("audio", None))
+        if self._form not in takes:
+            raise InvalidInput(
+                f"data set '{self.name}' holds {self._form}, "
+                f"but {ref} takes {' or '.join(map(str, takes))}"
+            )
+
+    def load(self, index: int, front_end: FrontEnd | None) -> Values:
+        item = self._items[index]
+        if self.kind == "audio" and front_end:
+            frames = self._recall(self._cache_blob(item, front_end))
+            if frames is not None:
+                return frames
+        content = item.read(self._blobs)
+        if not isinstance(content, AudioFile):
+            return content
+        where = f"sequence {quoted(item.description.id)}"
+        if front_end is None:
+            raise InvalidInput(f"{where} is audio, but the model has no front end to read it")
+        frames = front_end.extract(content, where).frames
+        self._remember(self._cache_blob(item, front_end), frames)
+        return frames
+
+    def _cache_blob(self, item: Packed, front_end: FrontEnd) -> str:
+        cache = f"{self._folder}/features-{_CACHE_FORMAT}"
+        return f"{cache}/{front_end.fingerprint}/{item.extent.digest}"
+
+    def _recall(self, blob: str) -> Values | None:
+        """None also for an entry that is damaged, or that another job is still writing."""
+        stored = self._blobs.find(blob) or b""
+        checksum, content = stored[:4], stored[4:]
+        return decode_array(content) if content and checksum == _checksum(content) else None
+
+    def _remember(self, blob: str, frames: Values) -> None:
+        content = encode_array(frames)
+        try:
+            with self._blobs.create(blob, durable=False) as file:
+                file.write(_checksum(content) + content)
+        except Unavailable as error:
+            log.warning("features were not cached: %s", error)
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)

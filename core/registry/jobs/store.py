@@ -1,0 +1,121 @@
+"""Jobs as their users see them: submit, watch, cancel."""
+
+import re
+from uuid import uuid4
+
+from pydantic import BaseModel
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session, undefer
+
+from trellis_hmm.core.errors import Conflict, NotFound
+from trellis_hmm.core.evaluation.evaluate import check_evaluation
+from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.recipes.checks import check_training
+from trellis_hmm.core.registry.datasets.rows import find_dataset
+from trellis_hmm.core.registry.datasets.snapshot import Snapshot
+from trellis_hmm.core.registry.datasets.store import Datasets
+from trellis_hmm.core.registry.jobs.records import Job, JobSummary
+from trellis_hmm.core.registry.jobs.requests import (
+    REQUEST_FORMAT,
+    EvaluationRequest,
+    TrainingRequest,
+)
+from trellis_hmm.core.registry.models.refs import find_version
+from trellis_hmm.core.registry.models.versions import Versions
+from trellis_hmm.core.registry.names import quoted
+from trellis_hmm.core.registry.paging import FIRST_PAGE, Listing, PageRequest, read_page
+from trellis_hmm.core.registry.storage.database import Database
+from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobKind, JobRow, JobState, now
+
+
+class Jobs:
+    def __init__(
+        self, database: Database, datasets: Datasets, versions: Versions, limits: Limits
+    ) -> None:
+        self._database = database
+        self._datasets = datasets
+        self._versions = versions
+        self._limits = limits
+
+    def submit_training(self, request: TrainingRequest) -> Job:
+        snapshot = self._datasets.snapshot(request.dataset, request.split)
+        base = None
+        if request.base is not None:
+            ref, base = self._versions.load(request.base)
+            request = request.model_copy(update={"base": ref})
+            snapshot.check_suits(ref, base)
+        check_training(
+            request.recipe, snapshot.kind, snapshot.entries, base=base, limits=self._limits
+        )
+        return self._insert("training", request, snapshot, request.base)
+
+    def submit_evaluation(self, request: EvaluationRequest) -> Job:
+        snapshot = self._datasets.snapshot(request.dataset, request.split)
+        if request.model is not None:
+            ref, model = self._versions.load(request.model)
+            request = request.model_copy(update={"model": ref})
+            snapshot.check_suits(ref, model)
+        if request.recipes and request.protocol:
+            check_evaluation(
+                request.recipes,
+                request.protocol,
+                snapshot.kind,
+                snapshot.entries,
+                limits=self._limits,
+            )
+        return self._insert("evaluation", request, snapshot, request.model)
+
+    def get(self, job_id: str) -> Job:
+        with self._database.reading() as session:
+            return Job.model_validate(_find(session, job_id))
+
+    def page(
+        self,
+        page: PageRequest = FIRST_PAGE,
+        *,
+        state: JobState | None = None,
+        kind: JobKind | None = None,
+    ) -> Listing[JobSummary]:
+        filters = {field: value for field, value in {"state": state, "kind": kind}.items() if value}
+        with self._database.reading() as session:
+            query = select(JobRow).filter_by(**filters)
+            rows, cursor = read_page(session, query, JobRow.key, page, newest_first=True)
+        return Listing([JobSummary.model_validate(row) for row in rows], cursor)
+
+    def cancel(self, job_id: str) -> Job:
+        """Takes effect at once: the worker's next write finds the job no longer its own."""
+        with self._database.writing() as session:
+            row = _find(session, job_id)
+            session.execute(
+                update(JobRow)
+                .where(JobRow.key == row.key, JobRow.state.in_(ACTIVE_STATES))
+                .values(state="cancelled", stage=None, finished_at=now())
+            )
+        return self.get(job_id)
+
+    def _insert(self, kind: JobKind, request: BaseModel, data: Snapshot, ref: str | None) -> Job:
+        with self._database.writing() as session:
+            # The locks keep a deletion from slipping in before the job is there to forbid it.
+            if find_dataset(session, data.name, lock=True).key != data.dataset_key:
+                raise Conflict(f"data set '{data.name}' was replaced just now; try again")
+            row = JobRow(
+                id=str(uuid4()),
+                kind=kind,
+                request=request.model_dump(mode="json", exclude_unset=True),
+                request_format=REQUEST_FORMAT,
+                dataset_key=data.dataset_key,
+                last_sequence_key=data.last_key,
+                version_key=find_version(session, ref, lock=True).key if ref else None,
+                announced_at=now(),
+            )
+            session.add(row)
+            session.flush()
+            return Job.model_validate(row)
+
+
+def _find(session: Session, job_id: str) -> JobRow:
+    query = select(JobRow).filter_by(id=job_id).options(undefer(JobRow.result))
+    row = session.scalar(query) if re.fullmatch("[0-9a-f-]+", job_id) else None
+    if row is None:
+        raise NotFound(f"there is no job {quoted(job_id)}")
+    return row

@@ -1,0 +1,1 @@
+"""Immutable model versions, and the aliases and tags that people put on them."""

@@ -1,0 +1,54 @@
+"""The configuration that the API and the workers share."""
+
+from pathlib import Path
+
+from pydantic import Field, PositiveInt, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+
+
+class Settings(BaseSettings):
+    """Each setting is read from the environment: `data_dir` is TRELLIS_DATA_DIR."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="TRELLIS_", env_nested_delimiter="__", env_ignore_empty=True, frozen=True
+    )
+
+    data_dir: Path = Path("trellis-data")
+    # These three may hold passwords. Each defaults to a place in the data directory.
+    database_url: str | None = Field(None, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    storage_url: str | None = Field(None, repr=False)
+    queue: str = Field("trellis", pattern=r"^[A-Za-z0-9._-]+$")
+    threads: PositiveInt | None = None
+    concurrency: PositiveInt = 2
+    lease_seconds: float = Field(30, ge=2, le=86_400)
+    attempts: PositiveInt = 3
+    emotion_model: str = "emotion@default"
+    limits: Limits = DEFAULT_LIMITS
+
+    @field_validator("data_dir")
+    @classmethod
+    def _make_absolute(cls, path: Path) -> Path:
+        return path.expanduser().absolute()
+
+    @property
+    def scratch_dir(self) -> Path:
+        """For uploads in transit and the working files of running jobs."""
+        return self.data_dir / "scratch"
+
+
+def read_settings(**options: object) -> Settings:
+    """The environment's settings, overridden by those `options` that are not None."""
+    given = {name: value for name, value in options.items() if value is not None}
+    try:
+        return Settings(**given)  # type: ignore[arg-type]
+    except SettingsError as error:
+        raise InvalidInput(str(error)) from None
+    except ValidationError as error:
+        fault = error.errors()[0]
+        variable = "TRELLIS_" + "__".join(map(str, fault["loc"])).upper()
+        reason = "no such setting" if fault["type"] == "extra_forbidden" else fault["msg"]
+        raise InvalidInput(f"{variable}: {reason}") from None

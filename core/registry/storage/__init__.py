@@ -1,0 +1,1 @@
+"""Where things are kept: the database, its tables and migrations, and the blob store."""

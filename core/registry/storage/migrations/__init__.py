@@ -1,0 +1,1 @@
+"""Alembic scripts, applied at start-up to SQLite and PostgreSQL alike."""

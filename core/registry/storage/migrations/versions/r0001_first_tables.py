@@ -1,0 +1,127 @@
+"""Create the tables for data sets, models and jobs."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+INTEGER = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+MOMENT = sa.DateTime(timezone=True)
+
+
+def upgrade() -> None:
+    _create_datasets()
+    _create_models()
+    _create_jobs()
+
+
+def _create_datasets() -> None:
+    op.create_table(
+        "datasets",
+        sa.Column("key", INTEGER, primary_key=True),
+        sa.Column("name", sa.Text, nullable=False, unique=True),
+        sa.Column("description", sa.Text, nullable=False),
+        sa.Column("folder", sa.Text, nullable=False),
+        sa.Column("kind", sa.Text),
+        sa.Column("dimension", INTEGER),
+        sa.Column("n_received", INTEGER, nullable=False),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "sequences",
+        sa.Column("key", INTEGER, primary_key=True),
+        sa.Column("dataset_key", INTEGER, _owner("datasets"), nullable=False),
+        sa.Column("id", sa.Text, nullable=False),
+        sa.Column("label", sa.Text),
+        sa.Column("speaker", sa.Text),
+        sa.Column("split", sa.Text),
+        sa.Column("transcript", sa.Text),
+        sa.Column("weight", sa.Double, nullable=False),
+        sa.Column("length", INTEGER),
+        sa.Column("seconds", sa.Double),
+        sa.Column("sample_rate", INTEGER),
+        sa.Column("pack", sa.Text, nullable=False),
+        sa.Column("offset", INTEGER, nullable=False),
+        sa.Column("size", INTEGER, nullable=False),
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.UniqueConstraint("dataset_key", "id"),
+        sa.Index(None, "dataset_key", "key"),
+        sa.Index(None, "dataset_key", "digest"),
+        sa.Index(None, "dataset_key", "label"),
+        sqlite_autoincrement=True,
+    )
+
+
+def _create_models() -> None:
+    op.create_table(
+        "models",
+        sa.Column("key", INTEGER, primary_key=True),
+        sa.Column("name", sa.Text, nullable=False, unique=True),
+        sa.Column("last_number", INTEGER, nullable=False),
+    )
+    op.create_table(
+        "versions",
+        sa.Column("key", INTEGER, primary_key=True),
+        sa.Column("name", sa.Text, sa.ForeignKey("models.name"), nullable=False),
+        sa.Column("number", INTEGER, nullable=False),
+        sa.Column("parent", sa.Text, index=True),
+        sa.Column("job_id", sa.Text),
+        sa.Column("blob", sa.Text, nullable=False),
+        sa.Column("size", INTEGER, nullable=False),
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.Column("summary", sa.JSON, nullable=False),
+        sa.Column("card", sa.JSON, nullable=False),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sa.UniqueConstraint("name", "number"),
+        sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "aliases",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("alias", sa.Text, primary_key=True),
+        sa.Column("version_key", INTEGER, _owner("versions"), nullable=False, index=True),
+    )
+    op.create_table(
+        "tags",
+        sa.Column("version_key", INTEGER, _owner("versions"), primary_key=True),
+        sa.Column("tag", sa.Text, primary_key=True),
+        sa.Column("value", sa.Text, nullable=False),
+    )
+
+
+def _create_jobs() -> None:
+    op.create_table(
+        "jobs",
+        sa.Column("key", INTEGER, primary_key=True),
+        sa.Column("id", sa.Text, nullable=False, unique=True),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("request", sa.JSON, nullable=False),
+        sa.Column("request_format", INTEGER, nullable=False),
+        sa.Column("dataset_key", INTEGER, _input("datasets"), index=True),
+        sa.Column("last_sequence_key", INTEGER, nullable=False),
+        sa.Column("version_key", INTEGER, _input("versions"), index=True),
+        sa.Column("state", sa.Text, nullable=False, index=True),
+        sa.Column("attempt", INTEGER, nullable=False),
+        sa.Column("mishaps", INTEGER, nullable=False),
+        sa.Column("worker", sa.Text),
+        sa.Column("progress", sa.Double, nullable=False),
+        sa.Column("stage", sa.Text),
+        sa.Column("error", sa.Text),
+        sa.Column("result", sa.JSON),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sa.Column("announced_at", MOMENT),
+        sa.Column("started_at", MOMENT),
+        sa.Column("heartbeat_at", MOMENT),
+        sa.Column("finished_at", MOMENT),
+        sqlite_autoincrement=True,
+    )
+
+
+def _owner(table: str) -> sa.ForeignKey:
+    return sa.ForeignKey(f"{table}.key", ondelete="CASCADE")
+
+
+def _input(table: str) -> sa.ForeignKey:
+    return sa.ForeignKey(f"{table}.key", ondelete="SET NULL")
