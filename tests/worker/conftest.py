@@ -1,0 +1,3 @@
+from support.registries import registry, settings
+
+__all__ = ["registry", "settings"]

@@ -1,0 +1,20 @@
+"""What the API's process and the worker's both do first."""
+
+import logging
+
+from filelock import FileLock
+
+from trellis_hmm.core.kernels.warm_up import warm_up
+from trellis_hmm.core.registry.settings import Settings
+
+
+def configure_logging() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    for name in ("trellis_hmm", "uvicorn.access"):
+        logging.getLogger(name).setLevel(logging.INFO)
+
+
+def warm_kernels(settings: Settings) -> None:
+    """The first process compiles the kernels; the others wait, and then load its work."""
+    with FileLock(settings.data_dir / "kernels.lock"):
+        warm_up()

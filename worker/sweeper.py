@@ -1,0 +1,42 @@
+"""Puts right whatever a crash or an outage left undone. Any number of sweepers may run."""
+
+import logging
+import threading
+
+from trellis_hmm.core.errors import Unavailable
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.worker.broker import Broker
+from trellis_hmm.worker.scratch import abandoned_attempts
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_SWEEPS = 1.0
+_SECONDS_UNTIL_OVERDUE = 5.0
+
+
+def sweep(registry: Registry, broker: Broker) -> None:
+    queue, settings = registry.queue, registry.settings
+    for job_id, attempt in abandoned_attempts(settings.scratch_dir):
+        queue.recover_attempt(job_id, attempt)
+    queue.recover_silent(settings.lease_seconds)
+    # While messages wait, the workers are busy or away, and more messages would not help.
+    if broker.count_waiting() == 0:
+        queue.forget_announcements(older_than=_SECONDS_UNTIL_OVERDUE)
+    for job_id in queue.take_unannounced():
+        broker.announce(job_id)
+    broker.drop_delivered()
+
+
+def keep_sweeping(registry: Registry, broker: Broker, stop: threading.Event) -> None:
+    outage = None
+    while not stop.is_set():
+        try:
+            sweep(registry, broker)
+            outage = None
+        except Unavailable as error:
+            if outage != str(error):
+                log.warning("jobs are held up: %s", error)
+            outage = str(error)
+        except Exception:
+            log.exception("a sweep failed")
+        stop.wait(_SECONDS_BETWEEN_SWEEPS)
