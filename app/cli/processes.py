@@ -1,0 +1,113 @@
+"""The two commands that run until they are stopped."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
+
+import uvicorn
+
+from trellis_hmm.app.api import create_app
+from trellis_hmm.app.service import Service
+from trellis_hmm.core.errors import Unavailable
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings, read_settings
+from trellis_hmm.core.threads import set_threads
+from trellis_hmm.worker.broker import Broker
+from trellis_hmm.worker.startup import configure_logging, warm_kernels
+from trellis_hmm.worker.supervisor import supervising
+
+log = logging.getLogger(__name__)
+
+_SECONDS_TO_FINISH_REQUESTS = 3
+
+
+def run_server(host: str, port: int, data_dir: Path | None, *, with_worker: bool) -> None:
+    service = _open_service(read_settings(data_dir=data_dir))
+    with (
+        _listen(host, port) as listener,
+        _until_stopped(),
+        supervising(service.registry, service.broker, with_worker=with_worker),
+    ):
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        log.info("Trellis is starting at %s, with its data in %s", url, _home(service))
+        threading.Thread(target=_warm_up, args=[service, url], daemon=True).start()
+        _Server(service).run([listener])
+
+
+def run_worker(concurrency: int | None, data_dir: Path | None) -> None:
+    service = _open_service(read_settings(concurrency=concurrency, data_dir=data_dir))
+    with _until_stopped(), supervising(service.registry, service.broker):
+        log.info("A Trellis worker is starting, with its data in %s", _home(service))
+        while True:
+            time.sleep(3600)
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, service: Service) -> None:
+        config = uvicorn.Config(
+            create_app(service),
+            log_config=None,
+            timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
+            timeout_keep_alive=75,  # longer than clients and proxies keep an idle connection
+        )
+        super().__init__(config)
+        self._service = service
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._service.closing.set()
+        super().handle_exit(sig, frame)
+
+
+def _open_service(settings: Settings) -> Service:
+    configure_logging()
+    set_threads(settings.threads)
+    service = Service(Registry(settings), Broker(settings))
+    service.registry.prepare()
+    service.broker.prepare()
+    return service
+
+
+def _home(service: Service) -> Path:
+    return service.registry.settings.data_dir
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    # asyncio turns off Nagle's 40 ms delay only on sockets that are explicitly TCP.
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+        listener.bind((host, port))
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        raise Unavailable(
+            f"cannot listen on {host} port {port}: {error.strerror}; try another --host or --port"
+        ) from None
+    return listener
+
+
+def _warm_up(service: Service, url: str) -> None:
+    warm_kernels(service.registry.settings)
+    service.warm.set()
+    log.info("Trellis is ready; try it at %s/docs", url)
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Ctrl-C and SIGTERM alike unwind the block, and then end the process."""
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        log.info("Trellis has stopped")
+        logging.shutdown()
+        os._exit(0)  # A normal exit would wait for threads that are deep in a kernel.

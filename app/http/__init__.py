@@ -1,0 +1,1 @@
+"""How requests are read and answers written, whatever the route."""

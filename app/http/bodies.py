@@ -1,0 +1,117 @@
+"""Receives request bodies within their limits, as JSON, as a form of files, or as one bare file.
+
+FastAPI's own reading takes one media type per route, and parses on the event loop.
+"""
+
+import mimetypes
+import re
+from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ValidationError
+from python_multipart.multipart import parse_options_header
+
+from trellis_hmm.app.http import openapi
+from trellis_hmm.app.http.faults import describe_body_faults
+from trellis_hmm.app.http.forms import FormReader
+from trellis_hmm.app.http.problems import UnsupportedBody
+from trellis_hmm.app.http.spool import BYTES_IN_MEMORY, Spool
+from trellis_hmm.app.service import RegistryDep
+from trellis_hmm.core.errors import InvalidInput, Unavailable
+from trellis_hmm.core.formats.json_text import parse_json
+from trellis_hmm.core.formats.text import decode_text, peek_text, quote
+from trellis_hmm.core.formats.uploads import Upload
+from trellis_hmm.core.limits import Limits
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_FORM = "multipart/form-data"
+_OUR_JSON = re.compile(r'\s*\{\s*"sequences"\s*:')
+
+
+@dataclass(frozen=True)
+class Files:
+    uploads: list[Upload]
+    fields: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Accepts(Generic[Schema]):
+    """A dependency that gives the body as `schema` or as `Files`. Pass `.openapi` to the route."""
+
+    schema: type[Schema] | None = None
+    form_fields: Mapping[str, str] | None = None  # each with its description; None for no form
+    bare_file: bool = False
+
+    @property
+    def openapi(self) -> dict[str, Any]:
+        return openapi.request_body(self.schema, self.form_fields, bare_file=self.bare_file)
+
+    async def __call__(
+        self, request: Request, registry: RegistryDep
+    ) -> AsyncIterator[Schema | Files]:
+        with Spool(registry.settings.scratch_dir) as spool:
+            yield await self._read(request, spool, registry.settings.limits)
+
+    async def _read(self, request: Request, spool: Spool, limits: Limits) -> Schema | Files:
+        declared, options = parse_options_header(request.headers.get("content-type"))
+        media_type = declared.decode("latin-1").lower()
+        if media_type == _FORM and self.form_fields is not None:
+            form = FormReader(options.get(b"boundary", b""), spool, self.form_fields, limits)
+            await _receive(request, form.write, limits, "upload_bytes")
+            form.finish()
+            return Files(form.uploads, form.fields)
+        is_json = media_type == "application/json" or media_type.endswith("+json")
+        if not (self.bare_file or (is_json and self.schema)):
+            raise UnsupportedBody(self._explain_refusal(media_type))
+        await _receive(request, spool.write, limits, "json_bytes" if is_json else "upload_bytes")
+        size = spool.tell()
+        if size == 0:
+            raise InvalidInput("the request has no body")
+        upload = spool.upload("body" + (mimetypes.guess_extension(media_type) or ""), 0)
+        if self.schema and (is_json or _is_unmarked_json(upload)):
+            limits.check("json_bytes", size, "the request")
+            return await run_in_threadpool(_parse, upload, self.schema, limits)
+        return Files([upload])
+
+    def _explain_refusal(self, media_type: str) -> str:
+        ways = ["application/json (curl --json)"] if self.schema else []
+        ways += [f"{_FORM} (curl -F files=@PATH)"] if self.form_fields is not None else []
+        given = quote(media_type) if media_type else "missing"
+        return f"the Content-Type is {given}, but this route takes {' or '.join(ways)}"
+
+
+async def _receive(
+    request: Request, write: Callable[[bytes], object], limits: Limits, limit: str
+) -> None:
+    limits.check(limit, int(request.headers.get("content-length", 0)), "the request")
+    received = 0
+    try:
+        async for chunk in request.stream():
+            received += len(chunk)
+            limits.check(limit, received, "the request")
+            if received <= BYTES_IN_MEMORY:
+                write(chunk)
+            else:
+                await run_in_threadpool(write, chunk)
+    except OSError as error:
+        raise Unavailable(f"the server could not hold the upload: {error.strerror}") from error
+
+
+def _is_unmarked_json(upload: Upload) -> bool:
+    """`curl -d` calls everything a form."""
+    head = upload.file.read(256)
+    upload.file.seek(0)
+    return _OUR_JSON.match(peek_text(head) or "") is not None
+
+
+def _parse(upload: Upload, schema: type[Schema], limits: Limits) -> Schema:
+    document = parse_json(decode_text(upload.file.read(), "the body"), "the body", limits)
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        faults = error.errors(include_url=False, include_input=False, include_context=False)
+        raise InvalidInput(describe_body_faults(faults, document)) from None

@@ -1,0 +1,83 @@
+"""Every error leaves as an RFC 9457 problem whose detail names the cause."""
+
+import json
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from urllib.parse import quote
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from trellis_hmm.app.http.faults import describe_parameter_faults
+from trellis_hmm.core import errors
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class UnsupportedBody(errors.InvalidInput):
+    """A body of a media type that the route does not take."""
+
+
+class Problem(BaseModel):
+    type: str = Field(description="Always about:blank: the status says what kind it is.")
+    title: str
+    status: int
+    detail: str = Field(description="The cause, with the file, line or field.")
+    instance: str
+
+
+_STATUSES: dict[type[Exception], int] = {
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.TooLarge: 413,
+    UnsupportedBody: 415,
+    errors.InvalidInput: 422,
+    errors.Unavailable: 503,
+}
+
+
+def install_handlers(app: FastAPI) -> None:
+    expected = (errors.TrellisError, RequestValidationError, HTTPException, ClientDisconnect)
+    for kind in (*expected, MemoryError, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    status, detail = _explain(request, error)
+    headers: Mapping[str, str] | None = getattr(error, "headers", None)
+    if status == 503:
+        log.warning("%s", detail)
+        headers = {"Retry-After": "2"}
+    problem = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": detail.encode(errors="backslashreplace").decode(),
+        "instance": quote(request.scope["path"], safe="/@", errors="replace"),
+    }
+    return Response(json.dumps(problem, ensure_ascii=False), status, headers, MEDIA_TYPE)
+
+
+def _explain(request: Request, error: Exception) -> tuple[int, str]:
+    for kind in type(error).__mro__:
+        if kind in _STATUSES:
+            return _STATUSES[kind], str(error)
+    match error:
+        case RequestValidationError():
+            return 422, describe_parameter_faults(error.errors())
+        case HTTPException(status_code=404 | 405):
+            route = f"{request.method} {request.scope['path'][:200]}"
+            return error.status_code, f"there is no route {route}; /docs lists them all"
+        case HTTPException():
+            return error.status_code, error.detail
+        case ClientDisconnect():
+            return 400, "the connection closed before the whole body had come"
+        case MemoryError():
+            return 503, "the server ran out of memory; send less at once"
+    return 500, "an internal error; the server's log has the details"
