@@ -1,0 +1,33 @@
+# Each target sets up what it needs in .venv.
+
+PORT ?= 8000
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint
+
+run: .venv/.installed
+	@exec $(BIN)/trellis-hmm serve --port $(PORT)
+
+test: .venv/.installed-dev
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+# mypy cannot follow an editable install, so it reads the three folders through links.
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/mypy/trellis_hmm && touch build/mypy/trellis_hmm/__init__.py
+	@ln -sf ../../../core ../../../app ../../../worker build/mypy/trellis_hmm/
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Trellis needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/.installed
