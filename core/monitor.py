@@ -1,7 +1,9 @@
 """How long work reports its progress, and how it is stopped."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 Listener = Callable[[float, str], None]
 """Takes the fraction done and the current stage; may raise to stop the work.
@@ -37,6 +39,23 @@ class Monitor:
 
     def part(self, index: int, count: int, stage: str = "") -> "Monitor":
         return self.between(index / count, (index + 1) / count, stage)
+
+    def side_by_side(self, stages: Sequence[str]) -> list["Monitor"]:
+        """One monitor for each of several tasks that run at once; this one shows their mean."""
+        done = [0.0] * len(stages)
+        total = 0.0
+        lock = threading.Lock()
+
+        def listen(index: int, fraction: float, stage: str) -> None:
+            nonlocal total
+            with lock:
+                total, done[index] = total + fraction - done[index], fraction
+                self.listener(self.start + self.width * total / len(done), stage)
+
+        return [
+            Monitor(partial(listen, index), stage=self.stage).between(0, 1, stage)
+            for index, stage in enumerate(stages)
+        ]
 
 
 SILENT = Monitor()

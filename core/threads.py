@@ -85,7 +85,7 @@ def thread_count() -> int:
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`[work(item) for item in items]` on the pool. Calls may nest; the earliest error is raised."""
+    """`[work(item) for item in items]` on the pool. Calls may nest; the first error is raised."""
     with serial_blas():
         n_threads = min(_threads.count, len(items))
         if n_threads <= 1:

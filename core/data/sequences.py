@@ -1,7 +1,7 @@
 """Many weighted sequences in one array. Selecting some of them copies no frames."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from pathlib import Path
@@ -46,6 +46,16 @@ class Sequences:
         given = np.ones(len(counts)) if weights is None else np.array(weights, np.float64)
         return cls(values, offsets_of(counts)[:-1], counts, given)
 
+    @classmethod
+    def join(cls, parts: Sequence["Sequences"]) -> "Sequences":
+        """Reunite selections from one array."""
+        return cls(
+            parts[0].values,
+            np.concatenate([part.starts for part in parts]),
+            np.concatenate([part.lengths for part in parts]),
+            np.concatenate([part.weights for part in parts]),
+        )
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -77,6 +87,14 @@ class Sequences:
 
     def frame_weights(self) -> Floats:
         return self.weights.repeat(self.lengths)
+
+    def thinned(self, n_frames: int) -> tuple[Ints, Ints]:
+        """At most `n_frames` evenly spaced frames: the sequence of each, and its place there."""
+        bounds = offsets_of(self.lengths)
+        count = min(n_frames, bounds[-1])
+        positions = np.arange(count) * bounds[-1] // count
+        owners = np.searchsorted(bounds, positions, side="right") - 1
+        return owners, positions - bounds[owners]
 
     def runs(self, n_frames: int) -> list[slice]:
         """Cut into runs of whole sequences of about `n_frames`; a longer sequence stands alone."""

@@ -114,7 +114,9 @@ def _visit(
     n = min(count // _SHARD_FRAMES + 1, _MOST_SHARDS)
     with serial_blas():
         scorer = scorer_of(emissions)
-        shards = parallel_map(visit, [range(count * i // n, count * (i + 1) // n) for i in range(n)])
+        shards = parallel_map(
+            visit, [range(count * i // n, count * (i + 1) // n) for i in range(n)]
+        )
     return log_densities, add_sums(shards)
 
 

@@ -137,7 +137,7 @@ def score_directly(
     mantissa: Floats,
     exponent: Floats,
 ) -> None:
-    """A score is constant − |whitening·(x − μ)|². Whitening is (K, D, D), or (K, D, 1) if diagonal."""
+    """Score by constant − |whitening·(x − μ)|². Whitening is (K, D, D), or (K, D, 1)."""
     n_components, dimension = means.shape
     frames, work = np.zeros((dimension, BLOCK)), np.empty((2, BLOCK))
     residuals, whitened = np.empty((dimension, BLOCK)), np.empty((dimension, BLOCK))

@@ -211,7 +211,13 @@ def forward(
 
 @kernel
 def sweep(
-    arcs: Arcs, cells: Cells, bounds: Ints, weights: Floats, beam: float, counts: Floats, ends: Floats
+    arcs: Arcs,
+    cells: Cells,
+    bounds: Ints,
+    weights: Floats,
+    beam: float,
+    counts: Floats,
+    ends: Floats,
 ) -> Floats:
     """Run whole sequences, which lie between `bounds`, and return their log-likelihoods.
 

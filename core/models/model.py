@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -52,7 +53,7 @@ class Model:
     def labels(self) -> list[str]:
         return list(self.classes)
 
-    @property
+    @cached_property
     def summary(self) -> Summary:
         hmms = list(self.classes.values())
         first = hmms[0].emissions

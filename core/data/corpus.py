@@ -1,0 +1,79 @@
+"""A source's examples as loaded sequences, with their descriptions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Bools, Ints, Values
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.source import Entry, Source
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.monitor import SILENT, Monitor
+from trellis_hmm.core.threads import parallel_map
+
+_LOADED_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    entries: Sequence[Entry]
+    sequences: Sequences
+
+    @classmethod
+    def load(
+        cls,
+        source: Source,
+        front_end: FrontEnd | None = None,
+        monitor: Monitor = SILENT,
+        scratch: Path | None = None,
+    ) -> "Corpus":
+        weights = [entry.description.weight for entry in source.entries]
+        arrays = _checked(_arrays(source, front_end, monitor), source.entries)
+        return cls(source.entries, Sequences.pack(arrays, weights, scratch))
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def select(self, which: Ints | Bools) -> "Corpus":
+        indices = np.arange(len(self))[which]
+        return Corpus([self.entries[i] for i in indices], self.sequences.select(indices))
+
+    @property
+    def ids(self) -> list[str]:
+        return [entry.description.id for entry in self.entries]
+
+    def canonical(self) -> "Corpus":
+        """Sorted by content, with duplicates merged into one heavier sequence.
+
+        So neither the order of upload, nor a copy in place of a weight, changes a model.
+        """
+        digests = np.array([entry.digest for entry in self.entries])
+        _, first, group = np.unique(digests, return_index=True, return_inverse=True)
+        unique = self.select(first)
+        weights = np.bincount(group, self.sequences.weights).astype(np.float64)
+        return Corpus(unique.entries, unique.sequences.reweighted(weights))
+
+
+def _arrays(source: Source, front_end: FrontEnd | None, monitor: Monitor) -> Iterator[Values]:
+    count = len(source.entries)
+    load = partial(source.load, front_end=front_end)
+    for start in range(0, count, _LOADED_AT_ONCE):
+        monitor.report(start / count)
+        indices = range(start, min(start + _LOADED_AT_ONCE, count))
+        yield from parallel_map(load, indices) if source.kind == "audio" else map(load, indices)
+
+
+def _checked(arrays: Iterator[Values], entries: Sequence[Entry]) -> Iterator[Values]:
+    width = None
+    for array, entry in zip(arrays, entries, strict=True):
+        width = array.shape[1:] if width is None else width
+        if array.shape[1:] != width:
+            raise InvalidInput(
+                f"sequence {entry.description.id!r} has shape {array.shape}, which does not match "
+                f"the frames of sequence {entries[0].description.id!r}, of shape {width}"
+            )
+        yield array

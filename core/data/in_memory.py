@@ -1,0 +1,41 @@
+"""A source over examples that are already in memory, for using the engine without a server."""
+
+import hashlib
+from collections.abc import Iterable
+
+from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.data.examples import AudioFile, Example, Kind
+from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.errors import InvalidInput
+
+
+class InMemorySource:
+    def __init__(self, examples: Iterable[Example]) -> None:
+        self._examples = list(examples)
+        kinds = {example.kind for example in self._examples}
+        if len(kinds) != 1:
+            found = " and ".join(sorted(kinds)) or "none"
+            raise InvalidInput(f"the examples must be of one kind, but there are {found}")
+        self.kind: Kind = kinds.pop()
+        self.entries = [_entry(example) for example in self._examples]
+        self._features: dict[tuple[int, FrontEnd], Values] = {}
+
+    def load(self, index: int, front_end: FrontEnd | None) -> Values:
+        example = self._examples[index]
+        if not isinstance(example.content, AudioFile):
+            return example.content
+        if front_end is None:
+            raise InvalidInput(f"{example.description.id!r} is audio, which needs a front end")
+        if (index, front_end) not in self._features:
+            features = front_end.extract(example.content, example.description.id)
+            self._features[index, front_end] = features.frames
+        return self._features[index, front_end]
+
+
+def _entry(example: Example) -> Entry:
+    content = example.content
+    if isinstance(content, AudioFile):
+        digest = hashlib.sha256(content.encoded).hexdigest()
+        return Entry(example.description, digest, content.sample_rate)
+    return Entry(example.description, hashlib.sha256(content.tobytes()).hexdigest())

@@ -1,0 +1,191 @@
+"""Runs recipes over the same splits of a data set, or tests one finished model."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Ints
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.source import Entry, Source
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.evaluation import caveats
+from trellis_hmm.core.evaluation.protocols import Division, Protocol
+from trellis_hmm.core.evaluation.results import Evaluation
+from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
+from trellis_hmm.core.inference.inputs import check_values
+from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.monitor import SILENT, Monitor
+from trellis_hmm.core.recipes.checks import check_training
+from trellis_hmm.core.recipes.names import distinct_names
+from trellis_hmm.core.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.pipeline import UNLIMITED, fit, front_end_for
+from trellis_hmm.core.wording import counted, named
+
+_MOST_TRAINING_WARNINGS = 20
+
+
+def check_evaluation(
+    specs: Sequence[RecipeSpec],
+    protocol: Protocol,
+    kind: Kind,
+    entries: Sequence[Entry],
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+) -> None:
+    """Refuse what cannot work, from what is known before any data is loaded."""
+    if not specs:
+        raise InvalidInput("an evaluation needs at least one recipe")
+    for division in _divide(protocol, entries, seed=0):
+        if not len(division.train) or not len(division.test):
+            raise InvalidInput(
+                f"the {protocol.kind} protocol leaves nothing to "
+                f"{'test' if len(division.train) else 'train'} on: too few distinct sequences"
+            )
+    labelled = _pick(entries, _labelled(entries))
+    for index, spec in enumerate(specs):
+        try:
+            check_training(spec, kind, labelled, limits=limits)
+        except InvalidInput as error:
+            raise type(error)(f"recipes[{index}]: {error}") from None
+
+
+def evaluate_recipes(
+    specs: Sequence[RecipeSpec],
+    protocol: Protocol,
+    source: Source,
+    *,
+    seed: int = 0,
+    monitor: Monitor = SILENT,
+    scratch: Path | None = None,
+) -> Evaluation:
+    """Everything is fitted on each training side alone. Calibration changes no label: none runs."""
+    entries = source.entries
+    check_evaluation(specs, protocol, source.kind, entries, limits=UNLIMITED)
+    divisions = _divide(protocol, entries, seed)
+    sides = [(_pick(entries, train), _pick(entries, test)) for train, test in divisions]
+    loaded: dict[FrontEnd | None, Corpus] = {}
+    outcomes, unknown = [], set[str]()
+    for index, (spec, name) in enumerate(zip(specs, distinct_names(specs), strict=True)):
+        predictions = Predictions(name, expand(spec))
+        for fold, (train, test) in enumerate(divisions):
+            stage = f"{name}, fold {fold + 1} of {len(divisions)}"
+            stretch = monitor.part(index, len(specs)).part(fold, len(divisions), stage)
+            front_end = front_end_for(spec, source, sides[fold][0])
+            if front_end not in loaded:
+                loading = stretch.between(0, 0.5, "features")
+                loaded = {front_end: Corpus.load(source, front_end, loading, scratch)}
+                stretch = stretch.between(0.5, 1)
+            corpus = loaded[front_end]
+            try:
+                training = fit(
+                    _with_alphabet(spec, corpus),
+                    corpus.select(train),
+                    front_end,
+                    seed=seed,
+                    monitor=stretch,
+                )
+            except InvalidInput as error:
+                raise type(error)(f"{stage}: {error}") from None
+            predictions.add(training.model, corpus.select(test))
+            predictions.seconds.append(training.report.seconds)
+            room = _MOST_TRAINING_WARNINGS - len(predictions.warnings)
+            predictions.warnings += [f"fold {fold}: {w}" for w in training.report.warnings[:room]]
+            unknown |= _labels(sides[fold][1]) - set(training.model.classes)
+        outcomes.append(predictions)
+
+    used = _pick(entries, _labelled(entries))
+    warnings = caveats.about_duplicates(used) + caveats.about_overlap(sides)
+    warnings += caveats.about_unknown_labels(unknown)
+    return _report(protocol, outcomes, [test for _, test in sides], entries, seed, warnings)
+
+
+def evaluate_model(
+    model: Model,
+    source: Source,
+    *,
+    name: str,
+    trained_on: Sequence[Entry] = (),
+    seed: int = 0,
+    monitor: Monitor = SILENT,
+    scratch: Path | None = None,
+) -> Evaluation:
+    """Test on every labelled sequence of `source`. `trained_on` is only used to warn of overlap."""
+    labelled = _labelled(source.entries)
+    if source.kind == "audio" and model.front_end is None:
+        raise InvalidInput(f"the data set holds audio, but {name} has no front end")
+    corpus = Corpus.load(source, model.front_end, monitor.between(0, 0.9, "features"), scratch)
+    test = corpus.select(labelled)
+    for sequence_id, values in zip(test.ids, test.sequences, strict=True):
+        check_values(model.summary, values, f"sequence {sequence_id!r}")
+    predictions = Predictions(name)
+    predictions.add(model, test)
+    warnings = caveats.about_overlap([(trained_on, test.entries)])
+    warnings += caveats.about_unknown_labels(_labels(test.entries) - set(model.classes))
+    return _report(None, [predictions], [test.entries], source.entries, seed, warnings)
+
+
+def _report(
+    protocol: Protocol | None,
+    outcomes: list[Predictions],
+    tests: Sequence[Sequence[Entry]],
+    entries: Sequence[Entry],
+    seed: int,
+    warnings: list[str],
+) -> Evaluation:
+    scorecard = Scorecard(tests, seed)
+    if scorecard.resampled == "speakers":
+        warnings += caveats.about_few_speakers(scorecard.resampler.n_units)
+    if ids := [entry.description.id for entry in entries if entry.description.label is None]:
+        warnings.append(f"left out {counted(len(ids), 'sequence')} without a label: {named(ids)}")
+    if len(outcomes) > 2:
+        warnings.append(
+            "the best of several recipes owes part of its lead to luck, and the p-values are "
+            "not adjusted for their number; confirm the choice on other data"
+        )
+    return Evaluation(
+        protocol=protocol,
+        n_sequences=len(entries) - len(ids),
+        resampled=scorecard.resampled,
+        results=[scorecard.result(predictions) for predictions in outcomes],
+        comparisons=[scorecard.compare(a, b) for a, b in combinations(outcomes, 2)],
+        warnings=warnings,
+    )
+
+
+def _divide(protocol: Protocol, entries: Sequence[Entry], seed: int) -> list[Division]:
+    labelled = _labelled(entries)
+    if len(labels := _labels(_pick(entries, labelled))) < 2:
+        raise InvalidInput(
+            f"telling labels apart takes two or more, but there is only {named(labels)}"
+        )
+    divisions = protocol.divide(_pick(entries, labelled), seed)
+    return [Division(labelled[train], labelled[test]) for train, test in divisions]
+
+
+def _with_alphabet(spec: RecipeSpec, corpus: Corpus) -> RecipeSpec:
+    """The alphabet is the data's shape, as a dimension is: a fold must not make it smaller."""
+    if not corpus.sequences.is_discrete or expand(spec).symbols is not None:
+        return spec
+    recipe = Recipe(preset=spec) if isinstance(spec, str) else spec
+    return recipe.model_copy(update={"symbols": int(corpus.sequences.values.max()) + 1})
+
+
+def _labelled(entries: Sequence[Entry]) -> Ints:
+    indices = np.flatnonzero([entry.description.label is not None for entry in entries])
+    if not len(indices):
+        raise InvalidInput("an evaluation needs labelled sequences, and there are none")
+    return indices
+
+
+def _labels(entries: Sequence[Entry]) -> set[str]:
+    return {str(entry.description.label) for entry in entries}
+
+
+def _pick(entries: Sequence[Entry], indices: Ints) -> list[Entry]:
+    return [entries[index] for index in indices]

@@ -1,0 +1,178 @@
+"""From predictions to figures."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Bools, Floats, Ints
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.evaluation.results import Comparison, Mistake, Result, Size, SpeakerResult
+from trellis_hmm.core.evaluation.uncertainty import Resampler, at_least_wilson, mcnemar
+from trellis_hmm.core.inference.probabilities import label_scores
+from trellis_hmm.core.models.model import Model, Summary
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.wording import counted
+
+SIGNIFICANCE = 0.05
+_MOST_MISTAKES = 1000
+
+
+@dataclass
+class Predictions:
+    """One recipe's answers, fold after fold."""
+
+    name: str
+    recipe: Recipe | None = None
+    labels: list[str | None] = field(default_factory=list)
+    log_likelihood: float = 0.0
+    n_frames: int = 0
+    summaries: list[Summary] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, model: Model, test: Corpus) -> None:
+        scores, labels = label_scores(model, test.sequences), model.labels
+        for entry, row, length in zip(test.entries, scores, test.sequences.lengths, strict=True):
+            self.labels.append(labels[row.argmax()] if row.max() > -np.inf else None)
+            if (truth := entry.description.label) in model.classes:
+                self.log_likelihood += row[labels.index(truth)] - np.log(model.priors[truth])
+                self.n_frames += int(length)
+        self.summaries.append(model.summary)
+
+
+class Scorecard:
+    """The test sequences of every fold, in order, against which predictions are marked."""
+
+    def __init__(self, folds: Sequence[Sequence[Entry]], seed: int) -> None:
+        entries = [entry for fold in folds for entry in fold]
+        self._items = [entry.description for entry in entries]
+        self._folds = np.repeat(np.arange(len(folds)), [len(fold) for fold in folds])
+        self._truth = _numbered([item.label for item in self._items])
+        contents = _numbered([entry.digest for entry in entries])
+        self._is_tested_once = len(set(contents.tolist())) == len(contents)
+        _, distinct = np.unique(contents, return_index=True)
+        self._n_distinct = np.bincount(self._truth[distinct], minlength=self._truth.max() + 1)
+
+        speakers = [item.speaker for item in self._items]
+        by_speaker = None not in speakers and len(set(speakers)) > 1
+        # Where the speaker is the label, a new speaker is not what the model will meet.
+        by_speaker &= len(set(zip(speakers, self._truth.tolist(), strict=True))) > len(
+            set(speakers)
+        )
+        self.resampled: Literal["speakers", "sequences"] = "speakers" if by_speaker else "sequences"
+        self.resampler = Resampler(
+            self._truth, _numbered(speakers) if by_speaker else contents, seed
+        )
+
+    def result(self, predictions: Predictions) -> Result:
+        is_right, resampler = self._mark(predictions), self.resampler
+        accuracy, uar = resampler.observed(is_right)
+        draws = resampler.resampled(is_right)
+        sizes = np.maximum(self._n_distinct, 1)
+        balanced_size = float(len(sizes) ** 2 / (1 / sizes).sum())
+        labels = sorted({str(item.label) for item in self._items})
+        answers = sorted({*labels, *filter(None, predictions.labels)})
+        pairs = Counter(zip((item.label for item in self._items), predictions.labels, strict=True))
+        per_frame = predictions.log_likelihood / max(predictions.n_frames, 1)
+        warnings = list(predictions.warnings)
+        if n_impossible := predictions.labels.count(None):
+            warnings.append(
+                f"{counted(n_impossible, 'test sequence')} fit no label's model; they count as "
+                "wrong, and are not in the confusion matrix"
+            )
+        return Result(
+            recipe=predictions.name,
+            accuracy=accuracy,
+            accuracy_interval=at_least_wilson(
+                resampler.interval(draws.accuracy), accuracy, float(sizes.sum())
+            ),
+            uar=uar,
+            uar_interval=at_least_wilson(resampler.interval(draws.uar), uar, balanced_size),
+            recalls=dict(zip(labels, _means(is_right, self._truth).tolist(), strict=True)),
+            confusion={true: {said: pairs[true, said] for said in answers} for true in labels},
+            n_tests=len(is_right),
+            log_likelihood_per_frame=(
+                per_frame if predictions.n_frames and np.isfinite(per_frame) else None
+            ),
+            per_fold=_means(is_right, self._folds).tolist(),
+            per_speaker=self._per_speaker(is_right),
+            misclassified=[
+                Mistake(
+                    id=self._items[index].id,
+                    label=str(self._items[index].label),
+                    predicted=predictions.labels[index],
+                    speaker=self._items[index].speaker,
+                    fold=int(self._folds[index]),
+                )
+                for index in np.flatnonzero(~is_right)[:_MOST_MISTAKES]
+            ],
+            size=Size(
+                **{
+                    key: float(np.mean([getattr(one, key) for one in predictions.summaries]))
+                    for key in Size.model_fields
+                }
+            ),
+            training_seconds=float(np.mean(predictions.seconds)) if predictions.seconds else None,
+            expanded=predictions.recipe,
+            warnings=warnings,
+        )
+
+    def compare(self, a: Predictions, b: Predictions) -> Comparison:
+        marks, resampler = (self._mark(a), self._mark(b)), self.resampler
+        accuracy, uar = np.subtract(*map(resampler.observed, marks)).tolist()
+        draws_a, draws_b = map(resampler.resampled, marks)
+        exact = mcnemar(*marks) if self._is_tested_once else None
+        if exact is not None and self.resampled == "sequences":
+            p_value, is_mcnemar = exact.p_value, True
+        else:
+            p_value, is_mcnemar = resampler.permutation_p_value(*marks), False
+        verdict = "the data does not show a difference"
+        if p_value < SIGNIFICANCE:
+            verdict = f"{a.name if accuracy > 0 else b.name} is more accurate"
+        return Comparison(
+            a=a.name,
+            b=b.name,
+            accuracy_difference=accuracy,
+            accuracy_interval=resampler.interval(draws_a.accuracy - draws_b.accuracy),
+            uar_difference=uar,
+            uar_interval=resampler.interval(draws_a.uar - draws_b.uar),
+            p_value=p_value,
+            test="mcnemar" if is_mcnemar else "permutation",
+            mcnemar=exact,
+            verdict=f"{verdict} (p = {p_value:.2g})",
+        )
+
+    def _mark(self, predictions: Predictions) -> Bools:
+        pairs = zip(self._items, predictions.labels, strict=True)
+        return np.array([item.label == said for item, said in pairs])
+
+    def _per_speaker(self, is_right: Bools) -> dict[str, SpeakerResult]:
+        members: dict[str, list[int]] = {}
+        for index, item in enumerate(self._items):
+            if item.speaker is not None:
+                members.setdefault(item.speaker, []).append(index)
+        return {
+            speaker: SpeakerResult(
+                n_tests=len(own),
+                accuracy=float(is_right[own].mean()),
+                uar=float(_means(is_right[own], self._truth[own]).mean()),
+            )
+            for speaker, own in sorted(members.items())
+        }
+
+
+def _numbered(names: Sequence[str | None]) -> Ints:
+    """Each name's rank among the distinct names, sorted as text."""
+    ranks = {name: rank for rank, name in enumerate(sorted(set(names), key=str))}
+    return np.array([ranks[name] for name in names])
+
+
+def _means(values: Bools, groups: Ints) -> Floats:
+    """The mean within each group that occurs."""
+    sizes = np.bincount(groups)
+    means: Floats = np.bincount(groups, values)[sizes > 0] / sizes[sizes > 0]
+    return means

@@ -1,0 +1,147 @@
+"""Scores, labels, best paths and samples from a whole model, for raw examples."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Ints
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.decoding import Path, best_paths
+from trellis_hmm.core.inference.inputs import Input, prepared_groups
+from trellis_hmm.core.inference.likelihood import log_likelihood_table
+from trellis_hmm.core.inference.probabilities import label_scores, log_probabilities
+from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores, Segment
+from trellis_hmm.core.inference.sampling import draw
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.wording import named
+
+IMPOSSIBLE = "no path through the model fits this sequence"
+_DEFAULT_SAMPLE_FRAMES = 100
+_LONGEST_OPEN_SAMPLE = 10_000
+_MOST_SAMPLED_VALUES = 5_000_000
+
+
+def score(model: Model, examples: Iterable[Example]) -> list[Scores]:
+    hmms = list(model.classes.values())
+    return [
+        Scores(
+            id=item.id,
+            log_likelihoods=dict(zip(model.classes, map(_finite, row), strict=True)),
+            n_frames=len(item.values),
+            warnings=item.warnings,
+        )
+        for group, sequences in prepared_groups(model, examples)
+        for item, row in zip(group, log_likelihood_table(hmms, sequences).tolist(), strict=True)
+    ]
+
+
+def classify(model: Model, examples: Iterable[Example]) -> list[Classification]:
+    labels, results = model.labels, []
+    for group, sequences in prepared_groups(model, examples):
+        scores = label_scores(model, sequences)
+        chances = np.exp(log_probabilities(scores, sequences.lengths, model.calibration))
+        for item, winner, row in zip(group, scores.argmax(axis=1), chances.tolist(), strict=True):
+            results.append(
+                Classification(
+                    id=item.id,
+                    label=labels[winner] if any(row) else None,
+                    probabilities=dict(zip(labels, row, strict=True)),
+                    calibrated=model.calibration is not None,
+                    warnings=item.warnings if any(row) else [*item.warnings, IMPOSSIBLE],
+                )
+            )
+    return results
+
+
+def decode(
+    model: Model, examples: Iterable[Example], *, label: str | None = None
+) -> list[Decoding]:
+    """The best path through `label`'s HMM, or else through that of the label `classify` gives."""
+    labels, results = model.labels, []
+    fixed = _index_of(model, label) if label is not None else 0 if len(labels) == 1 else None
+    for group, sequences in prepared_groups(model, examples):
+        winners = (
+            label_scores(model, sequences).argmax(axis=1)
+            if fixed is None
+            else np.full(len(group), fixed)
+        )
+        paths: dict[int, Path] = {}
+        for winner in np.unique(winners):
+            own = np.flatnonzero(winners == winner)
+            found = best_paths(model.classes[labels[winner]], sequences.select(own))
+            paths.update(zip(own.tolist(), found, strict=True))
+        for index, item in enumerate(group):
+            states, log_probability = paths[index]
+            results.append(
+                Decoding(
+                    id=item.id,
+                    label=labels[winners[index]] if len(states) else label,
+                    log_probability=_finite(log_probability),
+                    states=states.tolist(),
+                    segments=_segments(model, item, states),
+                    warnings=item.warnings if len(states) else [*item.warnings, IMPOSSIBLE],
+                )
+            )
+    return results
+
+
+def sample(
+    model: Model,
+    *,
+    label: str | None = None,
+    count: int = 1,
+    length: int | None = None,
+    seed: int = 0,
+) -> list[Sample]:
+    """Without `label`, each is drawn from the priors. With exits, `length` is the most frames."""
+    random, labels = np.random.default_rng(seed % 2**64), model.labels
+    priors = np.array([model.priors[name] for name in labels])
+    if label is not None:
+        priors = np.eye(1, len(labels), _index_of(model, label))[0]
+    frames_left = _MOST_SAMPLED_VALUES // (model.summary.dimension or 1)
+    samples = []
+    for _ in range(count):
+        name = labels[random.choice(len(labels), p=priors / priors.sum())]
+        hmm = model.classes[name]
+        default = _DEFAULT_SAMPLE_FRAMES if hmm.chain.exit is None else _LONGEST_OPEN_SAMPLE
+        values, states = draw(hmm, min(length or default, frames_left + 1), random)
+        if (frames_left := frames_left - len(states)) < 0:
+            raise InvalidInput(
+                f"the samples would hold over {_MOST_SAMPLED_VALUES:,} values; "
+                "ask for a smaller count or length"
+            )
+        content = {"symbols" if values.ndim == 1 else "frames": values.tolist()}
+        samples.append(Sample(label=name, states=states.tolist(), **content))
+    return samples
+
+
+def _segments(model: Model, item: Input, states: Ints) -> list[Segment]:
+    def seconds(frame: int) -> float | None:
+        if model.front_end is None:
+            return None
+        return round(item.offset_seconds + frame * model.front_end.shift_seconds, 6)
+
+    edges = [*np.flatnonzero(np.diff(states, prepend=-1)).tolist(), len(states)]
+    return [
+        Segment(
+            state=int(states[start]),
+            start=start,
+            end=end,
+            start_seconds=seconds(start),
+            end_seconds=seconds(end),
+        )
+        for start, end in pairwise(edges)
+    ]
+
+
+def _index_of(model: Model, label: str) -> int:
+    if label not in model.classes:
+        raise InvalidInput(f"the model has no label {label!r}; it has {named(model.labels)}")
+    return model.labels.index(label)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,29 @@
+"""Compiles every kernel, or loads it from the disk cache, so that no request waits for that."""
+
+import numpy as np
+
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.inference.decoding import best_paths
+from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.kernels.blending import best_shares
+from trellis_hmm.core.kernels.clustering import k_means
+from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
+from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.threads import serial_blas
+
+
+def warm_up() -> None:
+    """Every piece of work here is a single batch, so no thread starts: it is safe before a fork."""
+    chain, one = Chain(np.ones(1), np.ones((1, 1))), np.ones(1)
+    for dimension in (1, 16):  # The direct route, and the product route.
+        mixtures = GaussianMixtures.single(one, np.zeros((1, dimension)), np.ones((1, dimension)))
+        for dtype in (np.float32, np.float64):
+            for n_frames in (1, 128):  # Sparse posteriors, and dense ones.
+                frames = Sequences.pack([np.zeros((n_frames, dimension), dtype)])
+                expect(Hmm(chain, mixtures), frames)
+    discrete, symbols = Hmm(chain, SymbolTables(np.ones((1, 1)))), np.zeros(1, np.int64)
+    expect(discrete, Sequences.pack([np.zeros(20_000, np.int64)]))  # Long enough for pieces.
+    best_paths(discrete, Sequences.pack([symbols]))
+    best_shares(one, one, np.arange(2))
+    with serial_blas():
+        k_means(np.ones((1, 1)), one, np.zeros((1, 1)), 1)

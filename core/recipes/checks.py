@@ -1,0 +1,89 @@
+"""Refuses a training that makes no sense, from what is known before any data is loaded."""
+
+from collections.abc import Sequence
+
+from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.recipes.presets import RecipeSpec, chosen, expand
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.steps.step import JointStep
+from trellis_hmm.core.wording import named
+
+LIGHTEST, HEAVIEST = 1e-12, 1e12
+
+
+def check_training(
+    spec: RecipeSpec,
+    kind: Kind,
+    entries: Sequence[Entry],
+    *,
+    base: Model | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> None:
+    recipe = expand(spec)
+    labels = _check_entries(entries)
+    limits.check("labels", len(labels), "the data set")
+    limits.check("states", recipe.states, "recipe")
+    limits.check("components", recipe.final_components, "recipe")
+    limits.check("symbols", recipe.symbols or 0, "recipe")
+    _check_kind(recipe, chosen(spec), kind)
+    if base is not None:
+        _check_base(base, kind, labels)
+
+    size = 1 if base else recipe.components
+    for index, step in enumerate(recipe.steps):
+        place = f"recipe step {index} ({step.method})"
+        if kind == "symbols" and step.needs_gaussians:
+            raise InvalidInput(f"{place} trains Gaussians, but the data set holds symbols")
+        if isinstance(step, JointStep) and len(labels) < 2:
+            raise InvalidInput(
+                f"{place} needs two or more labels to tell apart, but the data has "
+                f"{'only ' + named(labels) if labels else 'no labels'}"
+            )
+        if objection := step.objection(size):
+            raise InvalidInput(f"{place}: {objection}")
+        size = step.size_after(size)
+
+
+def _check_entries(entries: Sequence[Entry]) -> list[str]:
+    """Return the labels that have data."""
+    if not entries:
+        raise InvalidInput("there are no sequences to train on")
+    descriptions = [entry.description for entry in entries if entry.description.weight != 0]
+    if not descriptions:
+        raise InvalidInput("every sequence has weight 0")
+    for description in descriptions:
+        if not LIGHTEST <= description.weight <= HEAVIEST:
+            raise InvalidInput(
+                f"sequence {description.id!r} has weight {description.weight:g}; "
+                f"a weight is 0, or from {LIGHTEST:g} to {HEAVIEST:g}"
+            )
+    return sorted({item.label for item in descriptions if item.label is not None})
+
+
+def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
+    if kind == "symbols":
+        if recipe.covariance == "full" or ("components" in keys and recipe.components > 1):
+            raise InvalidInput(
+                "recipe: components and covariance describe Gaussians, but the data is symbols"
+            )
+    elif recipe.symbols is not None:
+        raise InvalidInput(f"recipe: symbols sizes a discrete model, but the data set holds {kind}")
+
+
+def _check_base(base: Model, kind: Kind, labels: list[str]) -> None:
+    takes = base.summary.input
+    if kind != takes and (kind, takes) != ("frames", "audio"):
+        raise InvalidInput(f"the base model takes {takes}, but the data set holds {kind}")
+    if unknown := [label for label in labels if label not in base.classes]:
+        raise InvalidInput(
+            f"the data set has labels that the base model lacks: {named(unknown)}; "
+            f"the model has {named(base.labels)}"
+        )
+    if not labels and len(base.classes) > 1:
+        raise InvalidInput(
+            f"the data set has no labels, but the base model has {named(base.labels)}"
+        )

@@ -1,0 +1,95 @@
+"""The named recipes, and how a request becomes a complete recipe."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, Discriminator, Tag
+
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.topology import CustomTopology
+
+
+class Preset(NamedTuple):
+    description: str
+    recipe: Recipe
+
+
+_SHARED = {"states": 10, "frames_per_gaussian": 20, "pseudo_count": 0.1, "calibration_folds": 3}
+_ALIGN = {"method": "bw", "iterations": 8}
+_SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}]
+
+
+def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Preset:
+    return Preset(description, Recipe.model_validate(_SHARED | options | {"steps": steps}))
+
+
+def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
+    passes = " and ".join(["partial"] * partial_em + ["global"] * global_em)
+    step = {"method": "bml", "components": 8, "first_weights": first_weights}
+    step |= {"partial_em": 2 * partial_em, "global_em": None if global_em else 0}
+    description = f"Boosted mixture learning to 8 Gaussians: {first_weights} weights, {passes} EM."
+    return _preset(description, [_ALIGN, step])
+
+
+PRESETS: Mapping[str, Preset] = {
+    "bw": _preset("Baum-Welch on 8 Gaussians a state.", [{"method": "bw"}], components=8),
+    "split": _preset("Baum-Welch, with mixtures split up to 8 Gaussians.", _SPLIT),
+    "boosting": _preset(
+        "Boosting Baum-Welch: 4 rounds of 2 Gaussians.", [_ALIGN, {"method": "boosting"}]
+    ),
+    "bml": _bml("decay", partial_em=True, global_em=True),
+    "bml1": _bml("plain", partial_em=True, global_em=False),
+    "bml2": _bml("plain", partial_em=True, global_em=True),
+    "bml3": _bml("decay", partial_em=True, global_em=False),
+    "bml4": _bml("decay", partial_em=False, global_em=True),
+    "bml5": _bml("decay", partial_em=True, global_em=True),
+    "bml6": _bml("sampling", partial_em=True, global_em=True),
+    "ebw": _preset(
+        "`split`, then discriminative training by Extended Baum-Welch.",
+        [*_SPLIT, {"method": "ebw"}],
+    ),
+}
+
+
+def expand(spec: str | Recipe) -> Recipe:
+    """The recipe with its preset filled in. `chosen` tells which keys the user set."""
+    given = Recipe(preset=spec) if isinstance(spec, str) else spec
+    recipe = given
+    if given.preset is not None:
+        if given.preset not in PRESETS:
+            raise InvalidInput(
+                f"there is no preset {given.preset!r}; the presets are {', '.join(PRESETS)}"
+            )
+        recipe = _override(PRESETS[given.preset].recipe, given)
+    if isinstance(recipe.topology, CustomTopology):
+        recipe = recipe.model_copy(update={"states": len(recipe.topology.transitions)})
+    return recipe
+
+
+def chosen(spec: str | Recipe) -> set[str]:
+    """The keys that the user set, as opposed to a preset or a default."""
+    return set() if isinstance(spec, str) else spec.model_fields_set
+
+
+def _override(preset: Recipe, given: Recipe) -> Recipe:
+    changes = {key: getattr(given, key) for key in given.model_fields_set}
+    if "steps" in changes:
+        changes.setdefault("calibration_folds", 0)  # Whoever lists the steps gets no others.
+    if "front_end" in changes:
+        settings = {key: getattr(given.front_end, key) for key in given.front_end.model_fields_set}
+        changes["front_end"] = preset.front_end.model_validate(dict(preset.front_end) | settings)
+    return preset.model_copy(update=changes)
+
+
+def _known(spec: str | Recipe) -> str | Recipe:
+    expand(spec)
+    return spec
+
+
+RecipeSpec = Annotated[
+    Annotated[str, Tag("name")] | Annotated[Recipe, Tag("object")],
+    Discriminator(lambda value: "name" if isinstance(value, str) else "object"),
+    AfterValidator(_known),
+]
+"""A preset's name, or a recipe, which may itself name a preset."""

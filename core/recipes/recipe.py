@@ -1,0 +1,91 @@
+"""Everything that decides how a model is trained, apart from the data and the seed."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.options import Options
+from trellis_hmm.core.training.floors import FloorOptions
+from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTraining
+from trellis_hmm.core.training.steps.bml import BoostedMixtureLearning
+from trellis_hmm.core.training.steps.boosting import Boosting
+from trellis_hmm.core.training.steps.ebw import ExtendedBaumWelch
+from trellis_hmm.core.training.steps.splitting import Splitting
+from trellis_hmm.core.training.topology import CustomTopology, Topology
+
+AnyStep = Annotated[
+    BaumWelch | ViterbiTraining | Splitting | Boosting | BoostedMixtureLearning | ExtendedBaumWelch,
+    Field(discriminator="method"),
+]
+
+
+class Recipe(Options):
+    preset: str | None = Field(
+        None, description="A preset to start from; the keys given here replace its own."
+    )
+    name: str | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        pattern=r"^[^\x00-\x1f\x7f]+$",
+        description="What an evaluation calls this recipe.",
+    )
+    front_end: FrontEnd = Field(FrontEnd(), description="How audio becomes frames.")
+    states: int = Field(5, ge=1, description="In each label's HMM. One state is a plain GMM.")
+    topology: Topology = "left-right"
+    skips: int = Field(0, ge=0, description="How many states a left-right path may jump over.")
+    exit: bool = Field(
+        False, description="Learn exit probabilities; a left-right path must then reach the end."
+    )
+    covariance: Literal["diag", "full"] = "diag"
+    components: int = Field(1, ge=1, description="Gaussians in a state at the start.")
+    steps: list[AnyStep] = Field([BaumWelch()], min_length=1, max_length=100)
+    restarts: int = Field(
+        1,
+        ge=1,
+        le=1000,
+        description="Run the first step from this many starts; keep the likeliest.",
+    )
+    variance_floor: FloorOptions = FloorOptions()
+    frames_per_gaussian: float = Field(
+        3.0, gt=0, le=1e6, description="A state with fewer frames than this each gets fewer."
+    )
+    symbols: int | None = Field(
+        None, ge=1, description="The size of a discrete alphabet; by default, as in the data."
+    )
+    pseudo_count: float = Field(
+        0.0,
+        ge=0,
+        le=1e12,
+        description="Added to every symbol's count, so that an unseen one is not impossible.",
+    )
+    beam: float | None = Field(
+        None, ge=1, description="Beta pruning, in nats. It pays on long chains; null is exact."
+    )
+    priors: Literal["data", "uniform"] = Field(
+        "data", description="The labels' shares of the training data, or all equal."
+    )
+    calibration_folds: Literal[0] | Annotated[int, Field(ge=2, le=20)] = Field(
+        0, description="Train this many more times to calibrate the probabilities; 0 does not."
+    )
+
+    @model_validator(mode="after")
+    def _check_topology(self) -> Self:
+        if self.skips and self.topology != "left-right":
+            raise ValueError("skips apply to the left-right topology only")
+        if isinstance(self.topology, CustomTopology):
+            n_states = len(self.topology.transitions)
+            if "states" in self.model_fields_set and self.states != n_states:
+                raise ValueError(f"states is {self.states}, but the topology has {n_states}")
+            if self.exit and self.topology.exit is None:
+                raise ValueError("a custom topology gives its exits as a list, in topology.exit")
+        return self
+
+    @property
+    def final_components(self) -> int:
+        """The most Gaussians that a state can end with."""
+        size = self.components
+        for step in self.steps:
+            size = step.size_after(size)
+        return size

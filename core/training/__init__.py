@@ -1,0 +1,1 @@
+"""Trainers. Each accumulates statistics, then returns a new model; none changes one in place."""

@@ -1,0 +1,102 @@
+"""Fits how far to trust a model's scores, on sequences that the model did not see.
+
+An HMM takes frames for independent witnesses, so its raw posteriors are almost all 0 or 1.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.folds import speaker_folds, speakers_of, stratified_folds
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.probabilities import label_scores, log_probabilities
+from trellis_hmm.core.models.model import Calibration, Model
+from trellis_hmm.core.monitor import Monitor
+
+_LENGTH_POWERS = (1.0, 0.5, 0.0)
+_CLEAR_GAIN = 1.0  # In nats over all sequences; below it the earlier power stands.
+
+
+def calibrate(
+    fit: Callable[[Corpus, Monitor], Model],
+    corpus: Corpus,
+    n_folds: int,
+    seed: int,
+    monitor: Monitor,
+    warnings: list[str],
+) -> Calibration | None:
+    is_labelled = np.array([entry.description.label is not None for entry in corpus.entries])
+    corpus = corpus.select(is_labelled & (corpus.sequences.weights > 0))
+    labels = np.array([entry.description.label for entry in corpus.entries], object)
+    names = sorted(set(labels))
+    folds = inner_folds(corpus, n_folds, seed)
+    scores = np.full((len(corpus), len(names)), -np.inf)
+    for index, fold in enumerate(present := np.unique(folds)):
+        is_held = folds == fold
+        if is_held.all():
+            continue
+        try:
+            model = fit(corpus.select(~is_held), monitor.part(index, len(present)))
+        except InvalidInput:  # What is left can be too little for the recipe.
+            continue
+        own = label_scores(model, corpus.sequences.select(is_held))
+        for column, label in enumerate(model.labels):
+            if label in names:
+                scores[is_held, names.index(label)] = own[:, column]
+
+    truth = np.array([names.index(label) for label in labels])
+    is_possible = scores > -np.inf
+    usable = is_possible[np.arange(len(truth)), truth] & (is_possible.sum(axis=1) > 1)
+    if not usable.any():
+        warnings.append("the probabilities are not calibrated: there is too little data for folds")
+        return None
+    held = corpus.sequences.select(usable)
+    return fit_calibration(scores[usable], truth[usable], held.lengths, held.weights)
+
+
+def inner_folds(corpus: Corpus, n_folds: int, seed: int) -> Ints:
+    """By speaker, as new voices are the harder case, if that leaves every label in training."""
+    entries = corpus.entries
+    if all(e.description.speaker is not None for e in entries) and len(speakers_of(entries)) > 1:
+        folds = speaker_folds(entries, n_folds)
+        homes: dict[str | None, set[int]] = {}
+        for entry, fold in zip(entries, folds.tolist(), strict=True):
+            homes.setdefault(entry.description.label, set()).add(fold)
+        if all(len(own) > 1 for own in homes.values()):
+            return folds
+    return stratified_folds(entries, n_folds, np.random.default_rng(seed % 2**64))
+
+
+def fit_calibration(scores: Floats, truth: Ints, lengths: Ints, weights: Floats) -> Calibration:
+    """Minimise the cross-entropy of held-out `scores` (S, L).
+
+    Without a single error that would call for certainty, so half a sequence's worth of doubt is
+    spread over each sequence's strongest rival.
+    """
+    rows = np.arange(len(truth))
+    rivals = np.where(np.arange(scores.shape[1]) == truth[:, None], -np.inf, scores).argmax(axis=1)
+    doubt = 0.5 / (len(truth) + 1)
+    weights = weights / weights.mean()
+
+    def best_for(power: float) -> tuple[float, Calibration]:
+        def calibration(log_scale: float) -> Calibration:
+            return Calibration(scale=float(np.exp(log_scale)), length_power=power)
+
+        def loss(log_scale: float) -> float:
+            logs = log_probabilities(scores, lengths, calibration(log_scale))
+            return -float(weights @ ((1 - doubt) * logs[rows, truth] + doubt * logs[rows, rivals]))
+
+        # Never sharper than the raw posteriors for a sequence of typical length.
+        ceiling = power * float(np.log(np.median(lengths)))
+        found = minimize_scalar(loss, bounds=(ceiling - 25, ceiling), method="bounded")
+        return float(found.fun), calibration(float(found.x))
+
+    least, best = best_for(_LENGTH_POWERS[0])
+    for power in _LENGTH_POWERS[1:]:
+        loss, candidate = best_for(power)
+        if loss < least - _CLEAR_GAIN:
+            least, best = loss, candidate
+    return best

@@ -1,0 +1,97 @@
+"""Lower bounds on variances, which every update of every trainer applies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+from scipy.linalg.lapack import dpotrf
+
+from trellis_hmm.core.arrays import Bools, Floats, Ints
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.options import Options
+
+_SAMPLE_FRAMES = 8192
+_CLIPPED_TAILS = 0.01
+_ROUNDING_NOISE = 1e-13  # A spread this small beside the values themselves is no variation.
+_LEAST_RELATIVE = 1e-12
+_LEAST_VARIANCE = 1e-200
+_WORST_CONDITION = 1e10
+
+
+class FloorOptions(Options):
+    """The floor of a dimension is the larger of the two."""
+
+    relative: float = Field(
+        0.01, ge=0, le=10, description="A share of the dimension's variance over all labels."
+    )
+    absolute: float = Field(0.0, ge=0, le=1e60, description="In the features' squared units.")
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    variances: Floats  # (D,) the floor itself
+    spread: Floats  # (D,) a robust standard deviation of each dimension
+    is_constant: Bools  # (D,)
+
+    @classmethod
+    def fit(cls, sequences: Sequences, options: FloorOptions) -> "Floor":
+        pooled = np.zeros(0) if sequences.is_discrete else _robust_variances(sequences)
+        is_constant = pooled == 0
+        # One wide variance in every Gaussian keeps a constant column from deciding anything.
+        pooled[is_constant] = 1.0
+        share = np.where(is_constant, 1.0, max(options.relative, _LEAST_RELATIVE))
+        floor = np.maximum(share * pooled, max(options.absolute, _LEAST_VARIANCE))
+        return cls(floor, np.sqrt(pooled), is_constant)
+
+    def apply(self, covariances: Floats) -> Floats:
+        """Full covariances are floored in every direction, which keeps them positive definite."""
+        if covariances.ndim == 2:
+            return np.maximum(covariances, self.variances)
+        floored: Floats = (covariances + covariances.transpose(0, 2, 1)) / 2
+        low = self._too_narrow(floored / self._units)
+        values, vectors = np.linalg.eigh(floored[low] / self._units)
+        values = np.maximum(values, np.maximum(1.0, values[:, -1:] / _WORST_CONDITION))
+        raised = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
+        floored[low] = (raised + raised.transpose(0, 2, 1)) / 2 * self._units
+        return floored
+
+    def count_floored(self, mixtures: GaussianMixtures) -> int:
+        """How many variances, or directions of full covariances, lie on the floor."""
+        varying = ~self.is_constant
+        if mixtures.is_full:
+            relative = (mixtures.covariances / self._units)[:, varying][:, :, varying]
+            return int((np.linalg.eigvalsh(relative) < 1 + 1e-6).sum())
+        return int((mixtures.covariances <= self.variances)[:, varying].sum())
+
+    @property
+    def _units(self) -> Floats:
+        return np.outer(np.sqrt(self.variances), np.sqrt(self.variances))
+
+    @staticmethod
+    def _too_narrow(relative: Floats) -> Ints:
+        """Cholesky finds them at a fraction of the cost of their eigenvalues."""
+        identity = np.eye(relative.shape[1])
+        margins = np.maximum(1.0, np.trace(relative, axis1=1, axis2=2) / _WORST_CONDITION)
+        pairs = zip(relative, margins, strict=True)
+        return np.flatnonzero([dpotrf(matrix - margin * identity)[1] for matrix, margin in pairs])
+
+
+def _robust_variances(sequences: Sequences) -> Floats:
+    """With the tails clipped, so that a few wild frames cannot raise the floor; 0 if constant."""
+    owners, places = sequences.thinned(_SAMPLE_FRAMES)
+    sample = sequences.values[sequences.starts[owners] + places].astype(np.float64)
+    ranked = np.sort(sample.T, axis=1)
+    tail = int(_CLIPPED_TAILS * len(sample) + 0.5)
+    low, high = ranked[:, tail], ranked[:, -1 - tail]
+    clipped, weights = np.clip(sample, low, high), sequences.weights[owners]
+    deviations = clipped - np.average(clipped, axis=0, weights=weights)
+    variances: Floats = np.average(deviations**2, axis=0, weights=weights)
+
+    noise = _ROUNDING_NOISE * np.abs(low)
+    if (flat := high - low <= noise).any():
+        # Columns that vary only rarely are measured on all the data.
+        squares = sum(((values[:, flat] - low[flat]) ** 2).sum(axis=0) for values in sequences)
+        rare = squares / sequences.n_frames
+        variances[flat] = np.where(rare > noise[flat] ** 2, rare, 0.0)
+    return variances

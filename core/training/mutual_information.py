@@ -1,0 +1,86 @@
+"""The maximum mutual information objective, and the statistics that make up its gradient."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_softmax
+
+from trellis_hmm.core.arrays import Bools, Floats, Ints
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.inference.likelihood import log_likelihood_table
+from trellis_hmm.core.inference.statistics import GaussianStatistics
+from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.training.task import mixtures_of
+
+_NEGLIGIBLE = 1e-3  # Of the largest coefficient among a label's own or competing sequences.
+
+
+class Judgement(NamedTuple):
+    objective: float  # the weighted sum of log P(true label | sequence)
+    posteriors: Floats  # (S, L)
+
+
+class Contrast(NamedTuple):
+    """One label's statistics. Their difference is the gradient."""
+
+    true: GaussianStatistics  # its own sequences, weighted by 1 − P(label | sequence)
+    rival: GaussianStatistics  # all others, weighted by P(label | sequence)
+
+
+@dataclass(frozen=True, eq=False)
+class MutualInformation:
+    sequences: Sequences
+    truth: Ints  # (S,) the index of each sequence's label
+    log_priors: Floats  # (L,)
+    scales: Floats  # (S,) raw posteriors are all 0 or 1, so log-likelihoods are scaled down
+    margin: float  # the true label must win by this much, after scaling
+
+    def select(self, which: Bools) -> "MutualInformation":
+        return replace(
+            self,
+            sequences=self.sequences.select(which),
+            truth=self.truth[which],
+            scales=self.scales[which],
+        )
+
+    def judge(self, hmms: Sequence[Hmm]) -> Judgement:
+        scores = log_likelihood_table(hmms, self.sequences) * self.scales[:, None] + self.log_priors
+        own = np.arange(len(scores)), self.truth
+        scores[own] -= self.margin
+        log_posteriors = log_softmax(scores, axis=1)
+        return Judgement(
+            float(self.sequences.weights @ log_posteriors[own]), np.exp(log_posteriors)
+        )
+
+    def contrast(
+        self, label: int, hmm: Hmm, judgement: Judgement, tick: Callable[[], None]
+    ) -> Contrast:
+        is_own, posteriors = self.truth == label, judgement.posteriors[:, label]
+        return Contrast(
+            self._statistics(hmm, is_own * (1 - posteriors), tick),
+            self._statistics(hmm, ~is_own * posteriors, tick),
+        )
+
+    def own_statistics(self, label: int, hmm: Hmm, tick: Callable[[], None]) -> GaussianStatistics:
+        """The maximum-likelihood statistics."""
+        return _gather(hmm, self.sequences.select(self.truth == label), tick)
+
+    def _statistics(
+        self, hmm: Hmm, coefficients: Floats, tick: Callable[[], None]
+    ) -> GaussianStatistics:
+        weights = self.sequences.weights * coefficients * self.scales / self.scales.mean()
+        matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
+        return _gather(hmm, self.sequences.reweighted(weights).select(matters), tick)
+
+
+def _gather(hmm: Hmm, sequences: Sequences, tick: Callable[[], None]) -> GaussianStatistics:
+    if not len(sequences):
+        mixtures = mixtures_of(hmm)
+        parts = mixtures.weights, mixtures.means, mixtures.covariances
+        return GaussianStatistics(*map(np.zeros_like, parts))
+    statistics = expect(hmm, sequences, tick=tick).emissions
+    assert isinstance(statistics, GaussianStatistics)
+    return statistics

@@ -1,0 +1,103 @@
+"""What a step is given to work with."""
+
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.inference.statistics import (
+    GaussianStatistics,
+    Statistics,
+    SymbolStatistics,
+)
+from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
+from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.training.floors import Floor
+from trellis_hmm.core.training.report import Journal
+from trellis_hmm.core.training.updates import update_chain_from, update_mixtures, update_tables
+from trellis_hmm.core.wording import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """What holds for every step of one training."""
+
+    floor: Floor
+    frames_per_gaussian: float
+    pseudo_count: float
+    beam: float = math.inf
+    seed: int = 0
+
+    def generator(self, *purpose: str | int | None) -> np.random.Generator:
+        """Random numbers that depend on the seed and the purpose, not on what ran before."""
+        return np.random.default_rng([self.seed % 2**64, zlib.crc32(repr(purpose).encode())])
+
+    def update(self, hmm: Hmm, statistics: Statistics) -> Hmm:
+        """The maximum-likelihood update of every parameter."""
+        emissions: Emissions
+        match hmm.emissions, statistics.emissions:
+            case GaussianMixtures() as mixtures, GaussianStatistics() as moments:
+                emissions = update_mixtures(mixtures, moments, self.floor)
+            case SymbolTables() as tables, SymbolStatistics() as counts:
+                emissions = update_tables(tables, counts, self.pseudo_count)
+        return Hmm(update_chain_from(hmm.chain, statistics), emissions)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelTask:
+    """One step's work on one label. Every sequence is possible under the label's HMM."""
+
+    sequences: Sequences
+    rules: Rules
+    journal: Journal
+    monitor: Monitor
+    random: np.random.Generator
+
+    @property
+    def weighted_frames(self) -> float:
+        return float(self.sequences.weights @ self.sequences.lengths)
+
+    def expect(self, hmm: Hmm, progress: float) -> Statistics:
+        tick = partial(self.monitor.report, progress)
+        return expect(hmm, self.sequences, beam=self.rules.beam, tick=tick)
+
+    def affordable_sizes(self, occupancy: Floats, target: int) -> Ints:
+        """(N,) how many Gaussians each state has the frames for, up to `target`."""
+        frames = occupancy * (self.sequences.n_frames / self.weighted_frames)
+        affordable = (frames / self.rules.frames_per_gaussian + 1e-9).astype(np.int64)
+        sizes: Ints = np.clip(affordable, 1, target)
+        if short := int((sizes < target).sum()):
+            needed = math.ceil(target * self.rules.frames_per_gaussian)
+            self.journal.warn(
+                f"{short} of {counted(len(sizes), 'state')} got fewer than {target} Gaussians, "
+                f"which need {needed:,} frames in a state; the label has "
+                f"{self.sequences.n_frames:,}, and its poorest state {frames.min():,.0f}"
+            )
+        return sizes
+
+
+@dataclass(frozen=True, eq=False)
+class JointTask:
+    """One step's work on all labels together."""
+
+    corpora: Mapping[str, Corpus]  # of the labels that have data
+    priors: Mapping[str, float]
+    rules: Rules
+    journal: Journal
+    monitor: Monitor
+    random: np.random.Generator
+
+
+def mixtures_of(hmm: Hmm) -> GaussianMixtures:
+    if not isinstance(hmm.emissions, GaussianMixtures):
+        raise InvalidInput("this step needs Gaussian states, but the model is discrete")
+    return hmm.emissions
