@@ -1,0 +1,40 @@
+"""The public corpora, read in place from the folder that TRELLIS_PUBLIC_DATA names."""
+
+import os
+import warnings
+from pathlib import Path
+
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.formats.uploads import Upload, read_uploads
+from trellis_hmm.core.limits import DEFAULT_LIMITS
+
+# Each corpus's files, with the split of those that do not state their own.
+FILES: dict[str, dict[str, str | None]] = {
+    "emodb4": {"emodb4.zip": None},
+    "ravdess12": {"ravdess12.zip": None},
+    "fsdd": {"fsdd.zip": None},
+    "japanese-vowels": {
+        "japanese-vowels/JapaneseVowels_TRAIN.ts": "train",
+        "japanese-vowels/JapaneseVowels_TEST.ts": "test",
+    },
+}
+
+
+def examples(corpus: str) -> list[Example]:
+    if not (folder := os.environ.get("TRELLIS_PUBLIC_DATA")):
+        raise SystemExit("set TRELLIS_PUBLIC_DATA to the folder that holds the public corpora")
+    found: list[Example] = []
+    for name, split in FILES[corpus].items():
+        path = Path(folder, name)
+        if not path.is_file():
+            raise SystemExit(f"{corpus} needs {path}, which does not exist")
+        with path.open("rb") as file:
+            uploads = [Upload(path.name, file)]
+            found += read_uploads(uploads, limits=DEFAULT_LIMITS, warn=warnings.warn, split=split)
+    return found
+
+
+def source(corpus: str) -> InMemorySource:
+    """It keeps the features that it extracts, so reuse it between trainings."""
+    return InMemorySource(examples(corpus))
