@@ -53,8 +53,12 @@ class Accepts(Generic[Schema]):
     async def __call__(
         self, request: Request, registry: RegistryDep
     ) -> AsyncIterator[Schema | Files]:
-        with Spool(registry.settings.scratch_dir) as spool:
-            yield await self._read(request, spool, registry.settings.limits)
+        try:
+            with Spool(registry.settings.scratch_dir) as spool:
+                yield await self._read(request, spool, registry.settings.limits)
+        except OSError as error:
+            reason = error.strerror or error
+            raise Unavailable(f"the server could not hold the upload: {reason}") from error
 
     async def _read(self, request: Request, spool: Spool, limits: Limits) -> Schema | Files:
         declared, options = parse_options_header(request.headers.get("content-type"))
@@ -89,16 +93,13 @@ async def _receive(
 ) -> None:
     limits.check(limit, int(request.headers.get("content-length", 0)), "the request")
     received = 0
-    try:
-        async for chunk in request.stream():
-            received += len(chunk)
-            limits.check(limit, received, "the request")
-            if received <= BYTES_IN_MEMORY:
-                write(chunk)
-            else:
-                await run_in_threadpool(write, chunk)
-    except OSError as error:
-        raise Unavailable(f"the server could not hold the upload: {error.strerror}") from error
+    async for chunk in request.stream():
+        received += len(chunk)
+        limits.check(limit, received, "the request")
+        if received <= BYTES_IN_MEMORY:
+            write(chunk)
+        else:
+            await run_in_threadpool(write, chunk)
 
 
 def _is_unmarked_json(upload: Upload) -> bool:
@@ -113,5 +114,5 @@ def _parse(upload: Upload, schema: type[Schema], limits: Limits) -> Schema:
     try:
         return schema.model_validate(document)
     except ValidationError as error:
-        faults = error.errors(include_url=False, include_input=False, include_context=False)
+        faults = error.errors(include_url=False, include_input=False)
         raise InvalidInput(describe_body_faults(faults, document)) from None

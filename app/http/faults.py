@@ -38,6 +38,10 @@ def describe_body_faults(faults: Sequence[Fault], document: object) -> str:
 def _sentence(place: str, fault: Fault) -> str:
     if fault["type"] in _REASONS:
         return f"{place} {_REASONS[fault['type']]}"
+    if fault["type"].startswith("union_tag_"):
+        tag = fault["ctx"]["discriminator"].strip("'")
+        choices = fault["ctx"].get("expected_tags")
+        return f"{place}.{tag} " + (f"should be one of {choices}" if choices else "is required")
     message: str = fault["msg"].removeprefix("Value error, ")[:600]
     subject, should, rest = message.partition(" should ")
     if should and " " not in subject:

@@ -52,7 +52,8 @@ async def _answer(request: Request, error: Exception) -> Response:
     status, detail = _explain(request, error)
     headers: Mapping[str, str] | None = getattr(error, "headers", None)
     if status == 503:
-        log.warning("%s", detail)
+        if request.scope["path"] != "/readyz":  # which is polled, and whose caller reports it
+            log.warning("%s", detail)
         headers = {"Retry-After": "2"}
     problem = {
         "type": "about:blank",

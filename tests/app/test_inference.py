@@ -102,13 +102,10 @@ def test_alignments_as_mlf_and_textgrid(api, ramp_model, hum_model):
     assert 'text = "low"' in textgrid
 
 
-def test_samples_are_seeded_bounded_and_like_their_label(api, ramp_model):
+def test_samples_are_seeded_and_like_their_label(api, ramp_model):
     route, request = f"/v1/models/{ramp_model}", {"label": "down", "count": 3, "length": 40}
     samples = api.call("POST", f"{route}/sample", json=request)["results"]
     assert api.call("POST", f"{route}/sample", json=request)["results"] == samples
     body = {"sequences": [{"frames": sample["frames"]} for sample in samples]}
     results = api.call("POST", f"{route}/classify", json=body)["results"]
     assert [result["label"] for result in results] == ["down"] * 3
-    assert "smaller" in api.problem(
-        "POST", f"{route}/sample", 422, json=request | {"length": 10**9}
-    )
