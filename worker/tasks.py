@@ -38,6 +38,12 @@ def _run_training(registry: Registry, lease: Lease, scratch: Path) -> None:
     training = train(
         request.recipe, data, base=base, seed=request.seed, monitor=lease.monitor, scratch=scratch
     )
+    n_test = sum(entry.description.split == "test" for entry in data.entries)
+    if request.split is None and n_test:
+        training.report.warnings.append(
+            f"no split was chosen, so the training used the test split too ({n_test:,} sequences); "
+            'pass "split": "train" to keep them for an evaluation'
+        )
     card = _card(registry, request, data, training)
     with (
         registry.versions.draft(training.model, card) as draft,

@@ -32,7 +32,8 @@ def test_a_training_registers_a_version_that_another_continues(api, dataset):
     assert (version["job"], version["seed"], version["data"]["n_sequences"]) == (job_id, 7, 8)
 
     steps = {"steps": SMALL_RECIPE["steps"]}
-    api.result(api.submit("trainings", name=name, dataset=dataset, recipe=steps, base=name))
+    later = api.result(api.submit("trainings", name=name, dataset=dataset, recipe=steps, base=name))
+    assert ["test split too" in " ".join(r["warnings"]) for r in (result, later)] == [False, True]
     assert api.call("GET", f"/v1/models/{name}/lineage")["ancestors"] == [f"{name}@1"]
 
 
@@ -45,15 +46,14 @@ def test_a_training_registers_a_version_that_another_continues(api, dataset):
         ({"recipe": "bww"}, 422, "bw"),
         ({"recipe": {"stats": 3}}, 422, "recipe.stats is not a known field"),
         ({"recipe": {"steps": [{"method": "bw", "iterations": -1}]}}, 422, "steps[0].iterations"),
-        ({"recipe": {"states": 10**30}}, (413, 422), "states"),
+        ({"recipe": {"steps": [{"method": "em"}]}}, 422, "steps[0].method should be one of 'bw'"),
+        ({"recipe": {"states": 10**30}}, 413, "TRELLIS_LIMITS__STATES"),
         ({"seed": 10**30}, 422, "seed"),
     ],
 )
 def test_a_senseless_training_is_refused_at_once(api, dataset, change, status, expected):
     request = {"name": "never", "dataset": dataset, "recipe": "bw", **change}
-    response = api.post("/v1/trainings", json=request)
-    assert response.status_code in (status if isinstance(status, tuple) else [status])
-    assert expected in response.json()["detail"]
+    assert expected in api.problem("POST", "/v1/trainings", status, json=request)
 
 
 def test_a_model_that_cannot_read_the_data_is_refused_at_once(api, ramp_model):
