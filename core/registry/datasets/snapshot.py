@@ -4,7 +4,7 @@ import hashlib
 import logging
 import zlib
 from collections.abc import Sequence
-from dataclasses import astuple
+from operator import attrgetter
 
 import pydantic_core
 
@@ -23,6 +23,7 @@ from trellis_hmm.core.registry.storage.tables import DatasetRow
 log = logging.getLogger(__name__)
 
 _CACHE_FORMAT = 1  # a CRC-32, then the frames as .npy
+_FINGERPRINTED = attrgetter("id", "label", "speaker", "split", "transcript", "weight")
 
 
 class Snapshot:
@@ -48,7 +49,7 @@ class Snapshot:
         """Equal for the same contents and descriptions in the same order."""
         total = hashlib.sha256()
         for entry in self.entries:
-            total.update(pydantic_core.to_json([entry.digest, *astuple(entry.description)]))
+            total.update(pydantic_core.to_json([entry.digest, *_FINGERPRINTED(entry.description)]))
         return total.hexdigest()
 
     def check_suits(self, ref: str, model: Model) -> None:
