@@ -2,6 +2,7 @@
 
 PORT ?= 8000
 PYTHON ?= python3
+PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
 .PHONY: run test lint

@@ -1,5 +1,6 @@
 """What the API's process and the worker's both do first."""
 
+import gc
 import logging
 
 from filelock import FileLock
@@ -18,3 +19,4 @@ def warm_kernels(settings: Settings) -> None:
     """The first process compiles the kernels; the others wait, and then load its work."""
     with FileLock(settings.data_dir / "kernels.lock"):
         warm_up()
+    gc.freeze()  # Later collections skip all that was imported, and forks can share its pages.
