@@ -9,7 +9,6 @@ from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.presets import RecipeSpec, chosen, expand
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.steps.step import JointStep
 from trellis_hmm.core.wording import named
 
 LIGHTEST, HEAVIEST = 1e-12, 1e12
@@ -38,7 +37,7 @@ def check_training(
         place = f"recipe step {index} ({step.method})"
         if kind == "symbols" and step.needs_gaussians:
             raise InvalidInput(f"{place} trains Gaussians, but the data set holds symbols")
-        if isinstance(step, JointStep) and len(labels) < 2:
+        if step.needs_rivals and len(labels) < 2:
             raise InvalidInput(
                 f"{place} needs two or more labels to tell apart, but the data has "
                 f"{'only ' + named(labels) if labels else 'no labels'}"

@@ -11,11 +11,18 @@ from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTrainin
 from trellis_hmm.core.training.steps.bml import BoostedMixtureLearning
 from trellis_hmm.core.training.steps.boosting import Boosting
 from trellis_hmm.core.training.steps.ebw import ExtendedBaumWelch
+from trellis_hmm.core.training.steps.shrinkage import Shrinkage
 from trellis_hmm.core.training.steps.splitting import Splitting
 from trellis_hmm.core.training.topology import CustomTopology, Topology
 
 AnyStep = Annotated[
-    BaumWelch | ViterbiTraining | Splitting | Boosting | BoostedMixtureLearning | ExtendedBaumWelch,
+    BaumWelch
+    | ViterbiTraining
+    | Splitting
+    | Boosting
+    | BoostedMixtureLearning
+    | Shrinkage
+    | ExtendedBaumWelch,
     Field(discriminator="method"),
 ]
 

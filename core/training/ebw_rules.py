@@ -4,6 +4,7 @@ All take signed statistics about the current means (n = Σ c, f = Σ c·(x − �
 and a control constant C for each Gaussian. The larger C is, the smaller the step.
 """
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from trellis_hmm.core.arrays import Floats
 from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
 from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.updates import state_totals
 
 Rule = Literal["classic", "arithmetic", "geometric", "modified"]
@@ -19,6 +21,25 @@ Relaxation = Literal["linear", "saturating"]
 MODIFIED_VARIANCE_FACTOR = 1.5
 _WEIGHT_ITERATIONS = 50
 _LARGEST_LOG_STEP = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """One label's update, which can be taken with any degree of caution."""
+
+    mixtures: GaussianMixtures
+    net: GaussianStatistics
+    controls: Floats
+    weights: Floats
+    rule: Rule
+    relaxation: Relaxation
+
+    def take(self, caution: float, floor: Floor) -> GaussianMixtures:
+        """`caution` multiplies C, and shortens the weights' step to match."""
+        old, controls = self.mixtures, caution * self.controls
+        means, covariances = update_gaussians(old, self.net, controls, self.rule, self.relaxation)
+        weights = old.weights + (self.weights - old.weights) / caution
+        return GaussianMixtures(old.offsets, weights, means, floor.apply(covariances))
 
 
 def least_controls(
@@ -74,9 +95,14 @@ def update_gaussians(
     return means, _geometric(mixtures, net, controls, rates)
 
 
-def update_weights(mixtures: GaussianMixtures, true: Floats, rival: Floats) -> Floats:
+def update_weights(
+    mixtures: GaussianMixtures, true: Floats, rival: Floats, controls: Floats
+) -> Floats:
     """Mixture weights from the true and the competing occupancies, both (K,)."""
     old, sizes = mixtures.weights, mixtures.sizes
+    # As many frames on both sides leave the gradient alone, and hold weights away from 0.
+    anchor = old * state_totals(mixtures, controls).repeat(sizes)
+    true, rival = true + anchor, rival + anchor
     pressure = np.divide(rival, old, out=np.zeros(len(old)), where=old > 0)
     relief = np.maximum.reduceat(pressure, mixtures.offsets[:-1]).repeat(sizes) - pressure
     weights = old

@@ -13,7 +13,7 @@ from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
 from trellis_hmm.core.inference.statistics import GaussianStatistics
 from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.training.task import mixtures_of
+from trellis_hmm.core.training.task import JointTask, mixtures_of
 
 _NEGLIGIBLE = 1e-3  # Of the largest coefficient among a label's own or competing sequences.
 
@@ -37,6 +37,17 @@ class MutualInformation:
     log_priors: Floats  # (L,)
     scales: Floats  # (S,) raw posteriors are all 0 or 1, so log-likelihoods are scaled down
     margin: float  # the true label must win by this much, after scaling
+
+    @classmethod
+    def of(
+        cls, labels: list[str], task: JointTask, scale: float, per_frame: bool, margin: float
+    ) -> "MutualInformation":
+        parts = [corpus.sequences for corpus in task.corpora.values()]
+        sequences = Sequences.join(parts)
+        truth = np.repeat([labels.index(label) for label in task.corpora], list(map(len, parts)))
+        log_priors = np.log([task.priors[label] for label in labels])
+        scales = scale / (sequences.lengths if per_frame else np.ones(len(sequences)))
+        return cls(sequences, truth, log_priors, scales, margin)
 
     def select(self, which: Bools) -> "MutualInformation":
         return replace(
@@ -66,12 +77,17 @@ class MutualInformation:
 
     def own_statistics(self, label: int, hmm: Hmm, tick: Callable[[], None]) -> GaussianStatistics:
         """The maximum-likelihood statistics."""
-        return _gather(hmm, self.sequences.select(self.truth == label), tick)
+        return _gather(hmm, self._normalised.select(self.truth == label), tick)
+
+    @property
+    def _normalised(self) -> Sequences:
+        """Weights that average 1, since C and τ are counted in frames."""
+        return self.sequences.reweighted(self.sequences.weights / self.sequences.weights.mean())
 
     def _statistics(
         self, hmm: Hmm, coefficients: Floats, tick: Callable[[], None]
     ) -> GaussianStatistics:
-        weights = self.sequences.weights * coefficients * self.scales / self.scales.mean()
+        weights = self._normalised.weights * coefficients * self.scales / self.scales.mean()
         matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
         return _gather(hmm, self.sequences.reweighted(weights).select(matters), tick)
 

@@ -15,6 +15,7 @@ class Step(Options):
     method: str
 
     needs_gaussians: ClassVar[bool] = True
+    needs_rivals: ClassVar[bool] = False
 
     def size_after(self, components: int) -> int:
         """The most Gaussians that a state can have afterwards, if it had `components` before."""
@@ -33,7 +34,7 @@ class LabelStep(Step):
 
 
 class JointStep(Step):
-    """Trains the labels' HMMs against one another."""
+    """Works on all the labels' HMMs together."""
 
     @abstractmethod
     def fit(self, classes: Mapping[str, Hmm], task: JointTask) -> dict[str, Hmm]: ...
