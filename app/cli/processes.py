@@ -95,6 +95,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _warm_up(service: Service, url: str) -> None:
+    log.info("Loading the kernels; the first start compiles them, which can take a minute")
     warm_kernels(service.registry.settings)
     service.warm.set()
     log.info("Trellis is ready; try it at %s/docs", url)
