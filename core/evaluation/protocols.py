@@ -88,7 +88,7 @@ class OwnSplit(_Protocol):
                     f"the splits here are: {found}"
                 )
         test = np.flatnonzero(splits == "test")
-        tested = {entries[index].digest for index in test}
+        tested = {entries[index].digest for index in test.tolist()}
         is_new = np.array([entry.digest not in tested for entry in entries])
         return [Division(np.flatnonzero((splits == "train") & is_new), test)]
 

@@ -11,7 +11,12 @@ from trellis_hmm.core.arrays import Bools, Floats, Ints
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.results import Comparison, Mistake, Result, Size, SpeakerResult
-from trellis_hmm.core.evaluation.uncertainty import Resampler, at_least_wilson, mcnemar
+from trellis_hmm.core.evaluation.uncertainty import (
+    Resampler,
+    at_least_agresti_min,
+    at_least_wilson,
+    mcnemar,
+)
 from trellis_hmm.core.inference.probabilities import label_scores
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.recipes.recipe import Recipe
@@ -55,14 +60,15 @@ class Scorecard:
         contents = _numbered([entry.digest for entry in entries])
         self._is_tested_once = len(set(contents.tolist())) == len(contents)
         _, distinct = np.unique(contents, return_index=True)
-        self._n_distinct = np.bincount(self._truth[distinct], minlength=self._truth.max() + 1)
+        sizes = np.maximum(np.bincount(self._truth[distinct], minlength=self._truth.max() + 1), 1)
+        # How many independent sequences each rate rests on; rare labels make it fewer for UAR.
+        self._n_for_accuracy = float(sizes.sum())
+        self._n_for_uar = float(len(sizes) ** 2 / (1 / sizes).sum())
 
         speakers = [item.speaker for item in self._items]
-        by_speaker = None not in speakers and len(set(speakers)) > 1
-        # Where the speaker is the label, a new speaker is not what the model will meet.
-        by_speaker &= len(set(zip(speakers, self._truth.tolist(), strict=True))) > len(
-            set(speakers)
-        )
+        # Where each label has one speaker, a new speaker is not what the model will meet.
+        n_pairs = len(set(zip(speakers, self._truth.tolist(), strict=True)))
+        by_speaker = None not in speakers and n_pairs > len(sizes)
         self.resampled: Literal["speakers", "sequences"] = "speakers" if by_speaker else "sequences"
         self.resampler = Resampler(
             self._truth, _numbered(speakers) if by_speaker else contents, seed
@@ -72,8 +78,6 @@ class Scorecard:
         is_right, resampler = self._mark(predictions), self.resampler
         accuracy, uar = resampler.observed(is_right)
         draws = resampler.resampled(is_right)
-        sizes = np.maximum(self._n_distinct, 1)
-        balanced_size = float(len(sizes) ** 2 / (1 / sizes).sum())
         labels = sorted({str(item.label) for item in self._items})
         answers = sorted({*labels, *filter(None, predictions.labels)})
         pairs = Counter(zip((item.label for item in self._items), predictions.labels, strict=True))
@@ -88,10 +92,10 @@ class Scorecard:
             recipe=predictions.name,
             accuracy=accuracy,
             accuracy_interval=at_least_wilson(
-                resampler.interval(draws.accuracy), accuracy, float(sizes.sum())
+                resampler.interval(draws.accuracy), accuracy, self._n_for_accuracy
             ),
             uar=uar,
-            uar_interval=at_least_wilson(resampler.interval(draws.uar), uar, balanced_size),
+            uar_interval=at_least_wilson(resampler.interval(draws.uar), uar, self._n_for_uar),
             recalls=dict(zip(labels, _means(is_right, self._truth).tolist(), strict=True)),
             confusion={true: {said: pairs[true, said] for said in answers} for true in labels},
             n_tests=len(is_right),
@@ -123,8 +127,11 @@ class Scorecard:
 
     def compare(self, a: Predictions, b: Predictions) -> Comparison:
         marks, resampler = (self._mark(a), self._mark(b)), self.resampler
-        accuracy, uar = np.subtract(*map(resampler.observed, marks)).tolist()
+        accuracy, uar = np.subtract(
+            resampler.observed(marks[0]), resampler.observed(marks[1])
+        ).tolist()
         draws_a, draws_b = map(resampler.resampled, marks)
+        disagreement, balanced_disagreement = resampler.observed(marks[0] != marks[1])
         exact = mcnemar(*marks) if self._is_tested_once else None
         if exact is not None and self.resampled == "sequences":
             p_value, is_mcnemar = exact.p_value, True
@@ -137,9 +144,19 @@ class Scorecard:
             a=a.name,
             b=b.name,
             accuracy_difference=accuracy,
-            accuracy_interval=resampler.interval(draws_a.accuracy - draws_b.accuracy),
+            accuracy_interval=at_least_agresti_min(
+                resampler.interval(draws_a.accuracy - draws_b.accuracy),
+                accuracy,
+                disagreement,
+                self._n_for_accuracy,
+            ),
             uar_difference=uar,
-            uar_interval=resampler.interval(draws_a.uar - draws_b.uar),
+            uar_interval=at_least_agresti_min(
+                resampler.interval(draws_a.uar - draws_b.uar),
+                uar,
+                balanced_disagreement,
+                self._n_for_uar,
+            ),
             p_value=p_value,
             test="mcnemar" if is_mcnemar else "permutation",
             mcnemar=exact,

@@ -86,6 +86,20 @@ def at_least_wilson(interval: Interval, rate: float, n_sequences: float) -> Inte
     return max(0.0, min(interval[0], low, rate)), min(1.0, max(interval[1], high, rate))
 
 
+def at_least_agresti_min(
+    interval: Interval, difference: float, disagreement: float, n_sequences: float
+) -> Interval:
+    """The same guard for a paired difference, where `disagreement` is how often one alone is right.
+
+    It is Wald's interval with half a sequence added to each of the four outcomes.
+    """
+    n = n_sequences + 2
+    centre, spread = difference * n_sequences / n, (disagreement * n_sequences + 1) / n
+    half = _Z * math.sqrt((spread - centre**2) / n)
+    low, high = min(interval[0], centre - half), max(interval[1], centre + half)
+    return max(-1.0, min(low, difference)), min(1.0, max(high, difference))
+
+
 def mcnemar(is_right_a: Bools, is_right_b: Bools) -> McNemar:
     only_a, only_b = int((is_right_a & ~is_right_b).sum()), int((~is_right_a & is_right_b).sum())
     tail = float(bdtr(min(only_a, only_b), only_a + only_b, 0.5))
