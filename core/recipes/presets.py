@@ -16,8 +16,10 @@ class Preset(NamedTuple):
 
 
 _SHARED = {"states": 10, "frames_per_gaussian": 20, "pseudo_count": 0.1, "calibration_folds": 3}
-_ALIGN = {"method": "bw", "iterations": 8}
-_SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}]
+_ALIGN: dict[str, Any] = {"method": "bw", "iterations": 8}
+_SHRINK: dict[str, Any] = {"method": "shrink"}
+_SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}, _SHRINK]
+_BOOST = {"method": "boosting", "iterations": 3, "rounds": 2, "round_components": 4}
 
 
 def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Preset:
@@ -29,14 +31,15 @@ def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
     step = {"method": "bml", "components": 8, "first_weights": first_weights}
     step |= {"partial_em": 2 * partial_em, "global_em": None if global_em else 0}
     description = f"Boosted mixture learning to 8 Gaussians: {first_weights} weights, {passes} EM."
-    return _preset(description, [_ALIGN, step])
+    return _preset(description, [_ALIGN, step, _SHRINK])
 
 
 PRESETS: Mapping[str, Preset] = {
-    "bw": _preset("Baum-Welch on 8 Gaussians a state.", [{"method": "bw"}], components=8),
+    "bw": _preset("Baum-Welch on 8 Gaussians a state.", [{"method": "bw"}, _SHRINK], components=8),
     "split": _preset("Baum-Welch, with mixtures split up to 8 Gaussians.", _SPLIT),
     "boosting": _preset(
-        "Boosting Baum-Welch: 4 rounds of 2 Gaussians.", [_ALIGN, {"method": "boosting"}]
+        "Boosting Baum-Welch: 2 rounds of 4 Gaussians.",
+        [_ALIGN, _BOOST | {"alpha": 0.1, "passes": 4}, _SHRINK],
     ),
     "bml": _bml("decay", partial_em=True, global_em=True),
     "bml1": _bml("plain", partial_em=True, global_em=False),
@@ -47,7 +50,7 @@ PRESETS: Mapping[str, Preset] = {
     "bml6": _bml("sampling", partial_em=True, global_em=True),
     "ebw": _preset(
         "`split`, then discriminative training by Extended Baum-Welch.",
-        [*_SPLIT, {"method": "ebw"}],
+        [*_SPLIT, {"method": "ebw", "rule": "modified"}],
     ),
 }
 

@@ -20,7 +20,7 @@ Relaxation = Literal["linear", "saturating"]
 
 MODIFIED_VARIANCE_FACTOR = 1.5
 _WEIGHT_ITERATIONS = 50
-_LARGEST_LOG_STEP = 20.0
+_LARGEST_LOG_STEP = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,9 @@ class Update:
 
     def take(self, caution: float, floor: Floor) -> GaussianMixtures:
         """`caution` multiplies C, and shortens the weights' step to match."""
-        old, controls = self.mixtures, caution * self.controls
+        # Doubling would take too long to make anything of a C far below one frame.
+        controls = self.controls if caution == 1 else caution * np.maximum(self.controls, 1.0)
+        old = self.mixtures
         means, covariances = update_gaussians(old, self.net, controls, self.rule, self.relaxation)
         weights = old.weights + (self.weights - old.weights) / caution
         return GaussianMixtures(old.offsets, weights, means, floor.apply(covariances))

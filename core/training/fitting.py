@@ -1,39 +1,43 @@
-"""Runs a recipe's steps over a corpus."""
+"""Runs a recipe's steps over a corpus.
 
-import math
-from collections.abc import Sequence
+Labels go through their own steps side by side, and wait for one another only at a joint step.
+"""
+
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Bools
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.expectation import weighted_total
-from trellis_hmm.core.inference.graph import shortest_path
 from trellis_hmm.core.inference.likelihood import log_likelihoods
 from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.threads import parallel_map
+from trellis_hmm.core.training import usable
 from trellis_hmm.core.training.report import Journal
 from trellis_hmm.core.training.starts import first_mixtures, first_tables
 from trellis_hmm.core.training.steps.step import JointStep, LabelStep
 from trellis_hmm.core.training.task import JointTask, LabelTask, Rules
 from trellis_hmm.core.training.topology import first_chain
 from trellis_hmm.core.training.updates import drop_empty
-from trellis_hmm.core.wording import counted, named
+from trellis_hmm.core.wording import counted
 
 
-class _Progress(NamedTuple):
+class _Learner(NamedTuple):
     """How far one label has come."""
 
+    label: str
     hmm: Hmm
     corpus: Corpus  # the sequences that the HMM can produce
-    journals: list[Journal]
+    journals: tuple[Journal, ...] = ()
+
+    def log_likelihood(self) -> float:
+        sequences = self.corpus.sequences
+        return weighted_total(log_likelihoods(self.hmm, sequences), sequences)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,135 +50,107 @@ class Fitting:
 
     def run(self, base: dict[str, Hmm], monitor: Monitor) -> tuple[dict[str, Hmm], list[Journal]]:
         """Train from `base`, or from scratch if it is empty."""
-        steps = self.recipe.steps
+        steps, first = self.recipe.steps, 0
         classes, corpora, journals = dict(base), dict(self.corpora), list[Journal]()
-        stages = _stages(steps)
-        for number, indices in enumerate(stages):
-            stretch = monitor.between(indices.start / len(steps), indices.stop / len(steps))
-            if indices and isinstance(step := steps[indices[0]], JointStep):
-                journal = Journal(None, step.method, indices[0])
-                random = self.rules.generator(indices[0])
-                stretch = stretch.between(0, 1, step.method)
-                task = JointTask(corpora, self.priors, self.rules, journal, stretch, random)
-                classes = step.fit(classes, task)
+        joints = [index for index, step in enumerate(steps) if isinstance(step, JointStep)]
+        for joint in [*joints, len(steps)]:
+            stretch = monitor.between(first / len(steps), joint / len(steps))
+            for learner in self._side_by_side(classes, corpora, range(first, joint), stretch):
+                classes[learner.label], corpora[learner.label] = learner.hmm, learner.corpus
+                journals += learner.journals
+            if joint < len(steps):
+                stretch = monitor.part(joint, len(steps))
+                classes, journal = self._joint_step(classes, corpora, joint, stretch)
                 journals.append(journal)
-                continue
-            for label, progress in self._all_labels(classes, corpora, indices, number, stretch):
-                classes[label], corpora[label] = progress.hmm, progress.corpus
-                journals += progress.journals
+            first = joint + 1
         return classes, journals
 
-    def _all_labels(
-        self,
-        classes: dict[str, Hmm],
-        corpora: dict[str, Corpus],
-        indices: range,
-        stage: int,
-        monitor: Monitor,
-    ) -> list[tuple[str, _Progress]]:
+    def _side_by_side(
+        self, classes: dict[str, Hmm], corpora: dict[str, Corpus], indices: range, monitor: Monitor
+    ) -> list[_Learner]:
         monitors = dict(zip(corpora, monitor.side_by_side(list(corpora)), strict=True))
 
-        def fit(label: str) -> tuple[str, _Progress]:
-            own, first = monitors[label], indices[:1]
-            if label not in classes:
-                share = own.part(0, max(len(indices), 1))
-                progress = self._best_start(label, first, share)
+        def learn(label: str) -> _Learner:
+            own, remaining = monitors[label], indices
+            if indices.start > 0:
+                learner = _Learner(label, classes[label], corpora[label])
+            elif label in classes:
+                learner = self._resume(label, classes[label])
             else:
-                progress = _Progress(classes[label], corpora[label], [])
-                progress = self._continued(label, progress) if stage == 0 else progress
-                first = range(0)
-            for index in indices[len(first) :]:
-                share = own.part(index - indices.start, len(indices))
-                progress = self._step(label, progress, index, share)
+                learner = self._best_start(label, indices[:1], own.part(0, max(len(indices), 1)))
+                remaining = indices[1:]
+            for index in remaining:
+                learner = self._step(learner, index, own.part(index - indices.start, len(indices)))
             own.report(1.0)
-            return label, progress
+            return learner
 
-        return parallel_map(fit, list(corpora))
+        return parallel_map(learn, list(corpora))
 
-    def _best_start(self, label: str, first_step: range, monitor: Monitor) -> _Progress:
-        recipe, corpus, notes = self.recipe, self.corpora[label], Journal(label, "start", 0)
-        sequences = corpus.sequences
-        mean_length = float(np.average(sequences.lengths, weights=sequences.weights))
+    def _resume(self, label: str, hmm: Hmm) -> _Learner:
+        journal = Journal(label, "start", 0)
+        return _Learner(label, hmm, usable.possible(self.corpora[label], hmm, journal), (journal,))
+
+    def _best_start(self, label: str, first_step: range, monitor: Monitor) -> _Learner:
+        """The likeliest of the restarts, each taken through `first_step` if there is one."""
+        n_restarts = self.recipe.restarts
+
+        def attempt(restart: int) -> _Learner:
+            stretch = monitor.part(restart, n_restarts)
+            stretch.report(0.0)
+            learner = self._start(label, restart, stretch)
+            return self._step(learner, first_step[0], stretch) if first_step else learner
+
+        if n_restarts == 1:
+            return attempt(0)
+        return max(map(attempt, range(n_restarts)), key=_Learner.log_likelihood)
+
+    def _start(self, label: str, restart: int, monitor: Monitor) -> _Learner:
+        recipe, corpus, journal = self.recipe, self.corpora[label], Journal(label, "start", 0)
+        mean_length = float(np.average(corpus.sequences.lengths, weights=corpus.sequences.weights))
         chain = first_chain(recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length)
-        corpus = _long_enough(corpus, chain, notes)
+        corpus = usable.long_enough(corpus, chain, journal)
         if corpus.sequences.n_frames < chain.n_states:
             raise InvalidInput(
                 f"label {label!r} has {counted(corpus.sequences.n_frames, 'frame')}, but "
                 f"{chain.n_states} states need at least {chain.n_states}"
             )
+        random = self.rules.generator(label, "start", restart)
+        task = LabelTask(corpus.sequences, self.rules, journal, monitor, random)
+        if self.n_symbols:
+            hmm = Hmm(chain, first_tables(chain, self.n_symbols, task))
+        else:
+            is_full = recipe.covariance == "full"
+            hmm = Hmm(chain, first_mixtures(chain, recipe.components, is_full, task))
+        if not isinstance(recipe.topology, str):  # It may allow only some lengths.
+            corpus = usable.possible(corpus, hmm, journal)
+        return _Learner(label, hmm, corpus, (journal,))
 
-        best, best_score = None, -math.inf
-        for restart in range(recipe.restarts):
-            share, journal = monitor.part(restart, recipe.restarts), Journal(label, "start", 0)
-            share.report(0.0)
-            random = self.rules.generator(label, "start", restart)
-            task = LabelTask(corpus.sequences, self.rules, journal, share, random)
-            emissions = (
-                first_tables(chain, self.n_symbols, task)
-                if self.n_symbols
-                else first_mixtures(chain, recipe.components, recipe.covariance == "full", task)
-            )
-            progress = _Progress(Hmm(chain, emissions), corpus, [notes, journal])
-            if not isinstance(recipe.topology, str):
-                progress = self._continued(label, progress)
-            for index in first_step:
-                progress = self._step(label, progress, index, share)
-            if recipe.restarts == 1:
-                return progress
-            sequences = progress.corpus.sequences
-            score = weighted_total(log_likelihoods(progress.hmm, sequences), sequences)
-            if best is None or score > best_score:
-                best, best_score = progress, score
-        assert best is not None
-        return best
-
-    def _continued(self, label: str, progress: _Progress) -> _Progress:
-        """Leave out what the HMM cannot produce: no training could make it possible."""
-        hmm, corpus, journals = progress
-        notes = Journal(label, "start", 0)
-        corpus = _long_enough(corpus, hmm.chain, notes)
-        possible = log_likelihoods(hmm, corpus.sequences) > -np.inf
-        corpus = _keep(corpus, possible, "no path through the model fits", notes)
-        return _Progress(hmm, corpus, [*journals, notes])
-
-    def _step(self, label: str, progress: _Progress, index: int, monitor: Monitor) -> _Progress:
+    def _step(self, learner: _Learner, index: int, monitor: Monitor) -> _Learner:
+        label, hmm, corpus, journals = learner
         step = self.recipe.steps[index]
         assert isinstance(step, LabelStep)
         journal, random = Journal(label, step.method, index), self.rules.generator(label, index)
         monitor = monitor.between(0, 1, step.method)
-        task = LabelTask(progress.corpus.sequences, self.rules, journal, monitor, random)
-        hmm = step.fit(progress.hmm, task)
+        hmm = step.fit(hmm, LabelTask(corpus.sequences, self.rules, journal, monitor, random))
         if isinstance(hmm.emissions, GaussianMixtures):
             kept = drop_empty(hmm.emissions)
             if n_empty := hmm.emissions.n_components - kept.n_components:
                 journal.warn(f"{counted(n_empty, 'component')} dropped as empty")
                 hmm = replace(hmm, emissions=kept)
-        return _Progress(hmm, progress.corpus, [*progress.journals, journal])
+        return _Learner(label, hmm, corpus, (*journals, journal))
 
-
-def _stages(steps: Sequence[object]) -> list[range]:
-    """Runs of per-label steps, and single joint ones. An empty first run only makes the start."""
-    stages = [range(0)] if isinstance(steps[0], JointStep) else []
-    for is_joint, group in groupby(range(len(steps)), lambda i: isinstance(steps[i], JointStep)):
-        indices = list(group)
-        runs = [[index] for index in indices] if is_joint else [indices]
-        stages += [range(run[0], run[-1] + 1) for run in runs]
-    return stages
-
-
-def _long_enough(corpus: Corpus, chain: Chain, journal: Journal) -> Corpus:
-    least = shortest_path(chain)
-    reason = f"reaching an exit takes at least {least:,} frames"
-    return _keep(corpus, corpus.sequences.lengths >= least, reason, journal)
-
-
-def _keep(corpus: Corpus, kept: Bools, reason: str, journal: Journal) -> Corpus:
-    if kept.all():
-        return corpus
-    ids = sorted(corpus.select(~kept).ids)
-    if not kept.any():
-        raise InvalidInput(
-            f"label {journal.label!r} has no usable sequence: {reason} ({named(ids)})"
-        )
-    journal.warn(f"skipped {counted(len(ids), 'sequence')}, as {reason}: {named(ids)}")
-    return corpus.select(kept)
+    def _joint_step(
+        self, classes: dict[str, Hmm], corpora: dict[str, Corpus], index: int, monitor: Monitor
+    ) -> tuple[dict[str, Hmm], Journal]:
+        step = self.recipe.steps[index]
+        assert isinstance(step, JointStep)
+        journal, random = Journal(None, step.method, index), self.rules.generator(index)
+        if index == 0 or isinstance(self.recipe.steps[index - 1], LabelStep):
+            # A joint step lifts variances off the floor, which would hide that the data is flat.
+            emissions = [classes[label].emissions for label in corpora]
+            mixtures = [own for own in emissions if isinstance(own, GaussianMixtures)]
+            if floored := self.rules.floor.describe(mixtures):
+                journal.warn(f"before this step, {floored}")
+        monitor = monitor.between(0, 1, step.method)
+        task = JointTask(corpora, self.priors, self.rules, journal, monitor, random)
+        return step.fit(classes, task), journal

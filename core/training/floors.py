@@ -1,5 +1,6 @@
 """Lower bounds on variances, which every update of every trainer applies."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,17 +52,26 @@ class Floor:
         floored: Floats = (covariances + covariances.transpose(0, 2, 1)) / 2
         low = self._too_narrow(floored / self._units)
         values, vectors = np.linalg.eigh(floored[low] / self._units)
-        values = np.maximum(values, np.maximum(1.0, values[:, -1:] / _WORST_CONDITION))
+        values = np.maximum(values, _least_eigenvalues(values))
         raised = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
         floored[low] = (raised + raised.transpose(0, 2, 1)) / 2 * self._units
         return floored
 
-    def count_floored(self, mixtures: GaussianMixtures) -> int:
+    def describe(self, mixtures: Sequence[GaussianMixtures]) -> str | None:
+        """A warning that counts the floored variances, if there are any."""
+        if not (n_floored := sum(map(self._count_floored, mixtures))):
+            return None
+        total = sum(own.means.size for own in mixtures)
+        effect = ", which regularises the full covariances" if mixtures[0].is_full else ""
+        return f"{n_floored:,} of {total:,} variances were raised to the floor{effect}"
+
+    def _count_floored(self, mixtures: GaussianMixtures) -> int:
         """How many variances, or directions of full covariances, lie on the floor."""
         varying = ~self.is_constant
         if mixtures.is_full:
             relative = (mixtures.covariances / self._units)[:, varying][:, :, varying]
-            return int((np.linalg.eigvalsh(relative) < 1 + 1e-6).sum())
+            values = np.linalg.eigvalsh(relative).astype(np.float64)
+            return int((values < 1.001 * _least_eigenvalues(values)).sum())
         return int((mixtures.covariances <= self.variances)[:, varying].sum())
 
     @property
@@ -75,6 +85,11 @@ class Floor:
         margins = np.maximum(1.0, np.trace(relative, axis1=1, axis2=2) / _WORST_CONDITION)
         pairs = zip(relative, margins, strict=True)
         return np.flatnonzero([dpotrf(matrix - margin * identity)[1] for matrix, margin in pairs])
+
+
+def _least_eigenvalues(ascending: Floats) -> Floats:
+    """In units of the floor. Far below the largest, an eigenvalue would be lost in rounding."""
+    return np.maximum(1.0, ascending[:, -1:] / _WORST_CONDITION)
 
 
 def _robust_variances(sequences: Sequences) -> Floats:

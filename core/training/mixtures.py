@@ -21,7 +21,7 @@ def refit(
     return mixtures
 
 
-def collapse(mixtures: GaussianMixtures) -> GaussianMixtures:
+def collapse(mixtures: GaussianMixtures, floor: Floor) -> GaussianMixtures:
     """One Gaussian for each state, with the mean and covariance of its mixture."""
     firsts, weights = mixtures.offsets[:-1], mixtures.weights
     means = np.add.reduceat(weights[:, None] * mixtures.means, firsts)
@@ -29,7 +29,7 @@ def collapse(mixtures: GaussianMixtures) -> GaussianMixtures:
     spreads = mixtures.covariances + products(shifts, shifts, mixtures.covariances)
     covariances = np.add.reduceat(per_component(weights, spreads) * spreads, firsts)
     n = mixtures.n_states
-    return GaussianMixtures(np.arange(n + 1), np.ones(n), means, covariances)
+    return GaussianMixtures(np.arange(n + 1), np.ones(n), means, floor.apply(covariances))
 
 
 def blend(old: GaussianMixtures, new: GaussianMixtures, shares: Floats) -> GaussianMixtures:

@@ -40,14 +40,24 @@ class MutualInformation:
 
     @classmethod
     def of(
-        cls, labels: list[str], task: JointTask, scale: float, per_frame: bool, margin: float
+        cls, labels: list[str], task: JointTask, per_frame: bool, margin: float
     ) -> "MutualInformation":
         parts = [corpus.sequences for corpus in task.corpora.values()]
         sequences = Sequences.join(parts)
         truth = np.repeat([labels.index(label) for label in task.corpora], list(map(len, parts)))
         log_priors = np.log([task.priors[label] for label in labels])
-        scales = scale / (sequences.lengths if per_frame else np.ones(len(sequences)))
+        scales = 1 / (sequences.lengths if per_frame else np.ones(len(sequences)))
         return cls(sequences, truth, log_priors, scales, margin)
+
+    def scaled(self, factor: float) -> "MutualInformation":
+        return replace(self, scales=factor * self.scales)
+
+    def typical_lead(self, table: Floats) -> float:
+        """The median distance from a sequence's own label to its best rival; 1 if there is none."""
+        is_own = self.truth[:, None] == np.arange(table.shape[1])
+        leads = np.abs(table[is_own] - np.where(is_own, -np.inf, table).max(axis=1)) * self.scales
+        leads = leads[(leads > 1e-9) & (leads < np.inf)]
+        return float(np.median(leads)) if len(leads) else 1.0
 
     def select(self, which: Bools) -> "MutualInformation":
         return replace(
@@ -58,7 +68,10 @@ class MutualInformation:
         )
 
     def judge(self, hmms: Sequence[Hmm]) -> Judgement:
-        scores = log_likelihood_table(hmms, self.sequences) * self.scales[:, None] + self.log_priors
+        return self.judge_table(log_likelihood_table(hmms, self.sequences))
+
+    def judge_table(self, log_likelihoods: Floats) -> Judgement:
+        scores = log_likelihoods * self.scales[:, None] + self.log_priors
         own = np.arange(len(scores)), self.truth
         scores[own] -= self.margin
         log_posteriors = log_softmax(scores, axis=1)

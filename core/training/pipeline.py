@@ -152,10 +152,6 @@ def _floor_warnings(hmms: list[Hmm], floor: Floor) -> list[str]:
             f"constant in the training data, so no part of any decision: "
             f"column {named(constant)} (counting from 0)"
         )
-    if n_floored := sum(map(floor.count_floored, mixtures)):
-        total = sum(mixture.means.size for mixture in mixtures)
-        what = "variances were raised to the floor"
-        if mixtures[0].is_full:
-            what += ", which regularises the full covariances"
-        warnings.append(f"{n_floored:,} of {total:,} {what}")
+    if floored := floor.describe(mixtures):
+        warnings.append(floored)
     return warnings

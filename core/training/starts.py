@@ -28,8 +28,7 @@ def first_mixtures(
         states = _in_time_order(clusters, places / sequences.lengths[owners])
 
     frames = StateFrames.grouped(sequences.values, rows, weights, states, n_states)
-    occupancy = frames.totals() * (task.weighted_frames / weights.sum())
-    sizes = task.affordable_sizes(occupancy, components)
+    sizes = task.affordable_sizes(frames.totals(), components)
     mixtures = clustered_mixtures(frames, sizes, is_full, task.rules.floor, task.random)
     if missing := int(sizes.sum()) - mixtures.n_components:
         task.journal.warn(

@@ -71,8 +71,11 @@ class LabelTask:
         return expect(hmm, self.sequences, beam=self.rules.beam, tick=tick)
 
     def affordable_sizes(self, occupancy: Floats, target: int) -> Ints:
-        """(N,) how many Gaussians each state has the frames for, up to `target`."""
-        frames = occupancy * (self.sequences.n_frames / self.weighted_frames)
+        """(N,) how many Gaussians each state has the frames for, up to `target`.
+
+        Only the proportions of `occupancy` count.
+        """
+        frames = occupancy * (self.sequences.n_frames / occupancy.sum())
         affordable = (frames / self.rules.frames_per_gaussian + 1e-9).astype(np.int64)
         sizes: Ints = np.clip(affordable, 1, target)
         if short := int((sizes < target).sum()):

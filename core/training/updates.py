@@ -9,7 +9,6 @@ from trellis_hmm.core.inference.statistics import (
     GaussianStatistics,
     Statistics,
     SymbolStatistics,
-    per_component,
     products,
 )
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables, offsets_of
@@ -49,7 +48,7 @@ def update_mixtures(
     average = statistics.scaled(np.divide(1, occupancy, out=np.zeros(len(fed)), where=fed))
     shifts = average.first
     covariances = average.second - products(shifts, shifts, average.second)
-    covariances = np.where(per_component(fed, covariances), covariances, mixtures.covariances)
+    covariances[~fed] = mixtures.covariances[~fed]
     return GaussianMixtures(
         mixtures.offsets, weights, mixtures.means + shifts, floor.apply(covariances)
     )

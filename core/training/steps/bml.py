@@ -13,7 +13,13 @@ from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.mixtures import blend, collapse, emphasise, line_search, refit
-from trellis_hmm.core.training.steps.growth import Growth, GrowthStep, aligned_frames
+from trellis_hmm.core.training.report import StopReason
+from trellis_hmm.core.training.steps.growth import (
+    DEFAULT_PASSES,
+    Growth,
+    GrowthStep,
+    aligned_frames,
+)
 from trellis_hmm.core.training.task import LabelTask, mixtures_of
 
 
@@ -36,7 +42,7 @@ class BoostedMixtureLearning(GrowthStep):
     )
     partial_em: int = Field(2, ge=0, le=1000, description="EM passes on the new Gaussian alone.")
     global_em: int | None = Field(
-        None, ge=0, le=1000, description="EM passes on the whole mixture: 2, or 10 with `bic`."
+        None, ge=0, le=1000, description=f"EM passes on the whole mixture. {DEFAULT_PASSES}"
     )
     iterative: bool = Field(
         False, description="Align with the finished model, and grow every state again on that."
@@ -56,29 +62,31 @@ class BoostedMixtureLearning(GrowthStep):
                 frames, objective = aligned_frames(replace(hmm, emissions=mixtures), task)
             task.journal.record(objective)
             mixtures = self._grow(mixtures, frames, growth, task.rules.floor)
-        hmm = replace(hmm, emissions=growth.result(mixtures))
+        mixtures, reason = growth.result(frames, task.rules.floor)
         if self.iterative:
-            hmm, growth = self._regrow(hmm, targets, task)
-        task.journal.stop(growth.reason)
-        return hmm
+            mixtures, reason = self._regrow(replace(hmm, emissions=mixtures), targets, task)
+        task.journal.stop(reason)
+        return replace(hmm, emissions=mixtures)
 
-    def _regrow(self, hmm: Hmm, targets: Ints, task: LabelTask) -> tuple[Hmm, Growth]:
+    def _regrow(
+        self, hmm: Hmm, targets: Ints, task: LabelTask
+    ) -> tuple[GaussianMixtures, StopReason]:
         frames, objective = aligned_frames(hmm, task)
         task.journal.record(objective)
-        mixtures = refit(collapse(mixtures_of(hmm)), frames, task.rules.floor)
+        mixtures = refit(collapse(mixtures_of(hmm), task.rules.floor), frames, task.rules.floor)
         growth = Growth(self, mixtures, targets)
         for round_ in range(growth.n_rounds):
             task.monitor.report(0.5 + round_ / growth.n_rounds / 2)
             if growth.growing.any():
                 mixtures = self._grow(mixtures, frames, growth, task.rules.floor)
-        return replace(hmm, emissions=growth.result(mixtures)), growth
+        return growth.result(frames, task.rules.floor)
 
     def _grow(
         self, old: GaussianMixtures, frames: StateFrames, growth: Growth, floor: Floor
     ) -> GaussianMixtures:
         own = frames if growth.growing.all() else frames.only(growth.growing)
         log_old = own_log_densities(old, own)
-        new = refit(collapse(old), self._emphasise_misfits(own, log_old), floor)
+        new = refit(collapse(old, floor), self._emphasise_misfits(own, log_old), floor)
         for _ in range(self.gradient_passes):
             new = refit(new, emphasise(own, own_log_densities(new, own) - log_old), floor)
 
@@ -93,7 +101,8 @@ class BoostedMixtureLearning(GrowthStep):
 
         # A share of exactly 0 or 1 would leave the state no larger than it was.
         shares = np.where(own.sizes > 0, np.clip(shares, 1e-3, 1 - 1e-3), 0.0)
-        grown = refit(blend(old, new, shares), frames, floor, self._passes(self.global_em))
+        passes = self._passes(self.global_em, old.dimension)
+        grown = refit(blend(old, new, shares), frames, floor, passes)
         growth.finish_round(old, grown, own)
         return grown
 

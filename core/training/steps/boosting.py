@@ -22,9 +22,11 @@ from trellis_hmm.core.training.mixtures import (
     log_blend,
     refit,
 )
+from trellis_hmm.core.training.report import StopReason
 from trellis_hmm.core.training.steps.step import MOST_ITERATIONS, LabelStep
 from trellis_hmm.core.training.task import LabelTask, mixtures_of
 from trellis_hmm.core.training.updates import update_chain
+from trellis_hmm.core.wording import counted
 
 _LEAST_GAIN = 1e-6  # In nats per frame; less is rounding.
 
@@ -52,25 +54,28 @@ class Boosting(LabelStep):
 
     def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
-        previous, targets = -math.inf, None
+        previous, targets = -math.inf, np.ones(hmm.n_states, np.int64)
+        reason: StopReason = "iteration_cap"
         for iteration in range(self.iterations):
             monitor = task.monitor.part(iteration, self.iterations)
             tick = partial(monitor.report, 0.0)
             frames, total, *counts = align_softly(hmm, task.sequences, task.rules.beam, tick)
             task.journal.record(total)
             if total - previous < least_gain:
-                task.journal.stop("converged")
-                return hmm
-            if targets is None:
+                reason = "converged"
+                break
+            if iteration == 0:
                 targets = task.affordable_sizes(frames.totals(), self.size_after(1))
-            old = mixtures_of(hmm)
+            old, previous = mixtures_of(hmm), total
             new, log_new = self._ensemble(frames, targets, old.is_full, task, monitor)
             is_better = frames.totals(log_new - own_log_densities(old, frames)) > 0
-            hmm, previous = (
-                Hmm(update_chain(hmm.chain, *counts), choose(is_better, new, old)),
-                total,
+            hmm = Hmm(update_chain(hmm.chain, *counts), choose(is_better, new, old))
+        if short := int((mixtures_of(hmm).sizes < targets).sum()):
+            task.journal.warn(
+                f"{short} of {counted(hmm.n_states, 'state')} kept fewer Gaussians than the rounds "
+                "allow, as more gained nothing"
             )
-        task.journal.stop("iteration_cap")
+        task.journal.stop(reason)
         return hmm
 
     def _ensemble(

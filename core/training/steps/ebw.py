@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.inference.likelihood import log_likelihood_table
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.threads import parallel_map
@@ -21,6 +22,7 @@ from trellis_hmm.core.training.steps.step import MOST_ITERATIONS, JointStep
 from trellis_hmm.core.training.task import JointTask, mixtures_of
 from trellis_hmm.core.wording import counted
 
+_TYPICAL_LEAD = 3.0
 _MOST_RETRIES = 16
 _MOST_CAUTION = 1e30
 _LEAST_CONTROL = 1e-3
@@ -44,18 +46,18 @@ class ExtendedBaumWelch(JointStep):
     relaxation: ebw_rules.Relaxation = Field(
         "linear", description="For `arithmetic` and `geometric`: g(α) = α, or α / (1 + α)."
     )
-    iterations: int = Field(8, ge=1, le=MOST_ITERATIONS, description="The most updates.")
+    iterations: int = Field(4, ge=1, le=MOST_ITERATIONS, description="The most updates.")
     tolerance: float = Field(
         1e-5, ge=0, description="Stop at a smaller gain per sequence; 0 runs every iteration."
     )
-    control: Literal["safe", "least"] | Annotated[float, Field(gt=0, le=1e30)] | None = Field(
-        None,
+    control: Literal["safe", "least"] | Annotated[float, Field(gt=0, le=1e30)] = Field(
+        "safe",
         description="The constant C. `safe`: twice what keeps variances positive, and at least "
         "twice the competing occupancy. `least`: the first of 1, 1.1, 1.1², … that keeps them "
-        "positive. A number: that, where it does. By default `least` for `modified`, else `safe`.",
+        "positive. A number: that, where it does.",
     )
     growth: float | None = Field(
-        None, ge=1, le=100, description="Multiplies C every iteration: 2 for `modified`, else 1."
+        None, ge=1, le=100, description="Multiplies C every iteration: 2 for `least`, else 1."
     )
     damping: float = Field(
         50.0, ge=0, le=1e12, description="Frames added to the `safe` C, to steady rare Gaussians."
@@ -64,10 +66,15 @@ class ExtendedBaumWelch(JointStep):
         0.0, ge=0, le=1e12, description="I-smoothing: frames' worth of maximum-likelihood pull."
     )
     update_weights: bool = True
-    scale: float = Field(1.0, gt=0, le=1e6, description="Multiplies the log-likelihoods.")
+    scale: float | None = Field(
+        None,
+        gt=0,
+        le=1e6,
+        description="Multiplies the log-likelihoods. By default, so that the typical lead is 3.",
+    )
     per_frame: bool = Field(True, description="Divide each log-likelihood by its length too.")
     margin: float = Field(
-        1.0, ge=0, le=1e6, description="The lead that the true label is asked for, after scaling."
+        3.0, ge=0, le=1e6, description="The lead that the true label is asked for, after scaling."
     )
     held_out: float = Field(
         0.0, ge=0, le=0.5, description="A share of the sequences kept aside to choose when to stop."
@@ -76,20 +83,23 @@ class ExtendedBaumWelch(JointStep):
     needs_rivals: ClassVar[bool] = True
 
     def fit(self, classes: Mapping[str, Hmm], task: JointTask) -> dict[str, Hmm]:
-        data = MutualInformation.of(list(classes), task, self.scale, self.per_frame, self.margin)
+        hmms = list(classes.values())
+        data = MutualInformation.of(list(classes), task, self.per_frame, self.margin)
+        table = log_likelihood_table(hmms, data.sequences)
+        data = data.scaled(self.scale or _TYPICAL_LEAD / data.typical_lead(table))
         aside = set_aside(data.truth, self.held_out, task.random)
         if self.held_out and not aside.any():
             task.journal.warn("too few sequences to hold any out, so there is no early stopping")
-        watch = Watch(data.select(aside))
-        task.journal.stop(self._climb(list(classes.values()), data.select(~aside), watch, task))
+        watch, data = Watch(data.select(aside)), data.select(~aside)
+        first = _Iterate(hmms, data.judge_table(table[~aside]))
+        task.journal.stop(self._climb(first, data, watch, task))
         return dict(zip(classes, watch.best, strict=True))
 
     def _climb(
-        self, hmms: list[Hmm], data: MutualInformation, watch: Watch, task: JointTask
+        self, old: _Iterate, data: MutualInformation, watch: Watch, task: JointTask
     ) -> StopReason:
         least_gain = self.tolerance * data.sequences.weights.sum()
-        old = _Iterate(hmms, data.judge(hmms))
-        watch.see(hmms)
+        watch.see(old.hmms)
         for iteration in range(self.iterations):
             task.journal.record(old.judgement.objective, watch.latest_objective)
             monitor = task.monitor.part(iteration, self.iterations)
@@ -104,7 +114,8 @@ class ExtendedBaumWelch(JointStep):
             watch.see(new.hmms)
             if watch.has_lost_patience:
                 return "held_out"
-            if new.judgement.objective - old.judgement.objective < least_gain:
+            gain = new.judgement.objective - old.judgement.objective
+            if gain < least_gain and iteration + 1 < self.iterations:
                 return "converged"
             old = new
         return "iteration_cap"
@@ -115,7 +126,7 @@ class ExtendedBaumWelch(JointStep):
         """Update every label that has data, doubling C until the objective does not fall."""
         labels = np.unique(data.truth).tolist()
         updates = parallel_map(partial(self._update, old, data, monitor), labels)
-        growth = self.growth or (2.0 if self.rule == "modified" else 1.0)
+        growth = self.growth or (2.0 if self.control == "least" else 1.0)
         for n_retries in range(_MOST_RETRIES):
             monitor.report(0.5)
             hmms, caution = list(old.hmms), min(old.caution * 2**n_retries, _MOST_CAUTION)
@@ -143,10 +154,10 @@ class ExtendedBaumWelch(JointStep):
         return ebw_rules.Update(mixtures, net, controls, weights, self.rule, self.relaxation)
 
     def _controls(self, least: Floats, rival: Floats) -> Floats:
-        control = self.control or ("least" if self.rule == "modified" else "safe")
-        if control == "safe":
-            return 2 * np.maximum(least, np.maximum(rival, _LEAST_CONTROL)) + self.damping
-        if control == "least":
+        if self.control == "safe":
+            safe: Floats = 2 * np.maximum(least, np.maximum(rival, _LEAST_CONTROL))
+            return safe + self.damping
+        if self.control == "least":
             powers = np.floor(np.log(np.maximum(least, 1 / 1.05)) / np.log(1.1) + 1)
             return np.asarray(1.1**powers)
-        return np.maximum(control, 1.1 * least)
+        return np.maximum(self.control, 1.1 * least)

@@ -5,17 +5,22 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.arrays import Bools, Ints
+from trellis_hmm.core.arrays import Bools, Floats, Ints
 from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.training.mixtures import choose
+from trellis_hmm.core.training.floors import Floor
+from trellis_hmm.core.training.merging import merge_closest
+from trellis_hmm.core.training.mixtures import choose, refit
 from trellis_hmm.core.training.report import StopReason
 from trellis_hmm.core.training.steps.step import LabelStep
 from trellis_hmm.core.training.task import LabelTask
 
-PASSES_UNDER_BIC = 10  # With fewer, a new Gaussian is credited for the old ones still settling.
+DEFAULT_PASSES = "By default 64 / dimensions, kept within 2 to 32; at least 10 with `bic`."
+
+_PASSES_TIMES_DIMENSIONS = 64
+_PASSES_UNDER_BIC = 10  # With fewer, a new Gaussian is credited for the old ones still settling.
 
 
 class GrowthStep(LabelStep):
@@ -36,52 +41,77 @@ class GrowthStep(LabelStep):
             return f"its target of {self.components} Gaussians is below the {components} before it"
         return None
 
-    def _passes(self, chosen: int | None) -> int:
-        return chosen if chosen is not None else PASSES_UNDER_BIC if self.bic else 2
+    def _passes(self, chosen: int | None, dimension: int) -> int:
+        return chosen if chosen is not None else default_passes(dimension, self.bic is not None)
+
+
+def default_passes(dimension: int, has_bic: bool) -> int:
+    """Each dimension helps to pull two similar Gaussians apart, so few need more passes."""
+    return max(min(_PASSES_TIMES_DIMENSIONS // dimension, 32), _PASSES_UNDER_BIC if has_bic else 2)
 
 
 class Growth:
     """Which states still grow, and the best mixture by BIC that each has had."""
 
     def __init__(self, step: GrowthStep, mixtures: GaussianMixtures, targets: Ints) -> None:
-        self._step, self._best = step, mixtures
-        self._remaining = np.maximum(targets - mixtures.sizes, 0)
+        self._step, self._best, self._targets = step, mixtures, targets
+        self._first_sizes = mixtures.sizes
+        self._remaining: Ints = np.maximum(targets - mixtures.sizes, 0)
         self.n_rounds = int(self._remaining.max())
         self._bic, self._best_bic = np.zeros((2, mixtures.n_states))
-        self._latest_is_best = np.ones(mixtures.n_states, bool)
 
     @property
     def growing(self) -> Bools:
-        return self._remaining > 0
+        return np.greater(self._remaining, 0)
 
     def finish_round(
         self, before: GaussianMixtures, after: GaussianMixtures, frames: StateFrames
     ) -> None:
-        """Both mixtures are judged on the same frames, since alignments move between rounds."""
         grew, self._remaining = self.growing, self._remaining - 1
         if self._step.bic is None:
+            self._best = after
             return
-        gains = frames.totals(own_log_densities(after, frames) - own_log_densities(before, frames))
-        per_gaussian = (after.n_parameters + after.n_states) / after.n_components
-        added = (after.sizes - before.sizes) * per_gaussian
-        self._bic += gains - self._step.bic / 2 * added * np.log(np.maximum(frames.totals(), 1.0))
+        self._bic += _bic_gains(before, after, frames, self._step.bic)
         improved = grew & (self._bic > self._best_bic)
-        self._latest_is_best = np.where(grew, improved, self._latest_is_best)
         self._best = choose(improved, after, self._best)
         self._best_bic = np.where(improved, self._bic, self._best_bic)
         if self._step.bic_mode == "stop":
             self._remaining[~improved] = 0
 
-    @property
-    def reason(self) -> StopReason:
-        return "target_size" if self._latest_is_best.all() else "bic"
+    def result(self, frames: StateFrames, floor: Floor) -> tuple[GaussianMixtures, StopReason]:
+        """Under BIC, Gaussians are then merged for as long as it rises.
 
-    def result(self, grown: GaussianMixtures) -> GaussianMixtures:
-        return choose(self._latest_is_best, grown, self._best)
+        EM can dwell near a saddle, so a size may have won only by having had more passes.
+        """
+        best = self._best
+        if self._step.bic is None:
+            return best, "target_size"
+        merging, passes = best.sizes > self._first_sizes, default_passes(best.dimension, True)
+        while merging.any():
+            pairs = zip(best.states(), merging, strict=True)
+            merged = [merge_closest(own, floor) if chosen else own for own, chosen in pairs]
+            smaller = refit(GaussianMixtures.join(merged), frames, floor, passes)
+            merging &= _bic_gains(best, smaller, frames, self._step.bic) > 0
+            best = choose(merging, smaller, best)
+            merging &= best.sizes > self._first_sizes
+        return best, "bic" if (best.sizes < self._targets).any() else "target_size"
+
+
+def _bic_gains(
+    before: GaussianMixtures, after: GaussianMixtures, frames: StateFrames, penalty: float
+) -> Floats:
+    """(N,) both are judged on the same frames, since alignments move between rounds."""
+    gains = frames.totals(own_log_densities(after, frames) - own_log_densities(before, frames))
+    per_gaussian = (after.n_parameters + after.n_states) / after.n_components
+    added = (after.sizes - before.sizes) * per_gaussian
+    net: Floats = gains - penalty / 2 * added * np.log(np.maximum(frames.totals(), 1.0))
+    return net
 
 
 def aligned_frames(hmm: Hmm, task: LabelTask) -> tuple[StateFrames, float]:
     """Each state's frames along the best paths, and those paths' total log-probability."""
     states, log_probabilities = align(hmm, task.sequences)
     frames = StateFrames.from_paths(task.sequences, states, hmm.n_states)
+    # BIC counts frames, so the weights are scaled to average 1.
+    frames = frames.reweighted(frames.weights / frames.weights.mean())
     return frames, float(task.sequences.weights @ log_probabilities)

@@ -14,6 +14,7 @@ from trellis_hmm.core.inference.statistics import GaussianStatistics, per_compon
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.threads import parallel_map
+from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.mixtures import collapse
 from trellis_hmm.core.training.steps.step import JointStep
 from trellis_hmm.core.training.task import JointTask, mixtures_of
@@ -45,7 +46,7 @@ class Shrinkage(JointStep):
 
         shrunk = dict(classes)
         for label, own, seen in zip(labels, mixtures, counts, strict=True):
-            covariances = self._variances(own, seen, log_variances)
+            covariances = self._variances(own, seen, log_variances, task.rules.floor)
             if own.is_full:
                 roots = np.sqrt(covariances)
                 scales = products(roots, roots, own.covariances)
@@ -54,8 +55,10 @@ class Shrinkage(JointStep):
             shrunk[label] = replace(classes[label], emissions=emissions)
         return shrunk
 
-    def _variances(self, own: GaussianMixtures, seen: Floats, pooled: Floats) -> Floats:
-        logs, of_state = np.log(own.variances), np.log(collapse(own).variances)[own.owners]
+    def _variances(
+        self, own: GaussianMixtures, seen: Floats, pooled: Floats, floor: Floor
+    ) -> Floats:
+        logs, of_state = np.log(own.variances), np.log(collapse(own, floor).variances)[own.owners]
         pull = self.state * (of_state - logs) + self.pooled * (pooled - logs)
         factors = np.exp(pull / (seen + self.state + self.pooled)[:, None])
         variances: Floats = own.variances * factors

@@ -9,7 +9,12 @@ from pydantic import Field
 from trellis_hmm.core.arrays import Bools, Ints
 from trellis_hmm.core.models.emissions import GaussianMixtures, offsets_of
 from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.training.steps.growth import Growth, GrowthStep, aligned_frames
+from trellis_hmm.core.training.steps.growth import (
+    DEFAULT_PASSES,
+    Growth,
+    GrowthStep,
+    aligned_frames,
+)
 from trellis_hmm.core.training.task import LabelTask, mixtures_of
 from trellis_hmm.core.training.updates import EMPTY_WEIGHT
 
@@ -22,7 +27,7 @@ class Splitting(GrowthStep):
 
     method: Literal["split"] = "split"
     passes: int | None = Field(
-        None, ge=1, le=1000, description="Baum-Welch passes after a split: 2, or 10 with `bic`."
+        None, ge=1, le=1000, description=f"Baum-Welch passes after a split. {DEFAULT_PASSES}"
     )
     offset: float = Field(
         0.2, gt=0, le=3, description="How far each copy's mean moves, in standard deviations."
@@ -42,13 +47,14 @@ class Splitting(GrowthStep):
             mixtures, times_split = split_once(before, times_split, growth.growing, self.offset)
             hmm = self._settle(replace(hmm, emissions=mixtures), task, round_ / growth.n_rounds)
             growth.finish_round(before, mixtures_of(hmm), frames)
-        if growth.reason == "bic":
-            hmm = self._settle(replace(hmm, emissions=growth.result(mixtures_of(hmm))), task, 1.0)
-        task.journal.stop(growth.reason)
+        mixtures, reason = growth.result(frames, task.rules.floor)
+        if reason == "bic":
+            hmm = self._settle(replace(hmm, emissions=mixtures), task, 1.0)
+        task.journal.stop(reason)
         return hmm
 
     def _settle(self, hmm: Hmm, task: LabelTask, progress: float) -> Hmm:
-        for _ in range(self._passes(self.passes)):
+        for _ in range(self._passes(self.passes, mixtures_of(hmm).dimension)):
             statistics = task.expect(hmm, progress)
             task.journal.record(statistics.total)
             hmm = task.rules.update(hmm, statistics)
