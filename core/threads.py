@@ -115,3 +115,15 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
         if errors:
             raise errors[min(errors)]
         return [results[index] for index in range(len(items))]
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, none of them None. An idle thread makes each while the last is in use."""
+    if _threads.count == 1:
+        yield from items
+        return
+    item = next(items, None)
+    while item is not None:
+        coming = _threads.pool().submit(next, items, None)
+        yield item
+        item = next(items, None) if coming.cancel() else coming.result()

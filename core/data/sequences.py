@@ -40,7 +40,9 @@ class Sequences:
         else:
             if not held:
                 raise InvalidInput("there are no sequences")
-            values, lengths = np.concatenate(held), [len(array) for array in held]
+            lengths = [len(array) for array in held]
+            values = np.empty((sum(lengths), *held[0].shape[1:]), _kernel_type(held))
+            np.concatenate(held, out=values)
         values.flags.writeable = False
         counts = np.array(lengths, np.int64)
         given = np.ones(len(counts)) if weights is None else np.array(weights, np.float64)
@@ -74,7 +76,8 @@ class Sequences:
         return int(self.lengths.sum())
 
     def select(self, which: Ints | Bools | slice) -> "Sequences":
-        return Sequences(self.values, self.starts[which], self.lengths[which], self.weights[which])
+        weights = np.array(self.weights[which])  # A stepped view would be a new type to compile.
+        return Sequences(self.values, self.starts[which], self.lengths[which], weights)
 
     def reweighted(self, weights: Floats) -> "Sequences":
         return replace(self, weights=weights)
@@ -105,14 +108,24 @@ class Sequences:
         return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
+def _kernel_type(arrays: list[Values]) -> type[np.generic]:
+    """One of the three types that the kernels are compiled for."""
+    if arrays[0].ndim == 1:
+        return np.int64
+    are_singles = all(
+        dtype.kind == "f" and dtype.itemsize <= 4 for dtype in {a.dtype for a in arrays}
+    )
+    return np.float32 if are_singles else np.float64
+
+
 def _spill(
     held: list[Values], remaining: Iterator[Values], scratch: Path
 ) -> tuple[Values, list[int]]:
-    dtype, width = np.result_type(*{array.dtype for array in held}), held[0].shape[1:]
+    dtype, width = _kernel_type(held), held[0].shape[1:]
     lengths: list[int] = []
     with tempfile.TemporaryFile(dir=scratch) as file:
         for array in chain(held, remaining):
-            if not np.can_cast(array.dtype, dtype):
+            if not np.can_cast(_kernel_type([array]), dtype):
                 # Double precision after single: start again, so that nothing is rounded.
                 file.flush()
                 written = np.memmap(file, dtype, "r", shape=(sum(lengths), *width))

@@ -6,14 +6,17 @@ import numpy as np
 
 from trellis_hmm.core.arrays import Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.batches import batch_frames, map_shards
+from trellis_hmm.core.inference.batches import map_shards
 from trellis_hmm.core.inference.graph import as_logs, graph_of
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import viterbi
+from trellis_hmm.core.kernels.gaussians import BLOCK
 from trellis_hmm.core.memory import require_memory
 from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.threads import serial_blas
+
+_STEP_CELLS = 2**15  # Scores become logs while they are still in the cache.
 
 
 class Path(NamedTuple):
@@ -43,13 +46,17 @@ def align(hmm: Hmm, sequences: Sequences) -> Alignment:
     arcs = graph_of(hmm.chain).arcs
     log_arcs = as_logs(arcs.mantissa, arcs.exponent)
     log_end = as_logs(arcs.end_mantissa, arcs.end_exponent)
+    log_dense, n = np.full(arcs.dense.shape, -np.inf), hmm.n_states
+    if log_dense.size:
+        log_dense[:n, :n] = log_arcs[: n * n].reshape(n, n).T
+    logs = log_arcs, log_dense, log_end
     state_after = np.append(arcs.target.astype(np.int64), -1)
 
     def decode(batch: Sequences) -> Alignment:
         scores = log_densities(hmm, batch)
         taken = np.empty(len(scores), np.int64)
         bounds = offsets_of(batch.lengths)
-        log_probabilities = viterbi.best_paths(arcs, log_arcs, log_end, scores, bounds, taken)
+        log_probabilities = viterbi.best_paths(arcs, *logs, scores, bounds, taken)
         return Alignment(state_after[taken], log_probabilities)
 
     with serial_blas():
@@ -62,7 +69,7 @@ def align(hmm: Hmm, sequences: Sequences) -> Alignment:
 def log_densities(hmm: Hmm, sequences: Sequences) -> Floats:
     """(ΣT, N) the log-density of every frame in every state."""
     scorer, rows = scorer_of(hmm.emissions), sequences.rows()
-    step = 2 * batch_frames(scorer)
+    step = max(_STEP_CELLS // hmm.n_states // BLOCK, 1) * BLOCK
     table = np.empty((len(rows), hmm.n_states))
     for start in range(0, len(rows), step):
         cells, _ = scorer.score(sequences.values, rows[start : start + step], range(hmm.n_states))

@@ -41,7 +41,7 @@ def expect(
             tick()
             rows, states, occupancy, weights, shares = piece
             if shares is None:
-                _, shares = scorer.score(sequences.values, rows, states, keep_shares=True)
+                shares = scorer.shares(sequences.values, rows, states)
             scorer.accumulate(sequences.values, rows, states, shares, occupancy, weights, sums)
 
         sweeper = Sweeper(hmm, add)

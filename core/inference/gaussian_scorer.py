@@ -8,13 +8,14 @@ import numpy as np
 from trellis_hmm.core.arrays import Floats, Ints, Singles, Values
 from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
 from trellis_hmm.core.kernels import gaussians
-from trellis_hmm.core.kernels.gaussians import BLOCK, Monomials
+from trellis_hmm.core.kernels.gaussians import BLOCK, LANES, Monomials
 from trellis_hmm.core.kernels.lattice import LN2, Cells
 from trellis_hmm.core.models.emissions import GaussianMixtures
 
 _PRODUCT_FROM_DIMENSIONS = 8  # Below this the direct route is about as fast.
 _CANCELLATION_PER_DIMENSION = 200  # float32 keeps about five digits of a score up to here.
-_SPARSE_BELOW = 0.05  # The share of non-zero posteriors under which visiting them is quicker.
+_CANCELLATION_IN_ONE_DIMENSION = 1500  # And over three digits of that dimension's variance.
+_SINGLE_WEIGHTS = (1e-20, 1e15)  # Times a posterior and a monomial, these still fit float32.
 _LOG_OF_ZERO = -1e30
 
 
@@ -42,11 +43,20 @@ class GaussianScorer:
         with np.errstate(divide="ignore"):
             peaks = np.log2(mixtures.weights) + np.log2(diagonals).sum(axis=1)
         self._constants = peaks - mixtures.dimension / 2 * np.log2(2 * np.pi)
+        # A typical score, in whole bits. With that taken out, float32 keeps more of the rest.
+        self._level = float(np.rint(self._constants.max() - mixtures.dimension / (2 * LN2)))
         self._whitening = np.ascontiguousarray(inverse_roots / np.sqrt(2 * LN2))
 
         centre = self._means.mean(axis=0)
         scale = np.sqrt(mixtures.variances.mean(axis=0) + self._means.var(axis=0))
-        self._monomials = Monomials(centre, 1 / scale, self._is_full)
+        n_shifts = mixtures.dimension // 2 + 1 if self._is_full else 1
+        self._monomials = Monomials(centre, 1 / scale, n_shifts)
+
+    def _pairs(self) -> tuple[Ints, Ints]:
+        """The two dimensions of each second-order monomial."""
+        dimension = self._means.shape[1]
+        shifts, i = np.divmod(np.arange(self._monomials.n_shifts * dimension), dimension)
+        return i, (i + shifts) % dimension
 
     @cached_property
     def _coefficients(self) -> Singles | None:
@@ -62,18 +72,24 @@ class GaussianScorer:
                 precisions = roots.transpose(0, 2, 1) @ roots
                 pulls = (precisions @ means[:, :, None])[:, :, 0]
                 diagonals = precisions.diagonal(axis1=1, axis2=2)
-                i, j = np.tril_indices(dimension)
-                quadratic = precisions[:, i, j] * np.where(i == j, 1, 2)
+                i, j = self._pairs()
+                # A pair counts for both its orders, unless the other order is there too.
+                quadratic = precisions[:, i, j] * np.where(2 * (j - i) % dimension, 2, 1)
             else:
                 quadratic = diagonals = (self._whitening[:, :, 0] / inverse_scale) ** 2
                 pulls = diagonals * means
             # The size of the terms that cancel near a mean; 0.1 stands for the frames around it.
-            cancellation = (diagonals * (means**2 + 0.1)).sum(axis=1).max()
-        if not cancellation < _CANCELLATION_PER_DIMENSION * dimension:
+            cancellation = diagonals * (means**2 + 0.1)
+        if not (
+            cancellation.max() < _CANCELLATION_IN_ONE_DIMENSION
+            and cancellation.sum(axis=1).max() < _CANCELLATION_PER_DIMENSION * dimension
+        ):
             return None
-        constants = np.maximum(self._constants - (pulls * means).sum(axis=1), _LOG_OF_ZERO)
+        constants = self._constants - self._level - (pulls * means).sum(axis=1)
+        constants = np.maximum(constants, _LOG_OF_ZERO)
         n_terms = dimension + quadratic.shape[1] + 1
-        coefficients = np.zeros((n_components, -(-n_terms // 16) * 16), np.float32)
+        width = n_terms + (-dimension % LANES if self._is_full else 0)
+        coefficients = np.zeros((n_components, width + -width % LANES), np.float32)
         coefficients[:, :n_terms] = np.hstack([2 * pulls, -quadratic, constants[:, None]])
         return coefficients
 
@@ -92,14 +108,19 @@ class GaussianScorer:
         shape = (-(-len(rows) // BLOCK) if keep_shares else 1, own.stop - own.start, BLOCK)
         if self._coefficients is not None:
             singles = np.empty(shape, np.float32)
-            if gaussians.score_by_product(
-                values, rows, self._monomials, self._coefficients[own], offsets, singles, *cells
-            ):
+            linear = self._monomials, self._coefficients[own], self._level
+            if gaussians.score_by_product(values, rows, *linear, offsets, singles, *cells):
                 return cells, singles
         doubles = np.empty(shape)
         parameters = self._means[own], self._whitening[own], self._constants[own]
         gaussians.score_directly(values, rows, *parameters, offsets, doubles, *cells)
         return cells, doubles
+
+    def shares(self, values: Values, rows: Ints, states: range) -> Values:
+        """The shares alone. A Gaussian that has its state to itself needs no score."""
+        if self._offsets[states.stop] - self._offsets[states.start] == len(states):
+            return np.ones((-(-len(rows) // BLOCK), len(states), BLOCK))
+        return self.score(values, rows, states, keep_shares=True)[1]
 
     def new_sums(self) -> GaussianSums:
         k, d = self._means.shape
@@ -124,11 +145,12 @@ class GaussianScorer:
         offsets = self._offsets[states.start : states.stop + 1]
         own = slice(offsets[0], offsets[-1])
         moments, *central = (part[own] for part in sums)
-        n_active = gaussians.weigh_shares(shares, offsets, occupancy, weights)
-        if shares.dtype == np.float32 and n_active > _SPARSE_BELOW * shares.size:
-            gaussians.accumulate_by_product(values, rows, self._monomials, shares, moments)
+        if shares.dtype == np.float32 and _fit_singles(weights):
+            posteriors = offsets, shares, occupancy, weights
+            gaussians.accumulate_by_product(values, rows, self._monomials, *posteriors, moments)
         else:
-            gaussians.accumulate_directly(values, rows, self._means[own], shares, *central)
+            posteriors = offsets, shares.astype(np.float64, copy=False), occupancy, weights
+            gaussians.accumulate_directly(values, rows, self._means[own], *posteriors, *central)
 
     def statistics(self, sums: tuple[Floats, ...]) -> GaussianStatistics:
         moments, occupancy, first, second = sums
@@ -139,7 +161,7 @@ class GaussianScorer:
         n_components, d = self._means.shape
         centre, inverse_scale, _ = self._monomials
         if self._is_full:
-            i, j = np.tril_indices(d)
+            i, j = self._pairs()
             second = np.empty((n_components, d, d))
             second[:, i, j] = second[:, j, i] = moments[:, d : d + len(i)]
             occupancy = moments[:, d + len(i)]
@@ -154,3 +176,9 @@ class GaussianScorer:
         )
         scale = 1 / inverse_scale[None]
         return GaussianStatistics(occupancy, first * scale, second * products(scale, scale, second))
+
+
+def _fit_singles(weights: Floats) -> bool:
+    least, most = _SINGLE_WEIGHTS
+    lightest = weights.min() or weights.min(where=weights > 0, initial=1)
+    return bool(least <= lightest and weights.max() <= most)

@@ -6,12 +6,19 @@ import numpy as np
 
 from trellis_hmm.core.arrays import Bools, Floats, Ints
 from trellis_hmm.core.inference.caching import derived_once
-from trellis_hmm.core.kernels.lattice import LN2, VANISHING, Arcs, Cells
+from trellis_hmm.core.kernels.lattice import (
+    DENSE_PADDING,
+    LN2,
+    VANISHING,
+    Arcs,
+    Cells,
+    aligned_zeros,
+)
 from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Chain
 
 NEVER = 2**62
-_DENSE_FROM_ARCS_PER_STATE = 5
+_DENSE_FROM_ARCS_PER_STATE = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +57,13 @@ def graph_of(chain: Chain) -> Graph:
     matrix = np.vstack([chain.transitions, chain.start])
     present = matrix > 0
     earliest = first_frames(present[n], present[:n])
-    dense = np.zeros((0, 0))
-    if present[:n].sum() >= n * max(_DENSE_FROM_ARCS_PER_STATE, n / 8):
+    is_dense = present[:n].sum() >= n * max(_DENSE_FROM_ARCS_PER_STATE, n / 8)
+    width = n + -n % DENSE_PADDING if is_dense else 0
+    dense, dense_by_target = aligned_zeros(2 * width, width).reshape(2, width, width)
+    if is_dense:
         present[:n] = True
-        dense = np.where(chain.transitions < VANISHING, 0.0, chain.transitions)
+        dense[:n, :n] = np.where(chain.transitions < VANISHING, 0.0, chain.transitions)
+        dense_by_target[:] = dense.T
     source, target = np.nonzero(present)
     arcs = Arcs(
         offsets_of(present.sum(axis=1)).astype(np.uint32),
@@ -61,8 +71,8 @@ def graph_of(chain: Chain) -> Graph:
         *split_exponents(matrix[source, target]),
         *split_exponents(np.ones(n) if chain.exit is None else chain.exit),
         earliest,
-        np.ascontiguousarray(dense),
-        np.ascontiguousarray(dense.T),
+        dense,
+        dense_by_target,
     )
     steps = (target - source)[source < n]
     return Graph(arcs, source, int(steps.max(initial=0)), -int(steps.min(initial=0)))

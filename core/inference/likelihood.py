@@ -76,6 +76,6 @@ def _log_ahead(hmm: Hmm, values: Values) -> Floats:
     packed = Sequences.pack([values])
     with serial_blas():
         cells, _ = scorer_of(hmm.emissions).score(packed.values, packed.rows(), range(hmm.n_states))
-    ahead = np.full((2, hmm.n_states), np.nan)
-    lattice.backward(graph_of(hmm.chain).arcs, cells, 0, 0, ahead, math.inf)
+    arcs = graph_of(hmm.chain).arcs
+    lattice.backward(arcs, cells, 0, 0, True, math.inf, lattice.Work.of(arcs))
     return as_logs(*cells)

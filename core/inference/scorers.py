@@ -31,6 +31,9 @@ class SymbolScorer:
             symbols.look_up(values, rows, table, states.start, out)
         return cells, _NO_SHARES
 
+    def shares(self, values: Values, rows: Ints, states: range) -> Values:
+        return _NO_SHARES
+
     def new_sums(self) -> tuple[Floats]:
         return (np.zeros(self._table.mantissa.shape),)
 

@@ -102,11 +102,12 @@ def _visit(
         sums = scorer.new_sums() if gather else ()
         for state, own in _runs(frames, shard):
             rows, states = frames.rows[own], range(state, state + 1)
-            cells, shares = scorer.score(frames.values, rows, states, keep_shares=gather)
             if gather:
+                shares = scorer.shares(frames.values, rows, states)
                 certain, weights = np.ones((len(rows), 1)), frames.weights[own]
                 scorer.accumulate(frames.values, rows, states, shares, certain, weights, sums)
             else:
+                cells, _ = scorer.score(frames.values, rows, states)
                 log_densities[own] = as_logs(*cells)[:, 0]
         return sums
 

@@ -1,7 +1,7 @@
 """Forward-backward over a batch: whole where it fits the cache, else in pieces."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from trellis_hmm.core.kernels import lattice
 from trellis_hmm.core.kernels.gaussians import BLOCK
 from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.threads import one_ahead
 
 KEPT_SHARE_BYTES = 64 * 2**20  # Past this, a long sequence is scored again instead.
-_LONG_CHAIN_STEPS = 2 * BLOCK
+LONG_CHAIN_STEPS = 2 * BLOCK
 _WIDEST_FINITE_BEAM = 1e6
 
 
@@ -31,6 +32,14 @@ class Piece(NamedTuple):
     shares: Values | None  # from the scorer, if they were kept
 
 
+class _Scored(NamedTuple):
+    start: int  # the first frame, within the sequence
+    rows: Ints
+    states: range
+    cells: lattice.Cells
+    shares: Values | None
+
+
 class Sweeper:
     """Sweeps batches for one thread. With `on_piece`, it also finds posteriors and counts arcs."""
 
@@ -39,15 +48,16 @@ class Sweeper:
         self.arc_counts = np.zeros(len(self.graph.source) if on_piece else 0)
         self.end_counts = np.zeros(hmm.n_states)
         self._on_piece = on_piece
+        self._work = lattice.Work.of(self.graph.arcs)
         self._states = range(hmm.n_states)
         # On a long chain, short pieces need scores for only a stretch of the states.
         reach = self.graph.longest_step + self.graph.longest_return
-        self._is_long_chain = hmm.n_states > _LONG_CHAIN_STEPS * max(reach, 1)
+        self._is_long_chain = hmm.n_states > LONG_CHAIN_STEPS * max(reach, 1)
         self._piece_frames = BLOCK if self._is_long_chain else batch_frames(self.scorer)
 
     def run(self, batch: Sequences, beam: float = math.inf) -> Floats:
         """Return the log-likelihoods. `beam` is in nats, and widens where it loses every path."""
-        bits = beam / lattice.LN2
+        bits = float(beam) / lattice.LN2
         if self._is_long_chain or batch.lengths.max() > 2 * self._piece_frames:
             log_likelihoods = np.array([self._in_pieces(batch, s, bits) for s in range(len(batch))])
         else:
@@ -60,7 +70,8 @@ class Sweeper:
     def _whole(self, batch: Sequences, bits: float) -> Floats:
         rows = batch.rows()
         cells, shares = self.scorer.score(batch.values, rows, self._states, bool(self._on_piece))
-        log_likelihoods = lattice.sweep(
+        log_likelihoods = np.empty(len(batch))
+        lattice.sweep(
             self.graph.arcs,
             cells,
             offsets_of(batch.lengths),
@@ -68,44 +79,71 @@ class Sweeper:
             bits,
             self.arc_counts,
             self.end_counts,
+            self._work,
+            log_likelihoods,
         )
         if self._on_piece:
             self._on_piece(Piece(rows, self._states, cells.mantissa, batch.frame_weights(), shares))
         return log_likelihoods
 
     def _in_pieces(self, batch: Sequences, index: int, bits: float) -> float:
-        arcs, n_states = self.graph.arcs, len(self._states)
-        first_row, length = batch.starts[index], int(batch.lengths[index])
-        weight = batch.weights[index]
-        ahead = np.full((2, n_states), np.nan)
-        alive = arcs.end_exponent > -np.inf
-        kept: list[tuple[Piece, lattice.Cells]] = []
+        length, weight = int(batch.lengths[index]), float(batch.weights[index])
+        pieces = self._scored_backwards(batch.values, int(batch.starts[index]), length)
+        kept: list[_Scored] = []
+        log_likelihood = -math.inf
+        # A long chain's windows depend on the pass so far, so its scores cannot run ahead.
+        for piece in pieces if self._is_long_chain else one_ahead(pieces):
+            start, rows, states, cells, _ = piece
+            is_last = start + len(rows) == length
+            found = lattice.backward(
+                self.graph.arcs, cells, start, states.start, is_last, bits, self._work
+            )
+            if start == 0:
+                log_likelihood = found
+            if self._on_piece:
+                kept.append(piece)
+
+        if self._on_piece and log_likelihood > -math.inf:
+            finished = self._forwards(kept, weight)
+            for done in finished if self._is_long_chain else one_ahead(finished):
+                self._on_piece(done)
+            self.end_counts += weight * self._work.current[:-1]
+        return log_likelihood
+
+    def _scored_backwards(self, values: Values, first_row: int, length: int) -> Iterator[_Scored]:
+        """A sequence's pieces from its end, until the start or until no path is left."""
         share_bytes = 0
         for start in reversed(range(0, length, self._piece_frames)):
-            rows = first_row + np.arange(start, min(start + self._piece_frames, length))
-            live = np.flatnonzero(alive)
-            if not len(live):
-                return -math.inf
-            last_frame = start + len(rows) - 1
-            states = self.graph.states_before(range(live[0], live[-1] + 1), len(rows), last_frame)
+            stop = min(start + self._piece_frames, length)
+            states = self._window(start, stop, length) if self._is_long_chain else self._states
             if not states:
-                return -math.inf
+                return
+            rows = np.arange(first_row + start, first_row + stop)
             keep = bool(self._on_piece) and share_bytes < KEPT_SHARE_BYTES
-            cells, shares = self.scorer.score(batch.values, rows, states, keep)
-            lattice.backward(arcs, cells, start, states.start, ahead, bits)
-            alive = ahead[1] > -np.inf
-            if self._on_piece:
-                share_bytes += shares.nbytes
-                weights = np.full(len(rows), weight)
-                piece = Piece(rows, states, cells.mantissa, weights, shares if keep else None)
-                kept.append((piece, cells))
+            cells, shares = self.scorer.score(values, rows, states, keep)
+            share_bytes += shares.nbytes
+            yield _Scored(start, rows, states, cells, shares if keep else None)
 
-        log_likelihood = lattice.log_likelihood(arcs, ahead)
-        if self._on_piece and log_likelihood > -math.inf:
-            current = np.append(np.zeros(n_states), 1.0)
-            while kept:
-                piece, cells = kept.pop()
-                lattice.forward(arcs, cells, piece.states.start, current, weight, self.arc_counts)
-                self._on_piece(piece)
-            self.end_counts += weight * current[:n_states]
-        return log_likelihood
+    def _window(self, start: int, stop: int, length: int) -> range:
+        """The states that a path can be in from frame `start`, given those alive at `stop`."""
+        exponents = (
+            self.graph.arcs.end_exponent if stop == length else self._work.ahead[stop % 2, 1]
+        )
+        live = np.flatnonzero(exponents > -np.inf)
+        if not len(live):
+            return range(0)
+        return self.graph.states_before(range(live[0], live[-1] + 1), stop - start, stop - 1)
+
+    def _forwards(self, kept: list[_Scored], weight: float) -> Iterator[Piece]:
+        while kept:
+            start, rows, states, cells, shares = kept.pop()
+            lattice.forward(
+                self.graph.arcs,
+                cells,
+                states.start,
+                start == 0,
+                weight,
+                self.arc_counts,
+                self._work,
+            )
+            yield Piece(rows, states, cells.mantissa, np.full(len(rows), weight), shares)

@@ -4,7 +4,7 @@ Numba's cache notices changes to a kernel's own file only, so no kernel calls on
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -12,9 +12,24 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Full fastmath would assume that there are no infinities, and -inf is how we say "impossible".
 _SAFE_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": _SAFE_FASTMATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` to run without the GIL, and cache the result on disk."""
-    compile_ = njit(nogil=True, cache=True, fastmath=_SAFE_FASTMATH, error_model="numpy")
+    return cast(Function, njit(nogil=True, cache=True, **_OPTIONS)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, so needs no reference counts: they outweigh short loops."""
+    return cast(Function, njit(nogil=True, cache=True, _nrt=False, **_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """A lean part of other kernels, which is compiled into them. Python must never call it."""
+    compile_ = njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
     return cast(Function, compile_(function))

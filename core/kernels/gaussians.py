@@ -15,10 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.arrays import Floats, Ints, Singles, Values
-from trellis_hmm.core.kernels import kernel
+from trellis_hmm.core.kernels import inner, kernel
 
 BLOCK = 128
 NEGLIGIBLE = 1e-8  # A posterior below this adds nothing to the statistics.
+LANES = 16  # Loops over a multiple of this leave no remainder in any vector unit.
+_BLAS_FROM_COMPONENTS = 12  # With fewer, BLAS spends most of its time on copying.
+_BLAS_FROM_DENSITY = 0.4  # With fewer non-zero posteriors, visiting them is quicker.
 _LARGEST_SINGLE = 1e9  # Beyond this many deviations from the centre, float32 could overflow.
 
 _SERIES = tuple(math.log(2) ** n / math.factorial(n) for n in range(12, -1, -1))
@@ -26,14 +29,23 @@ _SINGLE_SERIES = tuple(np.float32(term) for term in _SERIES[-7:])
 
 
 class Monomials(NamedTuple):
-    """How frames become monomials: standardised, then [x, x² or x_i·x_j for j ≤ i, 1, zeros]."""
+    """How frames become monomials: standardised, then [x, x·roll(x, −s) for each s, 1, zeros]."""
 
     centre: Floats  # (D,)
     inverse_scale: Floats  # (D,)
-    is_full: bool
+    n_shifts: int  # 1 gives the squares, and D // 2 + 1 every pair of dimensions
 
 
 @kernel
+def _aligned_zeros(shape: tuple[int, int]) -> Singles:
+    """Starts on a cache line, as vector loads that straddle two run at half the speed."""
+    size = shape[0] * shape[1]
+    spare = np.zeros(size + LANES, np.float32)
+    start = -np.int64(spare.ctypes.data) % 64 // 4
+    return spare[start : start + size].reshape(shape)
+
+
+@inner
 def _exp2(x: float) -> float:
     """2^x for x ≤ 0, to the precision of x's type. Unlike a call to libm, it vectorises."""
     if isinstance(x, np.float32):
@@ -48,11 +60,13 @@ def _exp2(x: float) -> float:
     double = 0.0
     for coefficient in _SERIES:
         double = double * (x - rounded) + coefficient
-    return double * np.int64((np.int64(rounded) + 1023) << 52).view(np.float64)
+    return double * np.int64((np.int32(rounded) + 1023) << 52).view(np.float64)
 
 
-@kernel
-def _mix(scores: Values, offsets: Ints, work: Values, mantissa: Floats, exponent: Floats) -> None:
+@inner
+def _mix(
+    scores: Values, level: float, offsets: Ints, work: Values, mantissa: Floats, exponent: Floats
+) -> None:
     """Sum each state's components into a mantissa and an exponent; the scores become shares."""
     top, total = work[0], work[1]
     for j in range(len(offsets) - 1):
@@ -69,7 +83,7 @@ def _mix(scores: Values, offsets: Ints, work: Values, mantissa: Floats, exponent
                 own[k, t] = _exp2(own[k, t] - top[t])
                 total[t] += own[k, t]
         for t in range(len(mantissa)):
-            mantissa[t, j], exponent[t, j] = total[t], top[t]
+            mantissa[t, j], exponent[t, j] = total[t], top[t] + level
         for t in range(BLOCK):
             total[t] = np.float32(1) / total[t]
         for k in range(len(own)):
@@ -77,10 +91,10 @@ def _mix(scores: Values, offsets: Ints, work: Values, mantissa: Floats, exponent
                 own[k, t] *= total[t]
 
 
-@kernel
-def _expand(values: Values, rows: Ints, monomials: Monomials, out: Singles) -> bool:
+@inner
+def _expand(values: Values, rows: Ints, monomials: Monomials, twice: Singles, out: Singles) -> bool:
     """Fill a row of `out` for each frame. False if one is too far out for float32."""
-    centre, inverse_scale, is_full = monomials
+    centre, inverse_scale, n_shifts = monomials
     n = np.uint32(len(centre))
     too_far = False
     for t in range(len(rows)):
@@ -89,16 +103,30 @@ def _expand(values: Values, rows: Ints, monomials: Monomials, out: Singles) -> b
             x = np.float32((values[row, d] - centre[d]) * inverse_scale[d])
             out[t, d], out[t, n + d] = x, x * x
             too_far |= abs(x) > np.float32(_LARGEST_SINGLE)
-        place = np.uint32(n + n)
-        if is_full:
-            place = n
-            for i in range(n):
-                x = out[t, i]
-                for j in range(np.uint32(i + 1)):
-                    out[t, place + j] = x * out[t, j]
-                place = np.uint32(place + i + 1)
-        out[t, place] = 1
+        if n_shifts > 1:
+            for d in range(n):
+                twice[0, d] = twice[1, d] = twice[1, n + d] = out[t, d]
+            # Each run overshoots with zeros, which the next one overwrites.
+            for shift in range(np.uint32(1), np.uint32(n_shifts)):
+                place = np.uint64((shift + 1) * n)
+                for e in range(np.uint64((n + LANES - 1) // LANES * LANES)):
+                    out[t, place + e] = twice[0, e] * twice[1, shift + e]
+        out[t, (n_shifts + 1) * n] = 1
     return not too_far
+
+
+@inner
+def _dot_rows(coefficients: Singles, expanded: Singles, scores: Singles) -> None:
+    """coefficients @ expanded.T, four frames at a time."""
+    for group in range(BLOCK // 4):
+        t = 4 * group
+        for k in range(len(coefficients)):
+            a = b = c = d = np.float32(0)
+            for p in range(expanded.shape[1]):
+                factor = coefficients[k, p]
+                a, b = a + factor * expanded[t, p], b + factor * expanded[t + 1, p]
+                c, d = c + factor * expanded[t + 2, p], d + factor * expanded[t + 3, p]
+            scores[k, t], scores[k, t + 1], scores[k, t + 2], scores[k, t + 3] = a, b, c, d
 
 
 @kernel
@@ -107,21 +135,26 @@ def score_by_product(
     rows: Ints,
     monomials: Monomials,
     coefficients: Singles,
+    level: float,
     offsets: Ints,
     shares: Singles,
     mantissa: Floats,
     exponent: Floats,
 ) -> bool:
-    """Score with `coefficients` (K, P). False if a frame needs the direct route."""
-    expanded = np.zeros((BLOCK, coefficients.shape[1]), np.float32)
-    work = np.empty((2, BLOCK), np.float32)
+    """Score by `level` + `coefficients` (K, P). False if a frame needs the direct route."""
+    expanded = _aligned_zeros((BLOCK, coefficients.shape[1]))
+    work = _aligned_zeros((2, BLOCK))
+    twice = _aligned_zeros((2, 2 * values.shape[1] + LANES))
     for block, start in enumerate(range(0, len(rows), BLOCK)):
         own = slice(start, start + BLOCK)
-        if not _expand(values, rows[own], monomials, expanded):
+        if not _expand(values, rows[own], monomials, twice, expanded):
             return False
         scores = shares[block % len(shares)]
-        np.dot(coefficients, expanded.T, scores)
-        _mix(scores, offsets, work, mantissa[own], exponent[own])
+        if len(coefficients) < _BLAS_FROM_COMPONENTS:
+            _dot_rows(coefficients, expanded, scores)
+        else:
+            np.dot(coefficients, expanded.T, scores)
+        _mix(scores, level, offsets, work, mantissa[own], exponent[own])
     return True
 
 
@@ -139,8 +172,8 @@ def score_directly(
 ) -> None:
     """Score by constant − |whitening·(x − μ)|². Whitening is (K, D, D), or (K, D, 1)."""
     n_components, dimension = means.shape
-    frames, work = np.zeros((dimension, BLOCK)), np.empty((2, BLOCK))
-    residuals, whitened = np.empty((dimension, BLOCK)), np.empty((dimension, BLOCK))
+    frames, work = np.zeros((dimension, BLOCK)), np.zeros((2, BLOCK))
+    residuals, whitened = np.zeros((dimension, BLOCK)), np.zeros((dimension, BLOCK))
     for block, start in enumerate(range(0, len(rows), BLOCK)):
         own = slice(start, start + BLOCK)
         for t, row in enumerate(rows[own]):
@@ -166,52 +199,94 @@ def score_directly(
             for d in range(dimension):
                 for t in range(BLOCK):
                     scores[k, t] -= whitened[d, t] * whitened[d, t]
-        _mix(scores, offsets, work, mantissa[own], exponent[own])
+        _mix(scores, np.float64(0), offsets, work, mantissa[own], exponent[own])
 
 
-@kernel
-def weigh_shares(shares: Values, offsets: Ints, occupancy: Floats, weights: Floats) -> int:
-    """Multiply shares by their state's posterior (T, N) and the frame's weight (T,), in place.
+@inner
+def _weigh(
+    shares: Values, offsets: Ints, occupancy: Floats, weights: Floats, work: Values, counts: Ints
+) -> None:
+    """Multiply a block's shares by their state's posterior and the frame's weight, in place.
 
-    Negligible posteriors become 0. Returns how many do not.
+    Negligible posteriors become 0, and `counts` (K,) receives how many do not.
     """
-    posterior, weight = np.zeros((2, BLOCK), shares.dtype)
+    posterior, weight = work[0], work[1]
     negligible, zero = shares.dtype.type(NEGLIGIBLE), shares.dtype.type(0)
-    n_active = 0
-    for block in range(len(shares)):
-        start = np.uint64(block * BLOCK)
-        n = np.uint64(min(BLOCK, len(weights) - block * BLOCK))
-        weight[:], posterior[:] = 0, 0
-        for t in range(n):
-            weight[t] = weights[start + t]
-        for j in range(len(offsets) - 1):
-            for t in range(n):
-                value = occupancy[start + t, j]
-                posterior[t] = value if value > NEGLIGIBLE else 0.0
-            own = shares[block, offsets[j] - offsets[0] : offsets[j + 1] - offsets[0]]
-            for k in range(len(own)):
-                count = np.int32(0)
-                for u in range(BLOCK):
-                    joint = own[k, u] * posterior[u]
-                    own[k, u] = joint * weight[u] if joint > negligible else zero
-                    count = np.int32(count + (joint > negligible))
-                n_active += count
-    return n_active
+    for t in range(BLOCK):
+        weight[t], posterior[t] = weights[t] if t < len(weights) else 0, 0
+    for j in range(len(offsets) - 1):
+        for t in range(len(weights)):
+            posterior[t] = occupancy[t, j] if occupancy[t, j] > NEGLIGIBLE else 0.0
+        for k in range(np.uint64(offsets[j] - offsets[0]), np.uint64(offsets[j + 1] - offsets[0])):
+            count = np.int32(0)
+            for t in range(BLOCK):
+                joint = shares[k, t] * posterior[t]
+                shares[k, t] = joint * weight[t] if joint > negligible else zero
+                count = np.int32(count + (joint > negligible))
+            counts[k] = count
+
+
+@inner
+def _find_active(posteriors: Values, active: Ints) -> int:
+    """List the frames of a block whose posterior is not 0, and return their number."""
+    count = np.uint64(0)
+    for t in range(BLOCK):
+        active[count] = t
+        count += np.uint64(posteriors[t] != 0)
+    return int(count)
+
+
+@inner
+def _add_rows(weights: Singles, expanded: Singles, active: Ints, out: Singles) -> None:
+    """weights @ expanded, visiting only non-zero weights, four at a time."""
+    count, zero = _find_active(weights, active), np.float32(0)
+    for p in range(len(out)):
+        out[p] = 0
+    for n in range(0, count, 4):
+        r, s = np.uint64(active[n]), np.uint64(active[n + 1])
+        t, u = np.uint64(active[n + 2]), np.uint64(active[n + 3])
+        a, b = weights[r], weights[s] if n + 1 < count else zero
+        c, d = weights[t] if n + 2 < count else zero, weights[u] if n + 3 < count else zero
+        for p in range(len(out)):
+            pair = a * expanded[r, p] + b * expanded[s, p]
+            out[p] += pair + c * expanded[t, p] + d * expanded[u, p]
 
 
 @kernel
 def accumulate_by_product(
-    values: Values, rows: Ints, monomials: Monomials, posteriors: Singles, moments: Floats
+    values: Values,
+    rows: Ints,
+    monomials: Monomials,
+    offsets: Ints,
+    shares: Singles,
+    occupancy: Floats,
+    weights: Floats,
+    moments: Floats,
 ) -> None:
-    """Add the monomials, weighted by `posteriors` (blocks, K, BLOCK), to `moments` (K, P)."""
-    expanded = np.zeros((BLOCK, moments.shape[1]), np.float32)
-    partial = np.empty(moments.shape, np.float32)
+    """Add the monomials, weighted by `shares` × `occupancy` × `weights`, to `moments` (K, P)."""
+    n_components, n_terms = moments.shape
+    expanded = _aligned_zeros((BLOCK, n_terms))
+    partial = _aligned_zeros((n_components, n_terms))
+    work = _aligned_zeros((2, BLOCK))
+    twice = _aligned_zeros((2, 2 * values.shape[1] + LANES))
+    counts, active = np.zeros(n_components, np.int64), np.zeros(BLOCK + 4, np.int64)
     for block, start in enumerate(range(0, len(rows), BLOCK)):
-        _expand(values, rows[start : start + BLOCK], monomials, expanded)
-        np.dot(posteriors[block], expanded, partial)
-        for k in range(moments.shape[0]):
-            for p in range(moments.shape[1]):
-                moments[k, p] += partial[k, p]
+        own, posteriors = slice(start, start + BLOCK), shares[block]
+        _weigh(posteriors, offsets, occupancy[own], weights[own], work, counts)
+        _expand(values, rows[own], monomials, twice, expanded)
+        n_active = 0
+        for count in counts:
+            n_active += count
+        by_blas = n_components >= _BLAS_FROM_COMPONENTS
+        by_blas &= n_active > _BLAS_FROM_DENSITY * posteriors.size
+        if by_blas:
+            np.dot(posteriors, expanded, partial)
+        for k in range(n_components):
+            if counts[k]:
+                if not by_blas:
+                    _add_rows(posteriors[k], expanded, active, partial[k])
+                for p in range(n_terms):
+                    moments[k, p] += partial[k, p]
 
 
 @kernel
@@ -219,40 +294,41 @@ def accumulate_directly(
     values: Values,
     rows: Ints,
     means: Floats,
-    posteriors: Values,
+    offsets: Ints,
+    shares: Floats,
     occupancy: Floats,
+    weights: Floats,
+    mass: Floats,
     first: Floats,
     second: Floats,
 ) -> None:
-    """Add the weighted moments of x − μ, visiting only non-zero posteriors.
-
-    `second` is (K, D, D), or (K, 1, D) for diagonal covariances.
-    """
+    """The same for the moments of x − μ. `second` is (K, D, D), or (K, 1, D) for diagonals."""
     n_components, dimension = means.shape
-    active = np.empty(BLOCK + 1, np.uint32)
-    residuals, weighted = np.empty((BLOCK, dimension)), np.empty((BLOCK, dimension))
-    scatter = np.empty(second.shape[1:])
-    for block in range(len(posteriors)):
+    counts, active = np.zeros(n_components, np.int64), np.zeros(BLOCK + 1, np.int64)
+    is_full, work = second.shape[1] > 1, np.zeros((2, BLOCK))
+    residuals, weighted = np.zeros((BLOCK, dimension)), np.zeros((BLOCK, dimension))
+    scatter = np.zeros((second.shape[1], dimension))
+    for block, start in enumerate(range(0, len(rows), BLOCK)):
+        own, posteriors = slice(start, start + BLOCK), shares[block]
+        _weigh(posteriors, offsets, occupancy[own], weights[own], work, counts)
         for k in range(n_components):
-            n_active = np.uint32(0)
-            for t in range(BLOCK):
-                active[n_active] = t
-                n_active = np.uint32(n_active + (posteriors[block, k, t] != 0))
+            n_active = _find_active(posteriors[k], active) if counts[k] else 0
+            total = 0.0
             for n in range(n_active):
-                weight = np.float64(posteriors[block, k, active[n]])
-                row = np.uint64(rows[block * BLOCK + active[n]])
-                occupancy[k] += weight
-                if len(scatter) == 1:
+                weight, row = posteriors[k, active[n]], np.uint64(rows[start + active[n]])
+                total += weight
+                if is_full:
+                    for d in range(dimension):
+                        residual = values[row, d] - means[k, d]
+                        residuals[n, d], weighted[n, d] = residual, weight * residual
+                        first[k, d] += weight * residual
+                else:
                     for d in range(dimension):
                         residual = values[row, d] - means[k, d]
                         first[k, d] += weight * residual
                         second[k, 0, d] += weight * residual * residual
-                    continue
-                for d in range(dimension):
-                    residuals[n, d] = values[row, d] - means[k, d]
-                    weighted[n, d] = weight * residuals[n, d]
-                    first[k, d] += weighted[n, d]
-            if len(scatter) > 1 and n_active:
+            mass[k] += total
+            if is_full and n_active:
                 np.dot(weighted[:n_active].T, residuals[:n_active], scatter)
                 for d in range(dimension):
                     for e in range(dimension):

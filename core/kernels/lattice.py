@@ -12,12 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trellis_hmm.core.arrays import Floats, Ints
-from trellis_hmm.core.kernels import kernel
+from trellis_hmm.core.kernels import inner, lean_kernel
 
 LN2 = float(np.log(2.0))
 VANISHING_BITS = 500
 VANISHING = 2.0**-VANISHING_BITS  # Dropped from a sum that holds a term near 1.
 TRUSTED = 2.0**-400  # A sum this large lost nothing to the terms that were dropped.
+DENSE_PADDING = 8  # P is a multiple of this, so that vector loops leave no remainder.
+_POWERS_OF_A_HALF = np.append(0.5 ** np.arange(VANISHING_BITS + 1), 0.0)
+_RECENT = 16  # Frames whose arcs are counted together.
 
 
 class Arcs(NamedTuple):
@@ -30,7 +33,7 @@ class Arcs(NamedTuple):
     end_mantissa: Floats  # (N,) the exit probabilities, or ones
     end_exponent: Floats  # (N,)
     earliest: Ints  # (N,) the first frame at which a path can be in each state
-    dense: Floats  # (N, N) when every pair of states has an arc, zeros included; else (0, 0)
+    dense: Floats  # (P, P), padded with zeros, when every pair of states has an arc; else (0, 0)
     dense_by_target: Floats  # its transpose
 
 
@@ -41,14 +44,41 @@ class Cells(NamedTuple):
     exponent: Floats  # (T, n)
 
 
-@kernel
+class Work(NamedTuple):
+    """What a sweep carries from one piece of a sequence to the next, and its scratch space."""
+
+    ahead: Floats  # (2, 2, N) mantissas and exponents of b·β, for even and for odd frames
+    current: Floats  # (N + 1,) posteriors
+    following: Floats  # (N,)
+    sums: Floats  # (P,)
+    scaled: Floats  # (_RECENT, P) b·β on a shared scale
+    factors: Floats  # (_RECENT, P) posterior / β on that scale
+    pairs: Floats  # (P, P) Σ factors ⊗ scaled; times `dense`, this counts the arcs
+
+    @classmethod
+    def of(cls, arcs: Arcs) -> "Work":
+        n, p = len(arcs.earliest), len(arcs.dense)
+        dense = aligned_zeros(1 + 2 * _RECENT + p, p)
+        scaled, factors = dense[1 : 1 + 2 * _RECENT].reshape(2, _RECENT, p)
+        carried = np.zeros((2, 2, n)), np.zeros(n + 1), np.zeros(n)
+        return cls(*carried, dense[0], scaled, factors, dense[1 + 2 * _RECENT :])
+
+
+def aligned_zeros(n_rows: int, n_columns: int) -> Floats:
+    """Starts on a cache line, as vector loads that straddle two run at half the speed."""
+    size = n_rows * n_columns
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(n_rows, n_columns)
+
+
+@inner
 def _power_of_two(exponent: float) -> float:
     """2^exponent for a whole exponent of at most 0."""
-    biased = np.int64(exponent if exponent >= -VANISHING_BITS else -1023.0) + 1023
-    return np.int64(biased << 52).view(np.float64)
+    steps = -exponent if -exponent < VANISHING_BITS + 1.0 else VANISHING_BITS + 1.0
+    return _POWERS_OF_A_HALF[np.uint32(np.int32(steps))]  # type: ignore[no-any-return]
 
 
-@kernel
+@inner
 def _split(value: float) -> tuple[float, float]:
     """The mantissa, from 1 to 2, and the exponent of a positive value."""
     bits = np.float64(value).view(np.int64)
@@ -56,160 +86,202 @@ def _split(value: float) -> tuple[float, float]:
     return mantissa, float((bits >> 52) - 1023)
 
 
-@kernel
-def _share_scale(mantissa: Floats, exponent: Floats, out: Floats) -> float:
-    """Put all values on the scale of the largest, and return its exponent."""
+@inner
+def _along(arcs: Arcs, arc: np.uint32, ahead: Floats) -> tuple[float, float]:
+    j = arcs.target[arc]
+    return arcs.mantissa[arc] * ahead[0, j], arcs.exponent[arc] + ahead[1, j]
+
+
+@inner
+def _over_arcs(arcs: Arcs, source: np.uint32, ahead: Floats) -> tuple[float, float]:
+    """Σ arc × ahead over the arcs that leave `source`, as a mantissa and an exponent."""
+    arc, stop = arcs.first[source], arcs.first[np.uint32(source + 1)]
+    if arc == stop:
+        return 0.0, -np.inf
+    total, top = _along(arcs, arc, ahead)
+    arc = np.uint32(arc + 1)
+    # A 32-bit `while` is neither unrolled nor vectorised, which would cost more than two arcs do.
+    while arc < stop:
+        term, level = _along(arcs, arc, ahead)
+        higher = level if level > top else top
+        total = total * _power_of_two(top - higher) + term * _power_of_two(level - higher)
+        top, arc = higher, np.uint32(arc + 1)
+    return total, top
+
+
+@inner
+def _add_product(vector: Floats, matrix: Floats, out: Floats) -> None:
+    """out += vector @ matrix. At these sizes, calling BLAS costs more than the sums do."""
+    for group in range(len(vector) // 8):
+        i = 8 * group
+        a, b, c, d = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
+        e, f, g, h = vector[i + 4], vector[i + 5], vector[i + 6], vector[i + 7]
+        for j in range(len(out)):
+            out[j] += (
+                (a * matrix[i, j] + b * matrix[i + 1, j])
+                + (c * matrix[i + 2, j] + d * matrix[i + 3, j])
+                + (e * matrix[i + 4, j] + f * matrix[i + 5, j])
+                + (g * matrix[i + 6, j] + h * matrix[i + 7, j])
+            )
+
+
+@inner
+def _over_dense(arcs: Arcs, ahead: Floats, scaled: Floats, sums: Floats) -> float:
+    """`_over_arcs` for all states at once, on the scale of the largest value, which it returns."""
     top = -1e308
-    for j in range(len(out)):
-        top = max(top, exponent[j])
-    for j in range(len(out)):
-        out[j] = mantissa[j] * _power_of_two(exponent[j] - top)
+    for j in range(ahead.shape[1]):
+        top = ahead[1, j] if ahead[1, j] > top else top
+    for j in range(ahead.shape[1]):
+        scaled[j], sums[j] = ahead[0, j] * _power_of_two(ahead[1, j] - top), 0.0
+    _add_product(scaled, arcs.dense_by_target, sums)
     return top
 
 
-@kernel
+@inner
+def _clear(ahead: Floats) -> None:
+    for j in range(ahead.shape[1]):
+        ahead[0, j], ahead[1, j] = 1.0, -np.inf
+
+
+@lean_kernel
 def backward(
-    arcs: Arcs, cells: Cells, first_frame: int, first_state: int, ahead: Floats, beam: float
-) -> None:
+    arcs: Arcs,
+    cells: Cells,
+    first_frame: int,
+    first_state: int,
+    is_last: bool,
+    beam: float,
+    work: Work,
+) -> float:
     """Turn emission probabilities b_t(j) into b_t(j)·β_t(j), in place, for a piece of a sequence.
 
-    `ahead` (2, N) carries mantissas and exponents from the piece that follows to the one before;
-    for the last piece it is all NaN. Cells more than `beam` bits below their frame's best die.
+    Cells more than `beam` bits below their frame's best die. The first piece, which comes last,
+    returns the log-likelihood.
     """
-    first, target, arc_mantissa, arc_exponent, end_mantissa, end_exponent = arcs[:6]
-    earliest, dense_by_target = arcs.earliest, arcs.dense_by_target
     mantissa, exponent = cells
-    ahead_mantissa, ahead_exponent = ahead[0], ahead[1]
     n_frames, n_columns = mantissa.shape
-    n_dense = len(dense_by_target)
-    scaled, sums = np.empty(n_dense), np.zeros(n_dense)
-    base = np.uint32(first_state)
-    at_end, shared = np.isnan(ahead_exponent[0]), 0.0
+    is_dense, base, shared = len(arcs.dense) > 0, np.uint32(first_state), 0.0
+    scaled, sums = work.scaled[0], work.sums
 
-    for t in range(n_frames - 1, -1, -1):
-        if n_dense and not at_end:
-            shared = _share_scale(ahead_mantissa, ahead_exponent, scaled)
-            sums[:] = 0.0
-            for j in range(n_dense):
-                factor = scaled[j]
-                if factor > 0.0:
-                    for i in range(n_dense):
-                        sums[i] += dense_by_target[j, i] * factor
+    for back in range(n_frames):
+        t = np.uint32(n_frames - 1 - back)
+        frame, at_end = first_frame + t, is_last and back == 0
+        here, ahead = work.ahead[frame & 1], work.ahead[~frame & 1]
+        if back < 2:  # It holds a frame of another piece, which may have had other states.
+            _clear(here)
+        if is_dense and not at_end:
+            shared = _over_dense(arcs, ahead, scaled, sums)
 
         best = -np.inf
         for column in range(n_columns):
-            i = base + column
-            total, top = 0.0, -np.inf
-            if earliest[i] > first_frame + t:
-                pass
+            i = np.uint32(base + column)
+            if arcs.earliest[i] > frame:
+                total, top = 0.0, -np.inf
             elif at_end:
-                total, top = end_mantissa[i], end_exponent[i]
-            elif n_dense and sums[i] > TRUSTED:
+                total, top = arcs.end_mantissa[i], arcs.end_exponent[i]
+            elif is_dense and sums[i] > TRUSTED:
                 total, top = sums[i], shared
             else:
-                arc, stop = first[i], first[i + 1]
-                while arc < stop:
-                    j = target[arc]
-                    term = arc_mantissa[arc] * ahead_mantissa[j]
-                    level = arc_exponent[arc] + ahead_exponent[j]
-                    higher = level > top
-                    gap = _power_of_two(-abs(level - top))
-                    total = term + total * gap if higher else total + term * gap
-                    top = level if higher else top
-                    arc = np.uint32(arc + 1)
-            mantissa[t, column], shift = _split(total * mantissa[t, column])
-            exponent[t, column] += top + shift
-            best = max(best, exponent[t, column])
+                total, top = _over_arcs(arcs, i, ahead)
+            total, shift = _split(total * mantissa[t, column])
+            top += exponent[t, column] + shift
+            mantissa[t, column], exponent[t, column] = here[0, i], here[1, i] = total, top
+            best = top if top > best else best
 
-        if t == n_frames - 1:
-            ahead_mantissa[:], ahead_exponent[:], at_end = 1.0, -np.inf, False
-        for column in range(n_columns):
-            if exponent[t, column] < best - beam:
-                exponent[t, column] = -np.inf
-            ahead_mantissa[base + column] = mantissa[t, column]
-            ahead_exponent[base + column] = exponent[t, column]
+        if beam < np.inf:
+            for column in range(n_columns):
+                kept = exponent[t, column] if exponent[t, column] >= best - beam else -np.inf
+                exponent[t, column] = here[1, base + column] = kept
 
-
-@kernel
-def log_likelihood(arcs: Arcs, ahead: Floats) -> float:
-    """Finish the backward pass with the step from the start to the first frame."""
-    start_arcs = range(arcs.first[-2], arcs.first[-1])
-    top, total = -np.inf, 0.0
-    for arc in start_arcs:
-        top = max(top, arcs.exponent[arc] + ahead[1, arcs.target[arc]])
-    if top == -np.inf:
-        return top
-    for arc in start_arcs:
-        j = arcs.target[arc]
-        gap = _power_of_two(arcs.exponent[arc] + ahead[1, j] - top)
-        total += arcs.mantissa[arc] * ahead[0, j] * gap
+    total, top = _over_arcs(arcs, np.uint32(len(arcs.earliest)), work.ahead[first_frame & 1])
     return float(np.log(total) + top * LN2)
 
 
-@kernel
+@inner
+def _flow_densely(arcs: Arcs, ahead: Floats, work: Work, slot: int) -> None:
+    """Move on the posteriors that a shared scale can serve, and leave the others in `current`."""
+    scaled, sums, factors = work.scaled[slot], work.sums, work.factors[slot]
+    _over_dense(arcs, ahead, scaled, sums)
+    for i in range(ahead.shape[1]):
+        posterior, total = work.current[i], sums[i]
+        factors[i] = posterior / total if (total > TRUSTED) & (posterior >= VANISHING) else 0.0
+        work.current[i], sums[i] = 0.0 if total > TRUSTED else posterior, 0.0
+    _add_product(factors, arcs.dense, sums)
+    for j in range(ahead.shape[1]):
+        work.following[j] = sums[j] * scaled[j]
+
+
+@inner
+def _add_recent_pairs(work: Work, n_frames: int) -> None:
+    for i in range(len(work.following)):
+        for slot in range(n_frames, _RECENT):
+            work.factors[slot, i] = 0.0
+        _add_product(work.factors[:, i], work.scaled, work.pairs[i])
+
+
+@lean_kernel
 def forward(
-    arcs: Arcs, cells: Cells, first_state: int, current: Floats, weight: float, counts: Floats
+    arcs: Arcs,
+    cells: Cells,
+    first_state: int,
+    is_first: bool,
+    weight: float,
+    counts: Floats,
+    work: Work,
 ) -> None:
     """After `backward`, overwrite the mantissas of a piece with the state posteriors.
 
-    `current` (N + 1,) carries posteriors from one piece to the next; at first all of it is on the
-    start. Each arc's expected uses, times `weight`, are added to `counts` (A,).
+    Each arc's expected uses, times `weight`, are added to `counts` (A,).
     """
-    first, target, arc_mantissa, arc_exponent = arcs[:4]
-    dense = arcs.dense
     mantissa, exponent = cells
     n_frames, n_columns = mantissa.shape
-    n_states, n_dense = len(current) - 1, len(dense)
-    ahead_mantissa, ahead_exponent = np.ones(n_states), np.full(n_states, -np.inf)
-    following, terms, scaled = np.zeros(n_states), np.empty(n_states), np.empty(n_dense)
-    dense_counts = counts[: n_dense * n_dense].reshape(n_dense, n_dense)
-    base = np.uint32(first_state)
+    ahead, current, following = work.ahead[0], work.current, work.following
+    n_states, is_dense, base = len(following), len(arcs.dense) > 0, np.uint32(first_state)
+    _clear(ahead)
+    if is_first:
+        for i in range(n_states + 1):
+            current[i] = i == n_states
     low, n_sources = np.uint32(0), n_states + 1
 
     for t in range(n_frames):
         for column in range(n_columns):
-            ahead_mantissa[base + column] = mantissa[t, column]
-            ahead_exponent[base + column] = exponent[t, column]
-        if n_dense:
-            _share_scale(ahead_mantissa, ahead_exponent, scaled)
+            ahead[0, base + column], ahead[1, base + column] = (
+                mantissa[t, column],
+                exponent[t, column],
+            )
+        if is_dense:
+            slot = t % _RECENT
+            _flow_densely(arcs, ahead, work, slot)
+            if slot == _RECENT - 1 or t == n_frames - 1:
+                _add_recent_pairs(work, slot + 1)
 
         for source in range(n_sources):
-            i = low + source
+            i = np.uint32(low + source)
             posterior, current[i] = current[i], 0.0
             if posterior < VANISHING:
                 continue
-            total = 0.0
-            if i < n_dense:
-                for j in range(n_dense):
-                    total += dense[i, j] * scaled[j]
-                if total > TRUSTED:
-                    factor = posterior / total
-                    for j in range(n_dense):
-                        flow = factor * dense[i, j] * scaled[j]
-                        following[j] += flow
-                        dense_counts[i, j] += weight * flow
-                    continue
-            start, n_arcs = first[i], np.int64(first[i + 1]) - np.int64(first[i])
-            total, top = 0.0, -np.inf
-            for n in range(n_arcs):
-                top = max(top, arc_exponent[start + n] + ahead_exponent[target[start + n]])
-            for n in range(n_arcs):
-                j = target[start + n]
-                gap = _power_of_two(arc_exponent[start + n] + ahead_exponent[j] - top)
-                terms[n] = arc_mantissa[start + n] * ahead_mantissa[j] * gap
-                total += terms[n]
-            factor = posterior / total
-            for n in range(n_arcs):
-                following[target[start + n]] += factor * terms[n]
-                counts[start + n] += weight * factor * terms[n]
+            total, top = _over_arcs(arcs, i, ahead)
+            factor, arc, stop = posterior / total, arcs.first[i], arcs.first[np.uint32(i + 1)]
+            while arc < stop:
+                term, level = _along(arcs, arc, ahead)
+                flow = term * _power_of_two(level - top) * factor
+                following[arcs.target[arc]] += flow
+                counts[arc] += weight * flow
+                arc = np.uint32(arc + 1)
 
         for column in range(n_columns):
             mantissa[t, column] = current[base + column] = following[base + column]
             following[base + column] = 0.0
         low, n_sources = base, n_columns
 
+    if is_dense:
+        for i in range(n_states):
+            for j in range(n_states):
+                counts[i * n_states + j] += weight * (work.pairs[i, j] * arcs.dense[i, j])
+                work.pairs[i, j] = 0.0
 
-@kernel
+
+@lean_kernel
 def sweep(
     arcs: Arcs,
     cells: Cells,
@@ -218,26 +290,22 @@ def sweep(
     beam: float,
     counts: Floats,
     ends: Floats,
-) -> Floats:
-    """Run whole sequences, which lie between `bounds`, and return their log-likelihoods.
+    work: Work,
+    log_likelihoods: Floats,
+) -> None:
+    """Run whole sequences, which lie between `bounds`, and fill in their log-likelihoods.
 
     With no `counts`, only the backward pass runs. Otherwise the mantissas end as posteriors, zero
     for an impossible sequence, and those of each last frame are added to `ends` (N,).
     """
-    n_states = len(arcs.earliest)
-    log_likelihoods = np.empty(len(weights))
-    ahead, current = np.empty((2, n_states)), np.empty(n_states + 1)
+    zero, whole = np.int64(0), np.bool_(True)  # Literals would compile the passes a second time.
     for s in range(len(weights)):
         own = slice(bounds[s], bounds[s + 1])
         piece = Cells(cells.mantissa[own], cells.exponent[own])
-        ahead[:] = np.nan
-        backward(arcs, piece, np.int64(0), np.int64(0), ahead, beam)
-        log_likelihoods[s] = log_likelihood(arcs, ahead)
+        log_likelihoods[s] = backward(arcs, piece, zero, zero, whole, beam, work)
         if log_likelihoods[s] == -np.inf:
             piece.mantissa[:] = 0.0
         elif len(counts):
-            current[:n_states], current[n_states] = 0.0, 1.0
-            forward(arcs, piece, np.int64(0), current, weights[s], counts)
-            for j in range(n_states):
-                ends[j] += weights[s] * current[j]
-    return log_likelihoods
+            forward(arcs, piece, zero, whole, weights[s], counts, work)
+            for j in range(len(ends)):
+                ends[j] += weights[s] * work.current[j]

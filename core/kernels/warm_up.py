@@ -5,8 +5,11 @@ import numpy as np
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.decoding import best_paths
 from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.inference.graph import graph_of
+from trellis_hmm.core.kernels import lattice
 from trellis_hmm.core.kernels.blending import best_shares
 from trellis_hmm.core.kernels.clustering import k_means
+from trellis_hmm.core.kernels.lattice import Cells, Work
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.threads import serial_blas
@@ -18,11 +21,12 @@ def warm_up() -> None:
     for dimension in (1, 16):  # The direct route, and the product route.
         mixtures = GaussianMixtures.single(one, np.zeros((1, dimension)), np.ones((1, dimension)))
         for dtype in (np.float32, np.float64):
-            for n_frames in (1, 128):  # Sparse posteriors, and dense ones.
-                frames = Sequences.pack([np.zeros((n_frames, dimension), dtype)])
-                expect(Hmm(chain, mixtures), frames)
+            expect(Hmm(chain, mixtures), Sequences.pack([np.zeros((1, dimension), dtype)]))
     discrete, symbols = Hmm(chain, SymbolTables(np.ones((1, 1)))), np.zeros(1, np.int64)
-    expect(discrete, Sequences.pack([np.zeros(20_000, np.int64)]))  # Long enough for pieces.
+    expect(discrete, Sequences.pack([symbols]))
+    arcs, cells = graph_of(chain).arcs, Cells(np.ones((1, 1)), np.ones((1, 1)))
+    lattice.backward(arcs, cells, 0, 0, True, np.inf, Work.of(arcs))
+    lattice.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))
     best_paths(discrete, Sequences.pack([symbols]))
     best_shares(one, one, np.arange(2))
     with serial_blas():
