@@ -5,7 +5,7 @@ PYTHON ?= python3
 PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint bench
 
 run: .venv/.installed
 	@exec $(BIN)/trellis-hmm serve --port $(PORT)
@@ -20,6 +20,15 @@ lint: .venv/.installed-dev
 	@mkdir -p build/mypy/trellis_hmm && touch build/mypy/trellis_hmm/__init__.py
 	@ln -sf ../../../core ../../../app ../../../worker build/mypy/trellis_hmm/
 	$(BIN)/mypy
+
+# The other libraries are large, so they get an environment of their own.
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks.speed $(ROWS)
+
+.venv-bench/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Trellis needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
