@@ -28,7 +28,11 @@ def map_shards(
     work: Callable[[list[Sequences]], Result], sequences: Sequences, scorer: Scorer
 ) -> list[Result]:
     """Call `work` on consecutive lists of batches, in parallel, and return its results in order."""
-    shards = into_shards(sequences.runs(batch_frames(scorer)))
+    n_frames = max(sequences.n_frames, 1)
+    count = -(-n_frames // batch_frames(scorer))
+    if count < MOST_SHARDS:
+        count = 1 << (count - 1).bit_length()  # So that 2, 4 or 8 threads finish together.
+    shards = into_shards(sequences.runs(-(-n_frames // count)))
     return parallel_map(lambda shard: work([sequences.select(run) for run in shard]), shards)
 
 

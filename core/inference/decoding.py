@@ -1,5 +1,6 @@
 """Best paths."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from trellis_hmm.core.arrays import Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import map_shards
-from trellis_hmm.core.inference.graph import as_logs, graph_of
+from trellis_hmm.core.inference.graph import as_logs, graph_of, span_alive
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import viterbi
 from trellis_hmm.core.kernels.gaussians import BLOCK
@@ -43,7 +44,8 @@ def best_paths(hmm: Hmm, sequences: Sequences) -> list[Path]:
 def align(hmm: Hmm, sequences: Sequences) -> Alignment:
     longest = int(sequences.lengths.max())
     require_memory(8 * longest * hmm.n_states, f"decoding {longest:,} frames")
-    arcs = graph_of(hmm.chain).arcs
+    graph = graph_of(hmm.chain)
+    arcs = graph.arcs
     log_arcs = as_logs(arcs.mantissa, arcs.exponent)
     log_end = as_logs(arcs.end_mantissa, arcs.end_exponent)
     log_dense, n = np.full(arcs.dense.shape, -np.inf), hmm.n_states
@@ -53,7 +55,7 @@ def align(hmm: Hmm, sequences: Sequences) -> Alignment:
     state_after = np.append(arcs.target.astype(np.int64), -1)
 
     def decode(batch: Sequences) -> Alignment:
-        scores = log_densities(hmm, batch)
+        scores = (_windowed_log_densities if graph.is_long else log_densities)(hmm, batch)
         taken = np.empty(len(scores), np.int64)
         bounds = offsets_of(batch.lengths)
         log_probabilities = viterbi.best_paths(arcs, *logs, scores, bounds, taken)
@@ -74,4 +76,18 @@ def log_densities(hmm: Hmm, sequences: Sequences) -> Floats:
     for start in range(0, len(rows), step):
         cells, _ = scorer.score(sequences.values, rows[start : start + step], range(hmm.n_states))
         table[start : start + step] = as_logs(*cells)
+    return table
+
+
+def _windowed_log_densities(hmm: Hmm, sequences: Sequences) -> Floats:
+    """The same, with -inf where a state cannot be reached, or cannot reach an exit in time."""
+    graph, scorer, rows = graph_of(hmm.chain), scorer_of(hmm.emissions), sequences.rows()
+    table = np.full((len(rows), hmm.n_states), -np.inf)
+    for first, end in pairwise(offsets_of(sequences.lengths).tolist()):
+        states = span_alive(graph.arcs.end_exponent)
+        for stop in range(end, first, -BLOCK):
+            own = slice(max(stop - BLOCK, first), stop)
+            if states := graph.states_before(states, BLOCK, stop - 1 - first):
+                cells, _ = scorer.score(sequences.values, rows[own], states)
+                table[own, states.start : states.stop] = as_logs(*cells)
     return table

@@ -18,6 +18,7 @@ from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Chain
 
 NEVER = 2**62
+LONG_CHAIN_STEPS: float = 256
 _DENSE_FROM_ARCS_PER_STATE = 4.5
 
 
@@ -33,11 +34,14 @@ class Graph:
         return len(self.arcs.earliest)
 
     @property
-    def is_dense(self) -> bool:
-        return bool(self.arcs.dense.size)
+    def is_long(self) -> bool:
+        """Whether a block of frames needs scores for only a stretch of the states."""
+        return self.n_states > LONG_CHAIN_STEPS * max(self.longest_step + self.longest_return, 1)
 
     def states_before(self, live: range, n_frames: int, last_frame: int) -> range:
         """Where a path can be in the `n_frames` up to `last_frame`, if it goes on to `live`."""
+        if not live:
+            return live
         reached = np.flatnonzero(self.arcs.earliest <= last_frame)
         return range(
             max(live.start - n_frames * self.longest_step, int(reached[0])),
@@ -104,3 +108,9 @@ def as_logs(mantissa: Floats, exponent: Floats) -> Floats:
         logs: Floats = np.log(mantissa)
     logs += exponent * LN2
     return logs
+
+
+def span_alive(exponents: Floats) -> range:
+    """From the first state that is possible to the last."""
+    alive = np.flatnonzero(exponents > -np.inf)
+    return range(alive[0], alive[-1] + 1) if len(alive) else range(0)

@@ -58,4 +58,5 @@ def _frames(mixtures: GaussianMixtures, states: Ints, random: np.random.Generato
 
 def _choices(probabilities: Floats, uniforms: Floats) -> Ints:
     passed = np.cumsum(probabilities)
-    return passed.searchsorted(uniforms * passed[-1], side="right")
+    choices: Ints = passed.searchsorted(uniforms * passed[-1], side="right")
+    return choices

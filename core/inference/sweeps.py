@@ -9,7 +9,7 @@ import numpy as np
 from trellis_hmm.core.arrays import Floats, Ints, Values
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import batch_frames
-from trellis_hmm.core.inference.graph import graph_of
+from trellis_hmm.core.inference.graph import graph_of, span_alive
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import lattice
 from trellis_hmm.core.kernels.gaussians import BLOCK
@@ -18,7 +18,6 @@ from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.threads import one_ahead
 
 KEPT_SHARE_BYTES = 64 * 2**20  # Past this, a long sequence is scored again instead.
-LONG_CHAIN_STEPS = 2 * BLOCK
 _WIDEST_FINITE_BEAM = 1e6
 
 
@@ -50,9 +49,7 @@ class Sweeper:
         self._on_piece = on_piece
         self._work = lattice.Work.of(self.graph.arcs)
         self._states = range(hmm.n_states)
-        # On a long chain, short pieces need scores for only a stretch of the states.
-        reach = self.graph.longest_step + self.graph.longest_return
-        self._is_long_chain = hmm.n_states > LONG_CHAIN_STEPS * max(reach, 1)
+        self._is_long_chain = self.graph.is_long
         self._piece_frames = BLOCK if self._is_long_chain else batch_frames(self.scorer)
 
     def run(self, batch: Sequences, beam: float = math.inf) -> Floats:
@@ -129,10 +126,7 @@ class Sweeper:
         exponents = (
             self.graph.arcs.end_exponent if stop == length else self._work.ahead[stop % 2, 1]
         )
-        live = np.flatnonzero(exponents > -np.inf)
-        if not len(live):
-            return range(0)
-        return self.graph.states_before(range(live[0], live[-1] + 1), stop - start, stop - 1)
+        return self.graph.states_before(span_alive(exponents), stop - start, stop - 1)
 
     def _forwards(self, kept: list[_Scored], weight: float) -> Iterator[Piece]:
         while kept:

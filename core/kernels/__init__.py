@@ -12,24 +12,23 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Full fastmath would assume that there are no infinities, and -inf is how we say "impossible".
 _SAFE_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS: dict[str, Any] = {
-    "fastmath": _SAFE_FASTMATH,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` to run without the GIL, and cache the result on disk."""
-    return cast(Function, njit(nogil=True, cache=True, **_OPTIONS)(function))
+    return _compile(function, nogil=True, cache=True)
 
 
 def lean_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, so needs no reference counts: they outweigh short loops."""
-    return cast(Function, njit(nogil=True, cache=True, _nrt=False, **_OPTIONS)(function))
+    return _compile(function, nogil=True, cache=True, _nrt=False)
 
 
 def inner(function: Function) -> Function:
     """A lean part of other kernels, which is compiled into them. Python must never call it."""
-    compile_ = njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
-    return cast(Function, compile_(function))
+    return _compile(function, no_cpython_wrapper=True, forceinline=True, _nrt=False)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"fastmath": _SAFE_FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options)(function))

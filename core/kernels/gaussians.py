@@ -96,7 +96,7 @@ def _expand(values: Values, rows: Ints, monomials: Monomials, twice: Singles, ou
     """Fill a row of `out` for each frame. False if one is too far out for float32."""
     centre, inverse_scale, n_shifts = monomials
     n = np.uint32(len(centre))
-    too_far = False
+    too_far = np.bool_(False)
     for t in range(len(rows)):
         row = np.uint64(rows[t])
         for d in range(n):
@@ -233,7 +233,7 @@ def _find_active(posteriors: Values, active: Ints) -> int:
     for t in range(BLOCK):
         active[count] = t
         count += np.uint64(posteriors[t] != 0)
-    return int(count)
+    return int(np.int64(count))
 
 
 @inner
@@ -274,11 +274,8 @@ def accumulate_by_product(
         own, posteriors = slice(start, start + BLOCK), shares[block]
         _weigh(posteriors, offsets, occupancy[own], weights[own], work, counts)
         _expand(values, rows[own], monomials, twice, expanded)
-        n_active = 0
-        for count in counts:
-            n_active += count
-        by_blas = n_components >= _BLAS_FROM_COMPONENTS
-        by_blas &= n_active > _BLAS_FROM_DENSITY * posteriors.size
+        density = counts.sum() / posteriors.size
+        by_blas = n_components >= _BLAS_FROM_COMPONENTS and density > _BLAS_FROM_DENSITY
         if by_blas:
             np.dot(posteriors, expanded, partial)
         for k in range(n_components):

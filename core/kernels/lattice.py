@@ -75,7 +75,8 @@ def aligned_zeros(n_rows: int, n_columns: int) -> Floats:
 def _power_of_two(exponent: float) -> float:
     """2^exponent for a whole exponent of at most 0."""
     steps = -exponent if -exponent < VANISHING_BITS + 1.0 else VANISHING_BITS + 1.0
-    return _POWERS_OF_A_HALF[np.uint32(np.int32(steps))]  # type: ignore[no-any-return]
+    power: float = _POWERS_OF_A_HALF[np.uint32(np.int32(steps))]
+    return power
 
 
 @inner
@@ -219,6 +220,15 @@ def _add_recent_pairs(work: Work, n_frames: int) -> None:
         _add_product(work.factors[:, i], work.scaled, work.pairs[i])
 
 
+@inner
+def _count_pairs(arcs: Arcs, work: Work, weight: float, counts: Floats) -> None:
+    n_states = len(work.following)
+    for i in range(n_states):
+        for j in range(n_states):
+            counts[i * n_states + j] += work.pairs[i, j] * arcs.dense[i, j] * weight
+            work.pairs[i, j] = 0.0
+
+
 @lean_kernel
 def forward(
     arcs: Arcs,
@@ -239,8 +249,8 @@ def forward(
     n_states, is_dense, base = len(following), len(arcs.dense) > 0, np.uint32(first_state)
     _clear(ahead)
     if is_first:
-        for i in range(n_states + 1):
-            current[i] = i == n_states
+        for state in range(n_states + 1):
+            current[state] = state == n_states
     low, n_sources = np.uint32(0), n_states + 1
 
     for t in range(n_frames):
@@ -275,10 +285,7 @@ def forward(
         low, n_sources = base, n_columns
 
     if is_dense:
-        for i in range(n_states):
-            for j in range(n_states):
-                counts[i * n_states + j] += weight * (work.pairs[i, j] * arcs.dense[i, j])
-                work.pairs[i, j] = 0.0
+        _count_pairs(arcs, work, weight, counts)
 
 
 @lean_kernel
@@ -293,12 +300,12 @@ def sweep(
     work: Work,
     log_likelihoods: Floats,
 ) -> None:
-    """Run whole sequences, which lie between `bounds`, and fill in their log-likelihoods.
+    """Run whole sequences, which lie between `bounds` from 0 on, and fill in log-likelihoods.
 
     With no `counts`, only the backward pass runs. Otherwise the mantissas end as posteriors, zero
     for an impossible sequence, and those of each last frame are added to `ends` (N,).
     """
-    zero, whole = np.int64(0), np.bool_(True)  # Literals would compile the passes a second time.
+    zero, whole = int(bounds[0]), len(bounds) > 0  # Literals would compile the passes again.
     for s in range(len(weights)):
         own = slice(bounds[s], bounds[s + 1])
         piece = Cells(cells.mantissa[own], cells.exponent[own])

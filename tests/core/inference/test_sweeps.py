@@ -18,7 +18,7 @@ from support.oracles import (
 )
 
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference import decoding, sweeps
+from trellis_hmm.core.inference import decoding, graph, sweeps
 from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.expectation import expect, expect_best_paths
 from trellis_hmm.core.inference.gaussian_scorer import GaussianScorer
@@ -83,7 +83,7 @@ def test_the_bits_do_not_depend_on_threads_or_a_fork(threads, kind, dimension):
 def test_windowing_is_exact(long_chain, monkeypatch):
     hmm, sequences = long_chain
     windowed, paths = expect(hmm, sequences), align(hmm, sequences)
-    monkeypatch.setattr(sweeps, "LONG_CHAIN_STEPS", math.inf)
+    monkeypatch.setattr(graph, "LONG_CHAIN_STEPS", math.inf)
     assert_same_statistics(windowed, expect(hmm, sequences), 1e-5)
     np.testing.assert_array_equal(paths.states, align(hmm, sequences).states)
 
