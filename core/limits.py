@@ -41,3 +41,6 @@ class Limits(BaseModel):
 
 
 DEFAULT_LIMITS = Limits()
+
+UNLIMITED = Limits.model_validate(dict.fromkeys(Limits.model_fields, 2**62))
+"""For what was already accepted: lowering a limit must not lock away stored data or models."""

@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 import soundfile
@@ -13,6 +13,7 @@ from trellis_hmm.core.arrays import Singles
 from trellis_hmm.core.errors import InvalidInput
 
 _BLOCK_VALUES = 2**18
+_FARTHEST_SEEK = 2**40
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
 _UNKNOWN_LENGTH = 0x7F000000  # Recorders that write to a pipe declare at least this many bytes.
 _SHORT_CHUNK = re.compile(r"(?:data|SSND|Data Size|Riff size|riff)\s*: (\d+) \(should be (\d+)\)")
@@ -30,26 +31,33 @@ class Recording(NamedTuple):
     blocks: Iterator[Singles]  # each (samples, channels), on a scale of ±1
 
 
-def open_recording(encoded: bytes, where: str) -> AbstractContextManager[Recording]:
-    is_media = encoded[4:8] == b"ftyp" or encoded.startswith(b"\x1a\x45\xdf\xa3")
-    return _open_media(encoded, where) if is_media else _open_sound_file(encoded, where)
+def open_recording(encoded: bytes | IO[bytes], where: str) -> AbstractContextManager[Recording]:
+    """A file must be seekable; it is read from its start, a block at a time."""
+    source = _Source(io.BytesIO(encoded) if isinstance(encoded, bytes) else encoded)
+    is_media = source.head[4:8] == b"ftyp" or source.head.startswith(b"\x1a\x45\xdf\xa3")
+    return _open_media(source, where) if is_media else _open_sound_file(source, where)
 
 
-class _Buffer(io.BytesIO):
+class _Source:
     """A damaged header can send a decoder anywhere, and its C callbacks cannot raise."""
 
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self.read, self.tell = file, file.read, file.tell
+        self._size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        self.head = file.read(4096)
+        file.seek(0)
+
     def seek(self, offset: int, whence: int = 0, /) -> int:
-        try:
-            return super().seek(offset, whence)
-        except (ValueError, OverflowError):
-            return self.tell()
+        place = offset + (0, self.tell(), self._size)[whence]
+        return self._file.seek(min(max(place, 0), _FARTHEST_SEEK))
 
 
 @contextmanager
-def _open_sound_file(encoded: bytes, where: str) -> Iterator[Recording]:
+def _open_sound_file(source: _Source, where: str) -> Iterator[Recording]:
     try:
-        with soundfile.SoundFile(_Buffer(encoded)) as file:
-            yield Recording(file.samplerate, _sound_file_blocks(file, encoded, where))
+        with soundfile.SoundFile(source) as file:
+            yield Recording(file.samplerate, _sound_file_blocks(file, source.head, where))
     except soundfile.LibsndfileError as error:
         if error.code == _UNRECOGNISED_FORMAT:
             raise NotAudio(
@@ -58,25 +66,23 @@ def _open_sound_file(encoded: bytes, where: str) -> Iterator[Recording]:
         raise _damaged(where, error.error_string) from None
 
 
-def _sound_file_blocks(file: soundfile.SoundFile, encoded: bytes, where: str) -> Iterator[Singles]:
+def _sound_file_blocks(file: soundfile.SoundFile, head: bytes, where: str) -> Iterator[Singles]:
     n_samples = 0
     while len(block := file.read(_BLOCK_VALUES // file.channels, "float32", always_2d=True)):
         n_samples += len(block)
         yield block
-    if n_samples and _is_cut_short(file, encoded, n_samples):
+    if n_samples and _is_cut_short(file, head, n_samples):
         raise _damaged(where, f"it breaks off after {n_samples / file.samplerate:.2f} s")
 
 
-def _is_cut_short(file: soundfile.SoundFile, encoded: bytes, n_samples: int) -> bool:
+def _is_cut_short(file: soundfile.SoundFile, head: bytes, n_samples: int) -> bool:
     """libsndfile reads what is there without complaint; only its log tells of the rest."""
     if file.format == "MP3":  # The length is a guess unless the encoder recorded it.
-        has_length = re.search(b"Xing|Info", encoded[:4096]) is not None
+        has_length = re.search(b"Xing|Info", head) is not None
         return has_length and n_samples < 0.98 * int(file.frames)
     if file.format == "OGG":
         return "lacks an end-of-stream" in file.extra_info
-    if file.format == "NIST" and (
-        count := re.search(rb"sample_count -i (\d{1,12})", encoded[:1024])
-    ):
+    if file.format == "NIST" and (count := re.search(rb"sample_count -i (\d{1,12})", head[:1024])):
         return n_samples < int(count[1])
     if chunk := _SHORT_CHUNK.search(file.extra_info):
         return int(chunk[2]) + 1 < int(chunk[1]) < _UNKNOWN_LENGTH
@@ -84,7 +90,7 @@ def _is_cut_short(file: soundfile.SoundFile, encoded: bytes, n_samples: int) -> 
 
 
 @contextmanager
-def _open_media(encoded: bytes, where: str) -> Iterator[Recording]:
+def _open_media(source: _Source, where: str) -> Iterator[Recording]:
     try:
         import av
     except ImportError:
@@ -107,7 +113,7 @@ def _open_media(encoded: bytes, where: str) -> Iterator[Recording]:
 
     try:
         with av.open(
-            _Buffer(encoded), "r", container_options=_NO_PLAYLISTS, metadata_errors="ignore"
+            source, "r", container_options=_NO_PLAYLISTS, metadata_errors="ignore"
         ) as container:
             if not container.streams.audio or container.streams.audio[0].codec_context is None:
                 raise InvalidInput(f"{where} has no audio track that can be decoded")

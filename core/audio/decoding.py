@@ -1,12 +1,14 @@
 """Check an uploaded recording, and turn it into mono samples at a chosen rate."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO
 
 import numpy as np
 import soxr
 
 from trellis_hmm.core.arrays import Singles
-from trellis_hmm.core.audio.containers import open_recording
+from trellis_hmm.core.audio.containers import Recording, open_recording
 from trellis_hmm.core.data.examples import AudioFile
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
@@ -22,17 +24,10 @@ def probe_audio(encoded: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> 
     if not encoded:
         raise too_short(where, 0, SHORTEST_SECONDS)
     n_samples, lowest, highest = 0, np.inf, -np.inf
-    with open_recording(encoded, where) as (rate, blocks):
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-            raise InvalidInput(
-                f"{where} has a sample rate of {rate:,} Hz; "
-                f"it must be from {LOWEST_RATE:,} to {HIGHEST_RATE:,}"
-            )
-        for block in blocks:
-            check_samples(block, rate, where, n_samples)
-            n_samples += len(block)
-            limits.check("audio_seconds", n_samples / rate, where)
-            mono = _mix_down(block)
+    with open_recording(encoded, where) as recording:
+        rate = recording.sample_rate
+        for mono in map(_mix_down, _checked(recording, where, limits)):
+            n_samples += len(mono)
             lowest, highest = min(lowest, mono.min()), max(highest, mono.max())
     if n_samples < int(SHORTEST_SECONDS * rate):
         raise too_short(where, n_samples / rate, SHORTEST_SECONDS)
@@ -46,15 +41,17 @@ def stream_audio(
 ) -> Iterator[Singles]:
     """Mono blocks on a scale of ±1. `inspect` sees each block before mixing and resampling."""
     with open_recording(audio.encoded, "the recording") as (rate, blocks):
-        resampler = None if rate == sample_rate else soxr.ResampleStream(rate, sample_rate, 1)
-        for block in blocks:
-            if inspect:
-                inspect(block)
-            mono = _mix_down(block)
-            if len(mono := resampler.resample_chunk(mono) if resampler else mono):
-                yield mono
-        if resampler and len(tail := resampler.resample_chunk(np.empty(0, np.float32), last=True)):
-            yield tail
+        yield from _converted(blocks, rate, sample_rate, inspect)
+
+
+@contextmanager
+def stream_file(
+    file: IO[bytes], where: str, sample_rate: int, limits: Limits = DEFAULT_LIMITS
+) -> Iterator[tuple[int, Iterator[Singles]]]:
+    """For a recording too long to hold: its own rate, and mono blocks, checked as they come."""
+    with open_recording(file, where) as recording:
+        rate = recording.sample_rate
+        yield rate, _converted(_checked(recording, where, limits), rate, sample_rate)
 
 
 def decode_audio(
@@ -85,6 +82,41 @@ def silent(where: str) -> InvalidInput:
     return InvalidInput(
         f"{where} is digital silence: every sample is the same, or its channels cancel out"
     )
+
+
+def _checked(recording: Recording, where: str, limits: Limits) -> Iterator[Singles]:
+    rate, n_samples = recording.sample_rate, 0
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise InvalidInput(
+            f"{where} has a sample rate of {rate:,} Hz; "
+            f"it must be from {LOWEST_RATE:,} to {HIGHEST_RATE:,}"
+        )
+
+    def check(block: Singles) -> Singles:
+        nonlocal n_samples
+        check_samples(block, rate, where, n_samples)
+        n_samples += len(block)
+        limits.check("audio_seconds", n_samples / rate, where)
+        return block
+
+    return map(check, recording.blocks)
+
+
+def _converted(
+    blocks: Iterator[Singles],
+    rate: int,
+    new_rate: int,
+    inspect: Callable[[Singles], None] | None = None,
+) -> Iterator[Singles]:
+    resampler = None if rate == new_rate else soxr.ResampleStream(rate, new_rate, 1)
+    for block in blocks:
+        if inspect:
+            inspect(block)
+        mono = _mix_down(block)
+        if len(mono := resampler.resample_chunk(mono) if resampler else mono):
+            yield mono
+    if resampler and len(tail := resampler.resample_chunk(np.empty(0, np.float32), last=True)):
+        yield tail
 
 
 def _mix_down(block: Singles) -> Singles:

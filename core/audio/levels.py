@@ -14,11 +14,13 @@ _BACKGROUND_STEPS = 25
 _SILENCE = 10 ** (-40 / 10)
 _ACTIVE = 10 ** (-25 / 10)
 _LOUDEST_BACKGROUND = 10 ** (-20 / 10)
+_STEADY = 10 ** (9 / 10)
 
 
 class Activity(NamedTuple):
     span: slice  # the samples left when leading and trailing silence is cut
     level: float  # the root mean square of the active parts
+    is_steady: bool  # nothing stands out, as speech would
 
 
 def find_activity(samples: Singles, sample_rate: int, shortest: int) -> Activity:
@@ -31,7 +33,8 @@ def find_activity(samples: Singles, sample_rate: int, shortest: int) -> Activity
     peak = power.max()
     lead, trail = _quiet_steps(power, peak), _quiet_steps(power[::-1], peak)
     span = _widen(first + lead * step, last - trail * step, shortest, len(samples))
-    return Activity(slice(*span), float(np.sqrt(power[power >= _ACTIVE * peak].mean())))
+    level = float(np.sqrt(power[power >= _ACTIVE * peak].mean()))
+    return Activity(slice(*span), level, bool(peak < _STEADY * np.quantile(power, 0.2)))
 
 
 def _widen(start: int, stop: int, shortest: int, length: int) -> tuple[int, int]:

@@ -13,7 +13,11 @@ _PIECE_SECONDS, _CONTEXT_SECONDS = 30, 1
 
 
 def track_pitch(samples: Singles, sample_rate: int, times: Floats, *, relative: bool) -> Floats:
-    """Log pitch at `times` (seconds); if `relative`, less its mean over the nearest 1.5 s."""
+    """(T, 2) log pitch and voicing at `times`, in seconds.
+
+    If `relative`, the pitch is less its mean over the nearest 1.5 s. Voicing is Kaldi's feature,
+    which falls as a frame grows more periodic.
+    """
     pieces = []
     for second in range(0, -(-len(samples) // sample_rate), _PIECE_SECONDS):
         before = min(second, _CONTEXT_SECONDS)
@@ -22,13 +26,13 @@ def track_pitch(samples: Singles, sample_rate: int, times: Floats, *, relative: 
         pieces.append(track[before * _FRAMES_PER_SECOND :][: _PIECE_SECONDS * _FRAMES_PER_SECOND])
     track = np.concatenate(pieces)
     centres = _WINDOW_SECONDS / 2 + np.arange(len(track)) / _FRAMES_PER_SECOND
-    return np.interp(times, centres, track)
+    return np.column_stack([np.interp(times, centres, column) for column in track.T])
 
 
 def _track(samples: Singles, sample_rate: int, relative: bool) -> Singles:
     missing = max(0, int(_SHORTEST_SECONDS * sample_rate) - len(samples))
     outputs = knf.ProcessPitchOptions(
-        add_pov_feature=False,
+        add_pov_feature=True,
         add_delta_pitch=False,
         add_normalized_log_pitch=relative,
         add_raw_log_pitch=not relative,
@@ -38,4 +42,4 @@ def _track(samples: Singles, sample_rate: int, relative: bool) -> Singles:
         outputs,
         np.pad(samples, (0, missing)).data,
     )
-    return track[:, 0]
+    return track[:, ::-1]

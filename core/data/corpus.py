@@ -1,8 +1,9 @@
 """A source's examples as loaded sequences, with their descriptions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ _LOADED_AT_ONCE = 16
 class Corpus:
     entries: Sequence[Entry]
     sequences: Sequences
+    copies: tuple[Sequences, ...] = ()  # the same recordings at other speeds, to train on
 
     @classmethod
     def load(
@@ -30,17 +32,36 @@ class Corpus:
         front_end: FrontEnd | None = None,
         monitor: Monitor = SILENT,
         scratch: Path | None = None,
+        speeds: Sequence[float] = (),
     ) -> "Corpus":
-        weights = [entry.description.weight for entry in source.entries]
-        arrays = _checked(_arrays(source, front_end, monitor), source.entries)
-        return cls(source.entries, Sequences.pack(arrays, weights, scratch))
+        entries, variants = source.entries, [front_end]
+        if front_end is not None and source.kind == "audio":
+            variants += map(front_end.at_speed, speeds)
+        arrays = chain.from_iterable(
+            _checked(_arrays(source, variant, monitor.part(index, len(variants))), entries)
+            for index, variant in enumerate(variants)
+        )
+        weights = [entry.description.weight for entry in entries] * len(variants)
+        packed, n = Sequences.pack(arrays, weights, scratch), len(entries)
+        originals, *copies = (
+            packed.select(slice(i * n, (i + 1) * n)) for i in range(len(variants))
+        )
+        return cls(entries, originals, tuple(copies))
 
     def __len__(self) -> int:
         return len(self.entries)
 
     def select(self, which: Ints | Bools) -> "Corpus":
         indices = np.arange(len(self))[which]
-        return Corpus([self.entries[i] for i in indices], self.sequences.select(indices))
+        copies = tuple(copy.select(indices) for copy in self.copies)
+        return Corpus([self.entries[i] for i in indices], self.sequences.select(indices), copies)
+
+    def with_copies(self) -> "Corpus":
+        """The originals and then each set of copies, all as entries of their own."""
+        entries = list(self.entries)
+        for number in range(len(self.copies)):
+            entries += [replace(entry, digest=f"{entry.digest}/{number}") for entry in self.entries]
+        return Corpus(entries, Sequences.join([self.sequences, *self.copies]))
 
     @property
     def ids(self) -> list[str]:

@@ -17,14 +17,14 @@ from trellis_hmm.core.evaluation.protocols import Division, Protocol
 from trellis_hmm.core.evaluation.results import Evaluation
 from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
 from trellis_hmm.core.inference.inputs import check_values
-from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.limits import DEFAULT_LIMITS, UNLIMITED, Limits
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import SILENT, Monitor
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.recipes.names import distinct_names
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import UNLIMITED, fit, front_end_for
+from trellis_hmm.core.training.pipeline import fit, front_end_for
 from trellis_hmm.core.wording import counted, named
 
 _MOST_TRAINING_WARNINGS = 20
@@ -37,6 +37,7 @@ def check_evaluation(
     entries: Sequence[Entry],
     *,
     limits: Limits = DEFAULT_LIMITS,
+    per_speaker: bool = False,
 ) -> None:
     """Refuse what cannot work, from what is known before any data is loaded."""
     if not specs:
@@ -48,9 +49,13 @@ def check_evaluation(
                 f"{'test' if len(division.train) else 'train'} on: too few distinct sequences"
             )
     labelled = _pick(entries, _labelled(entries))
+    if per_speaker and any(entry.description.speaker is None for entry in labelled):
+        raise InvalidInput("per_speaker needs a speaker for every sequence")
     for index, spec in enumerate(specs):
         try:
             check_training(spec, kind, labelled, limits=limits)
+            if per_speaker and not expand(spec).back_end:
+                raise InvalidInput("per_speaker needs a back end, as the emotion presets have")
         except InvalidInput as error:
             raise type(error)(f"recipes[{index}]: {error}") from None
 
@@ -63,13 +68,16 @@ def evaluate_recipes(
     seed: int = 0,
     monitor: Monitor = SILENT,
     scratch: Path | None = None,
+    per_speaker: bool = False,
 ) -> Evaluation:
     """Everything is fitted on each training side alone. Calibration changes no label: none runs."""
     entries = source.entries
-    check_evaluation(specs, protocol, source.kind, entries, limits=UNLIMITED)
+    check_evaluation(
+        specs, protocol, source.kind, entries, limits=UNLIMITED, per_speaker=per_speaker
+    )
     divisions = _divide(protocol, entries, seed)
     sides = [(_pick(entries, train), _pick(entries, test)) for train, test in divisions]
-    loaded: dict[FrontEnd | None, Corpus] = {}
+    loaded: dict[tuple[FrontEnd | None, *tuple[float, ...]], Corpus] = {}
     outcomes, unknown = [], set[str]()
     for index, (spec, name) in enumerate(zip(specs, distinct_names(specs), strict=True)):
         predictions = Predictions(name, expand(spec))
@@ -77,11 +85,12 @@ def evaluate_recipes(
             stage = f"{name}, fold {fold + 1} of {len(divisions)}"
             stretch = monitor.part(index, len(specs)).part(fold, len(divisions), stage)
             front_end = front_end_for(spec, source, sides[fold][0])
-            if front_end not in loaded:
+            speeds = expand(spec).speeds
+            if (key := (front_end, *speeds)) not in loaded:
                 loading = stretch.between(0, 0.5, "features")
-                loaded = {front_end: Corpus.load(source, front_end, loading, scratch)}
+                loaded = {key: Corpus.load(source, front_end, loading, scratch, speeds)}
                 stretch = stretch.between(0.5, 1)
-            corpus = loaded[front_end]
+            corpus = loaded[key]
             try:
                 training = fit(
                     _with_alphabet(spec, corpus),
@@ -92,7 +101,7 @@ def evaluate_recipes(
                 )
             except InvalidInput as error:
                 raise type(error)(f"{stage}: {error}") from None
-            predictions.add(training.model, corpus.select(test))
+            predictions.add(training.model, corpus.select(test), per_speaker=per_speaker)
             predictions.seconds.append(training.report.seconds)
             room = _MOST_TRAINING_WARNINGS - len(predictions.warnings)
             predictions.warnings += [f"fold {fold}: {w}" for w in training.report.warnings[:room]]
@@ -114,6 +123,7 @@ def evaluate_model(
     seed: int = 0,
     monitor: Monitor = SILENT,
     scratch: Path | None = None,
+    per_speaker: bool = False,
 ) -> Evaluation:
     """Test on every labelled sequence of `source`. `trained_on` is only used to warn of overlap."""
     labelled = _labelled(source.entries)
@@ -121,10 +131,11 @@ def evaluate_model(
         raise InvalidInput(f"the data set holds audio, but {name} has no front end")
     corpus = Corpus.load(source, model.front_end, monitor.between(0, 0.9, "features"), scratch)
     test = corpus.select(labelled)
-    for sequence_id, values in zip(test.ids, test.sequences, strict=True):
-        check_values(model.summary, values, f"sequence {sequence_id!r}")
+    if not (from_audio := source.kind == "audio"):
+        for sequence_id, values in zip(test.ids, test.sequences, strict=True):
+            check_values(model.summary, values, f"sequence {sequence_id!r}")
     predictions = Predictions(name)
-    predictions.add(model, test)
+    predictions.add(model, test, from_audio=from_audio, per_speaker=per_speaker)
     warnings = caveats.about_overlap([(trained_on, test.entries)])
     warnings += caveats.about_unknown_labels(_labels(test.entries) - set(model.classes))
     return _report(None, [predictions], [test.entries], source.entries, seed, warnings)

@@ -9,6 +9,7 @@ import numpy as np
 
 from trellis_hmm.core.arrays import Bools, Floats, Ints
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.results import Comparison, Mistake, Result, Size, SpeakerResult
 from trellis_hmm.core.evaluation.uncertainty import (
@@ -17,7 +18,7 @@ from trellis_hmm.core.evaluation.uncertainty import (
     at_least_wilson,
     mcnemar,
 )
-from trellis_hmm.core.inference.probabilities import label_scores
+from trellis_hmm.core.inference.probabilities import label_scores, log_probabilities
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.wording import counted
@@ -39,11 +40,21 @@ class Predictions:
     seconds: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def add(self, model: Model, test: Corpus) -> None:
-        scores, labels = label_scores(model, test.sequences), model.labels
-        for entry, row, length in zip(test.entries, scores, test.sequences.lengths, strict=True):
-            self.labels.append(labels[row.argmax()] if row.max() > -np.inf else None)
-            if (truth := entry.description.label) in model.classes:
+    def add(
+        self, model: Model, test: Corpus, *, from_audio: bool = True, per_speaker: bool = False
+    ) -> None:
+        """`from_audio` says that the sequences are the front end's output, if there is one."""
+        observations = observe(
+            test.sequences, model.front_end if from_audio else None, model.reduction
+        )
+        sequences, labels = observations.sequences, model.labels
+        decisive = scores = label_scores(model, sequences)
+        if model.back_end or per_speaker:
+            speakers = [entry.description.speaker or "" for entry in test.entries]
+            decisive = log_probabilities(model, observations, speakers if per_speaker else None)
+        self.labels += [labels[row.argmax()] if row.max() > -np.inf else None for row in decisive]
+        for entry, row, length in zip(test.entries, scores, sequences.lengths, strict=True):
+            if (truth := entry.description.label) is not None and truth in model.classes:
                 self.log_likelihood += row[labels.index(truth)] - np.log(model.priors[truth])
                 self.n_frames += int(length)
         self.summaries.append(model.summary)

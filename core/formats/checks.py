@@ -3,10 +3,12 @@
 import numpy as np
 
 from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.audio.neural import Neural
 from trellis_hmm.core.data.examples import LARGEST_VALUE
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.text import clean_text, quote
 from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.models.back_end import N_STATISTICS, BackEnd, Standardiser
 from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import Model
@@ -32,6 +34,9 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
     _check_distribution(priors, "priors")
     if priors.min() == 0:
         raise InvalidInput("priors must all be above 0")
+    _check_audio_parts(model)
+    if model.back_end is not None:
+        _check_back_end(model, model.back_end, limits)
 
 
 def check_hmm(hmm: Hmm, where: str, limits: Limits = DEFAULT_LIMITS) -> None:
@@ -125,6 +130,54 @@ def _check_one_input(model: Model) -> None:
             f"front_end gives frames of dimension {model.front_end.dimension}, "
             f"but the classes take {expected}"
         )
+
+
+def _check_audio_parts(model: Model) -> None:
+    front_end, reduction, dimension = model.front_end, model.reduction, model.summary.dimension or 0
+    if isinstance(front_end, Neural) and front_end.facts and reduction:
+        _check_shape(reduction.centre, (front_end.facts.width,), "reduction: centre")
+        _check_shape(reduction.axes, (front_end.facts.width, dimension), "reduction: axes")
+        if not -front_end.facts.n_layers <= front_end.layer < front_end.facts.n_layers:
+            raise InvalidInput(f"front_end: the encoder has no layer {front_end.layer}")
+    elif isinstance(front_end, Neural) or reduction:
+        raise InvalidInput("a neural front end, its facts and a reduction come only together")
+    if model.familiarity:
+        _check_standardiser(model.familiarity.profiles, 2 * dimension, "familiarity")
+
+
+def _check_back_end(model: Model, back_end: BackEnd, limits: Limits) -> None:
+    dimension, size = model.summary.dimension or 0, 0
+    for index, view in enumerate(back_end.views):
+        where, background = f"back end, view {index}", view.background
+        _check_mixtures(background, where, limits)
+        shape = background.n_components, len(view.columns) * (1 + len(view.lags))
+        _check_shape(background.covariances, shape, f"{where}: variances")
+        if (
+            background.n_states > 1
+            or not background.weights.all()
+            or max(view.columns) >= dimension
+        ):
+            raise InvalidInput(f"{where} must be one mixture, over columns that the frames have")
+        size += view.size
+    if back_end.statistics:
+        _check_standardiser(back_end.statistics, N_STATISTICS * dimension, "back end, statistics")
+        size += N_STATISTICS * dimension
+    if back_end.pooled:
+        front_end, reduction = model.front_end, model.reduction
+        n_pooled = front_end.n_pooled_rows * len(reduction.centre) if front_end and reduction else 0
+        _check_standardiser(back_end.pooled, n_pooled, "back end, pooled")
+        size += n_pooled
+    for head in filter(None, [back_end.head, back_end.speaker_head]):
+        _check_shape(head.weights, (size, len(model.classes)), "back end: weights")
+        _check_shape(head.bias, (len(model.classes),), "back end: bias")
+        for values in (head.weights, head.bias):
+            _check_range(values, -LARGEST_VALUE, LARGEST_VALUE, "back end: weights and bias")
+
+
+def _check_standardiser(standardiser: Standardiser, size: int, where: str) -> None:
+    _check_shape(standardiser.centre, (size,), f"{where}: centre")
+    _check_shape(standardiser.scale, (size,), f"{where}: scale")
+    _check_range(standardiser.scale, _SMALLEST_VARIANCE, 4 * LARGEST_VALUE, f"{where}: scale")
 
 
 def _input_of(emissions: Emissions) -> str:

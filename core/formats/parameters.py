@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from trellis_hmm.core.arrays import Floats
-from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.checks import check_model
 from trellis_hmm.core.formats.text import clean_text, quote
@@ -52,11 +52,11 @@ class ClassParameters(_Schema):
 
 
 class Parameters(_Schema):
-    """Everything that scoring needs."""
+    """Everything that the HMMs need. A back end or a neural front end travels in a bundle only."""
 
     classes: dict[str, ClassParameters] = Field(description="One HMM per label.")
     priors: dict[str, float] | None = Field(None, description="By label; equal if left out.")
-    front_end: FrontEnd | None = Field(None, description="Without one, audio is refused.")
+    front_end: Mfcc | None = Field(None, description="Without one, audio is refused.")
     calibration: Calibration | None = None
 
 
@@ -65,7 +65,7 @@ def to_parameters(model: Model) -> Parameters:
     return Parameters(
         classes={label: _class_parameters(hmm) for label, hmm in model.classes.items()},
         priors=None if model.priors == equal_priors(model.labels) else dict(model.priors),
-        front_end=model.front_end,
+        front_end=model.front_end if isinstance(model.front_end, Mfcc) else None,
         calibration=model.calibration,
     )
 

@@ -1,7 +1,7 @@
 """Scores, labels, best paths and samples from a whole model, for raw examples."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,9 +10,9 @@ from trellis_hmm.core.arrays import Ints
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.decoding import Path, best_paths
-from trellis_hmm.core.inference.inputs import Input, prepared_groups
+from trellis_hmm.core.inference.inputs import Input, observations_of, prepared_groups
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.inference.probabilities import label_scores, log_probabilities
+from trellis_hmm.core.inference.probabilities import check_per_speaker, log_probabilities
 from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores, Segment
 from trellis_hmm.core.inference.sampling import draw
 from trellis_hmm.core.models.model import Model
@@ -25,35 +25,50 @@ _MOST_SAMPLED_VALUES = 5_000_000
 
 
 def score(model: Model, examples: Iterable[Example]) -> list[Scores]:
-    hmms = list(model.classes.values())
-    return [
-        Scores(
-            id=item.id,
-            log_likelihoods=dict(zip(model.classes, map(_finite, row), strict=True)),
-            n_frames=len(item.values),
-            warnings=item.warnings,
-        )
-        for group, sequences in prepared_groups(model, examples)
-        for item, row in zip(group, log_likelihood_table(hmms, sequences).tolist(), strict=True)
-    ]
-
-
-def classify(model: Model, examples: Iterable[Example]) -> list[Classification]:
-    labels, results = model.labels, []
-    for group, sequences in prepared_groups(model, examples):
-        scores = label_scores(model, sequences)
-        chances = np.exp(log_probabilities(scores, sequences.lengths, model.calibration))
-        for item, winner, row in zip(group, scores.argmax(axis=1), chances.tolist(), strict=True):
-            results.append(
-                Classification(
-                    id=item.id,
-                    label=labels[winner] if any(row) else None,
-                    probabilities=dict(zip(labels, row, strict=True)),
-                    calibrated=model.calibration is not None,
-                    warnings=item.warnings if any(row) else [*item.warnings, IMPOSSIBLE],
-                )
+    hmms, results = list(model.classes.values()), []
+    for group in prepared_groups(model, examples):
+        table = log_likelihood_table(hmms, observations_of(group).sequences)
+        results += [
+            Scores(
+                id=item.id,
+                log_likelihoods=dict(zip(model.classes, map(_finite, row), strict=True)),
+                n_frames=len(item.values),
+                warnings=item.warnings,
             )
+            for item, row in zip(group, table.tolist(), strict=True)
+        ]
     return results
+
+
+def classify(
+    model: Model, examples: Iterable[Example], *, per_speaker: bool = False
+) -> list[Classification]:
+    """With `per_speaker`, examples that name no speaker count as one voice."""
+    groups = prepared_groups(model, examples)
+    if per_speaker:
+        check_per_speaker(model)
+        everything = [item for group in groups for item in group]
+        return classify_inputs(model, everything, [item.speaker or "" for item in everything])
+    return [result for group in groups for result in classify_inputs(model, group)]
+
+
+def classify_inputs(
+    model: Model, inputs: Sequence[Input], speakers: Sequence[str] | None = None
+) -> list[Classification]:
+    for item in inputs:
+        if item.is_silence:
+            raise InvalidInput(f"{item.id} is silence: it holds nothing but faint, steady noise")
+    labels, logs = model.labels, log_probabilities(model, observations_of(inputs), speakers)
+    return [
+        Classification(
+            id=item.id,
+            label=labels[winner] if any(row) else None,
+            probabilities=dict(zip(labels, row, strict=True)),
+            calibrated=model.summary.calibrated,
+            warnings=item.warnings if any(row) else [*item.warnings, IMPOSSIBLE],
+        )
+        for item, winner, row in zip(inputs, logs.argmax(1), np.exp(logs).tolist(), strict=True)
+    ]
 
 
 def decode(
@@ -62,16 +77,17 @@ def decode(
     """The best path through `label`'s HMM, or else through that of the label `classify` gives."""
     labels, results = model.labels, []
     fixed = _index_of(model, label) if label is not None else 0 if len(labels) == 1 else None
-    for group, sequences in prepared_groups(model, examples):
+    for group in prepared_groups(model, examples):
+        observations = observations_of(group)
         winners = (
-            label_scores(model, sequences).argmax(axis=1)
+            log_probabilities(model, observations).argmax(axis=1)
             if fixed is None
             else np.full(len(group), fixed)
         )
         paths: dict[int, Path] = {}
         for winner in np.unique(winners):
             own = np.flatnonzero(winners == winner)
-            found = best_paths(model.classes[labels[winner]], sequences.select(own))
+            found = best_paths(model.classes[labels[winner]], observations.sequences.select(own))
             paths.update(zip(own.tolist(), found, strict=True))
         for index, item in enumerate(group):
             states, log_probability = paths[index]

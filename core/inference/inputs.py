@@ -1,52 +1,94 @@
 """Turns examples into sequences that a given model can take, or says why it cannot."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
-from trellis_hmm.core.arrays import Values
+import numpy as np
+
+from trellis_hmm.core.arrays import Singles, Values
+from trellis_hmm.core.audio.front_end import Features, FrontEnd
 from trellis_hmm.core.data.examples import AudioFile, Example
+from trellis_hmm.core.data.observations import Observations, divide
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.familiarity import strangeness
 from trellis_hmm.core.models.model import Model, Summary
+from trellis_hmm.core.threads import parallel_map, thread_count
 from trellis_hmm.core.wording import counted
 
+UNLIKE_TRAINING = (
+    "is unlike the training data (noise, music, or another kind of microphone or speech?), "
+    "so the result may mean little"
+)
 _GROUP_BYTES = 64 * 2**20
 
 
 class Input(NamedTuple):
     id: str
+    speaker: str | None
     values: Values
+    pooled: Singles | None  # from a neural front end
     offset_seconds: float  # where frame 0 lies in the recording
     warnings: list[str]
+    is_unfamiliar: bool = False
+    is_silence: bool = False
 
 
-def prepared_groups(
-    model: Model, examples: Iterable[Example]
-) -> Iterator[tuple[list[Input], Sequences]]:
+def prepared_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
     """The examples in order, a memory's worth at a time."""
     group: list[Input] = []
-    n_bytes = 0
-    for example in examples:
-        group.append(prepare(model, example))
-        n_bytes += group[-1].values.nbytes
+    n_bytes, remaining = 0, iter(examples)
+    while several := list(islice(remaining, thread_count())):
+        is_slow = several[0].kind == "audio"
+        prepared = (parallel_map if is_slow else map)(partial(prepare, model), several)
+        for item in prepared:
+            group.append(item)
+            n_bytes += item.values.nbytes
         if n_bytes > _GROUP_BYTES:
-            yield group, Sequences.pack(item.values for item in group)
+            yield group
             group, n_bytes = [], 0
     if group:
-        yield group, Sequences.pack(item.values for item in group)
+        yield group
+
+
+def observations_of(inputs: Sequence[Input]) -> Observations:
+    pooled = [item.pooled for item in inputs if item.pooled is not None]
+    return Observations(
+        Sequences.pack(item.values for item in inputs),
+        np.array(pooled) if len(pooled) == len(inputs) else None,
+    )
 
 
 def prepare(model: Model, example: Example) -> Input:
-    name, content = example.description.id, example.content
+    description, content = example.description, example.content
     if not isinstance(content, AudioFile):
-        check_values(model.summary, content, f"sequence {name!r}")
-        return Input(name, content, 0.0, [])
+        check_values(model.summary, content, f"sequence {description.id!r}")
+        return Input(description.id, description.speaker, content, None, 0.0, [])
+    features = front_end_of(model, description.id).extract(content, description.id)
+    return from_features(model, features, description.id, description.speaker)
+
+
+def from_features(model: Model, features: Features, name: str, speaker: str | None = None) -> Input:
+    frames, pooled, warnings = features.frames, None, list(features.warnings)
+    if model.front_end and model.reduction:
+        frames, pooled = divide(frames, model.front_end, model.reduction)
+    is_strange = model.familiarity is not None and strangeness(model.familiarity, frames) > 1
+    if is_strange:
+        warnings.append(f"{name} {UNLIKE_TRAINING}")
+    # A model that was taught what a quiet room sounds like may have a label for it.
+    is_silence = features.is_hushed and (is_strange or model.familiarity is None)
+    offset = features.offset_seconds
+    return Input(name, speaker, frames, pooled, offset, warnings, is_strange, is_silence)
+
+
+def front_end_of(model: Model, name: str) -> FrontEnd:
     if model.front_end is None:
         raise InvalidInput(
             f"{name!r} is audio, but the model has no front end: it takes {_wanted(model.summary)}"
         )
-    features = model.front_end.extract(content, name)
-    return Input(name, features.frames, features.offset_seconds, list(features.warnings))
+    return model.front_end
 
 
 def check_values(summary: Summary, values: Values, where: str) -> None:

@@ -24,7 +24,7 @@ class Chain:
     @property
     def n_parameters(self) -> int:
         """The number of free parameters: structural zeros do not count."""
-        parts = [self.start, self.transitions, [] if self.exit is None else self.exit]
+        parts = [self.start, self.transitions, *([] if self.exit is None else [self.exit])]
         return max(0, sum(int(np.count_nonzero(part)) for part in parts) - self.n_states - 1)
 
 

@@ -5,23 +5,40 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
-from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.models.back_end import BackEnd, Standardiser
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.options import Options
 
 UNLABELLED = "default"
 """The label of the one HMM that unlabelled data trains."""
 
 
-class Calibration(BaseModel):
+class Calibration(Options):
     """Log scores are multiplied by scale / frames^length_power before they become probabilities."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     scale: float = Field(gt=0)
     length_power: float = Field(ge=0, le=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """Takes a neural front end's wide frames to their principal components."""
+
+    centre: Floats  # (width,)
+    axes: Floats  # (width, D)
+
+
+@dataclass(frozen=True, eq=False)
+class Familiarity:
+    """What the training recordings were like, to notice one that is not."""
+
+    profiles: Standardiser
+    threshold: float
 
 
 class Summary(BaseModel):
@@ -38,6 +55,9 @@ class Summary(BaseModel):
     n_gaussians: int = Field(description="Over all labels and states.")
     n_parameters: int
     calibrated: bool
+    back_end: Literal["fisher", "pooled"] | None = Field(
+        None, description="What gives the labels, if not the HMMs' likelihoods."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +66,11 @@ class Model:
 
     classes: Mapping[str, Hmm]
     priors: Mapping[str, float]  # the same keys; positive, summing to 1
-    front_end: FrontEnd | None = None
-    calibration: Calibration | None = None
+    front_end: AnyFrontEnd | None = None
+    calibration: Calibration | None = None  # of the HMMs' scores; a back end has its own built in
+    reduction: Reduction | None = None  # with a neural front end, and only then
+    back_end: BackEnd | None = None
+    familiarity: Familiarity | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -55,7 +78,7 @@ class Model:
 
     @cached_property
     def summary(self) -> Summary:
-        hmms = list(self.classes.values())
+        hmms, back_end = list(self.classes.values()), self.back_end
         first = hmms[0].emissions
         mixtures = [h.emissions for h in hmms if isinstance(h.emissions, GaussianMixtures)]
         is_gaussian = isinstance(first, GaussianMixtures)
@@ -68,6 +91,7 @@ class Model:
             covariance=("full" if is_full else "diag") if is_gaussian else None,
             n_states=sum(hmm.n_states for hmm in hmms),
             n_gaussians=sum(mixture.n_components for mixture in mixtures),
-            n_parameters=sum(hmm.n_parameters for hmm in hmms),
-            calibrated=self.calibration is not None,
+            n_parameters=sum(part.n_parameters for part in [*hmms, back_end] if part),
+            calibrated=self.calibration is not None or back_end is not None,
+            back_end=None if back_end is None else "pooled" if back_end.pooled else "fisher",
         )

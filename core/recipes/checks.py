@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.neural import Neural
+from trellis_hmm.core.back_ends.steps import Pooled
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
@@ -31,6 +34,7 @@ def check_training(
     _check_kind(recipe, chosen(spec), kind)
     if base is not None:
         _check_base(base, kind, labels)
+    _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
 
     size = 1 if base else recipe.components
     for index, step in enumerate(recipe.steps):
@@ -71,6 +75,20 @@ def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
             )
     elif recipe.symbols is not None:
         raise InvalidInput(f"recipe: symbols sizes a discrete model, but the data set holds {kind}")
+    if kind != "audio" and "speeds" in keys and recipe.speeds:
+        raise InvalidInput(f"recipe: speeds apply to audio, but the data set holds {kind}")
+
+
+def _check_front_end(recipe: Recipe, front_end: FrontEnd | None, kind: Kind) -> None:
+    if isinstance(recipe.back_end, Pooled) and not (
+        kind == "audio" and isinstance(front_end, Neural)
+    ):
+        lack = "the front end is not neural" if kind == "audio" else f"the data set holds {kind}"
+        raise InvalidInput(
+            f"recipe: the pooled step needs audio and a neural front end, but {lack}"
+        )
+    if front_end is not None and kind == "audio":
+        front_end.check_available()
 
 
 def _check_base(base: Model, kind: Kind, labels: list[str]) -> None:

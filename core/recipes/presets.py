@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, Discriminator, Tag
 
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training.topology import CustomTopology
@@ -15,7 +16,7 @@ class Preset(NamedTuple):
     recipe: Recipe
 
 
-_SHARED = {"states": 10, "frames_per_gaussian": 20, "pseudo_count": 0.1, "calibration_folds": 3}
+_SHARED = {"states": 10, "frames_per_gaussian": 8, "pseudo_count": 0.1, "calibration_folds": 3}
 _ALIGN: dict[str, Any] = {"method": "bw", "iterations": 8}
 _SHRINK: dict[str, Any] = {"method": "shrink"}
 _SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}, _SHRINK]
@@ -24,6 +25,13 @@ _BOOST = {"method": "boosting", "iterations": 3, "rounds": 2, "round_components"
 
 def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Preset:
     return Preset(description, Recipe.model_validate(_SHARED | options | {"steps": steps}))
+
+
+def _emotion(description: str, front_end: dict[str, Any], back_end: str, **options: Any) -> Preset:
+    """The back end labels and calibrates; the small HMMs only serve `score` and `decode`."""
+    small = {"states": 3, "topology": "ergodic", "components": 4, "calibration_folds": 0}
+    steps = [{"method": "bw", "iterations": 4}, {"method": back_end}]
+    return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
 
 
 def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
@@ -52,6 +60,19 @@ PRESETS: Mapping[str, Preset] = {
         "`split`, then discriminative training by Extended Baum-Welch.",
         [*_SPLIT, {"method": "ebw", "rule": "modified"}],
     ),
+    "emotion": _emotion(
+        "For voices it has never heard: Fisher vectors of the spectrum, the voice and its "
+        "contours, and statistics of the whole utterance, into a ridge classifier.",
+        {"voicing": True},
+        "fisher",
+        speeds=[0.92, 1.08],
+    ),
+    "emotion-neural": _emotion(
+        "Every layer of a pretrained speech encoder, into a ridge classifier. Needs the `neural` "
+        "extra.",
+        {"kind": "neural"},
+        "pooled",
+    ),
 }
 
 
@@ -79,10 +100,16 @@ def _override(preset: Recipe, given: Recipe) -> Recipe:
     changes = {key: getattr(given, key) for key in given.model_fields_set}
     if "steps" in changes:
         changes.setdefault("calibration_folds", 0)  # Whoever lists the steps gets no others.
-    if "front_end" in changes:
+    if "front_end" in changes and _means_same_kind(given.front_end, preset.front_end):
         settings = {key: getattr(given.front_end, key) for key in given.front_end.model_fields_set}
         changes["front_end"] = preset.front_end.model_validate(dict(preset.front_end) | settings)
     return preset.model_copy(update=changes)
+
+
+def _means_same_kind(given: AnyFrontEnd, own: AnyFrontEnd) -> bool:
+    """Settings that name no kind, and that the preset's front end has too, adjust that one."""
+    keys = given.model_fields_set
+    return given.kind == own.kind or ("kind" not in keys and keys <= set(type(own).model_fields))
 
 
 def _known(spec: str | Recipe) -> str | Recipe:

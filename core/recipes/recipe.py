@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.audio.mfcc import Mfcc
+from trellis_hmm.core.back_ends.steps import BackEndStep, Fisher, Pooled
 from trellis_hmm.core.options import Options
 from trellis_hmm.core.training.floors import FloorOptions
 from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTraining
@@ -22,7 +24,9 @@ AnyStep = Annotated[
     | Boosting
     | BoostedMixtureLearning
     | Shrinkage
-    | ExtendedBaumWelch,
+    | ExtendedBaumWelch
+    | Fisher
+    | Pooled,
     Field(discriminator="method"),
 ]
 
@@ -38,7 +42,13 @@ class Recipe(Options):
         pattern=r"^[^\x00-\x1f\x7f]+$",
         description="What an evaluation calls this recipe.",
     )
-    front_end: FrontEnd = Field(FrontEnd(), description="How audio becomes frames.")
+    front_end: AnyFrontEnd = Field(Mfcc(), description="How audio becomes frames.")
+    speeds: list[Annotated[float, Field(ge=0.5, le=2)]] = Field(
+        [],
+        max_length=8,
+        description="Also train on copies of the audio at these speeds, which sound like more "
+        "speakers. Try [0.92, 1.08].",
+    )
     states: int = Field(5, ge=1, description="In each label's HMM. One state is a plain GMM.")
     topology: Topology = "left-right"
     skips: int = Field(0, ge=0, description="How many states a left-right path may jump over.")
@@ -88,6 +98,17 @@ class Recipe(Options):
             if self.exit and self.topology.exit is None:
                 raise ValueError("a custom topology gives its exits as a list, in topology.exit")
         return self
+
+    @model_validator(mode="after")
+    def _check_back_end(self) -> Self:
+        for step in self.steps[:-1]:
+            if isinstance(step, BackEndStep):
+                raise ValueError(f"{step.method} is a back end, so it must be the last step")
+        return self
+
+    @property
+    def back_end(self) -> Fisher | Pooled | None:
+        return last if isinstance(last := self.steps[-1], Fisher | Pooled) else None
 
     @property
     def final_components(self) -> int:

@@ -10,9 +10,10 @@ from scipy.optimize import minimize_scalar
 
 from trellis_hmm.core.arrays import Floats, Ints
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.data.folds import speaker_folds, speakers_of, stratified_folds
+from trellis_hmm.core.data.folds import speaker_folds, stratified_folds
+from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.probabilities import label_scores, log_probabilities
+from trellis_hmm.core.inference.probabilities import label_scores, normalised
 from trellis_hmm.core.models.model import Calibration, Model
 from trellis_hmm.core.monitor import Monitor
 
@@ -34,6 +35,7 @@ def calibrate(
     names = sorted(set(labels))
     folds = inner_folds(corpus, n_folds, seed)
     scores = np.full((len(corpus), len(names)), -np.inf)
+    lengths = corpus.sequences.lengths.copy()
     for index, fold in enumerate(present := np.unique(folds)):
         is_held = folds == fold
         if is_held.all():
@@ -42,7 +44,8 @@ def calibrate(
             model = fit(corpus.select(~is_held), monitor.part(index, len(present)))
         except InvalidInput:  # What is left can be too little for the recipe.
             continue
-        own = label_scores(model, corpus.sequences.select(is_held))
+        held = observe(corpus.sequences.select(is_held), model.front_end, model.reduction)
+        own, lengths[is_held] = label_scores(model, held.sequences), held.sequences.lengths
         for column, label in enumerate(model.labels):
             if label in names:
                 scores[is_held, names.index(label)] = own[:, column]
@@ -53,14 +56,14 @@ def calibrate(
     if not usable.any():
         warnings.append("the probabilities are not calibrated: there is too little data for folds")
         return None
-    held = corpus.sequences.select(usable)
-    return fit_calibration(scores[usable], truth[usable], held.lengths, held.weights)
+    weights = corpus.sequences.weights
+    return fit_calibration(scores[usable], truth[usable], lengths[usable], weights[usable])
 
 
 def inner_folds(corpus: Corpus, n_folds: int, seed: int) -> Ints:
     """By speaker, as new voices are the harder case, if that leaves every label in training."""
     entries = corpus.entries
-    if all(e.description.speaker is not None for e in entries) and len(speakers_of(entries)) > 1:
+    if all(entry.description.speaker is not None for entry in entries):
         folds = speaker_folds(entries, n_folds)
         homes: dict[str | None, set[int]] = {}
         for entry, fold in zip(entries, folds.tolist(), strict=True):
@@ -71,7 +74,19 @@ def inner_folds(corpus: Corpus, n_folds: int, seed: int) -> Ints:
 
 
 def fit_calibration(scores: Floats, truth: Ints, lengths: Ints, weights: Floats) -> Calibration:
-    """Minimise the cross-entropy of held-out `scores` (S, L).
+    """The calibration that suits held-out `scores` (S, L) best."""
+    least, best = np.inf, Calibration(scale=1, length_power=0)
+    for power in _LENGTH_POWERS:
+        # Never sharper than the raw posteriors for a sequence of typical length.
+        most = float(np.median(lengths)) ** power
+        scale, loss = fit_scale(scores / lengths[:, None] ** power, truth, weights, most)
+        if loss < least - _CLEAR_GAIN:
+            least, best = loss, Calibration(scale=scale, length_power=power)
+    return best
+
+
+def fit_scale(scores: Floats, truth: Ints, weights: Floats, most: float) -> tuple[float, float]:
+    """The factor on `scores` (S, L), up to `most`, with the least cross-entropy; and that loss.
 
     Without a single error that would call for certainty, so half a sequence's worth of doubt is
     spread over each sequence's strongest rival.
@@ -81,22 +96,9 @@ def fit_calibration(scores: Floats, truth: Ints, lengths: Ints, weights: Floats)
     doubt = 0.5 / (len(truth) + 1)
     weights = weights / weights.mean()
 
-    def best_for(power: float) -> tuple[float, Calibration]:
-        def calibration(log_scale: float) -> Calibration:
-            return Calibration(scale=float(np.exp(log_scale)), length_power=power)
+    def loss(log_scale: float) -> float:
+        logs = normalised(scores * np.exp(log_scale))
+        return -float(weights @ ((1 - doubt) * logs[rows, truth] + doubt * logs[rows, rivals]))
 
-        def loss(log_scale: float) -> float:
-            logs = log_probabilities(scores, lengths, calibration(log_scale))
-            return -float(weights @ ((1 - doubt) * logs[rows, truth] + doubt * logs[rows, rivals]))
-
-        # Never sharper than the raw posteriors for a sequence of typical length.
-        ceiling = power * float(np.log(np.median(lengths)))
-        found = minimize_scalar(loss, bounds=(ceiling - 25, ceiling), method="bounded")
-        return float(found.fun), calibration(float(found.x))
-
-    least, best = best_for(_LENGTH_POWERS[0])
-    for power in _LENGTH_POWERS[1:]:
-        loss, candidate = best_for(power)
-        if loss < least - _CLEAR_GAIN:
-            least, best = loss, candidate
-    return best
+    found = minimize_scalar(loss, bounds=(np.log(most) - 25, np.log(most)), method="bounded")
+    return float(np.exp(found.x)), float(found.fun)

@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 
 from trellis_hmm.core.errors import Conflict
 from trellis_hmm.core.formats.bundle import Bundle, read_bundle, write_bundle
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.limits import UNLIMITED
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.registry.jobs.usage import refuse_if_used
 from trellis_hmm.core.registry.models.card import Card
@@ -28,9 +28,6 @@ from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import JobRow, ModelRow, VersionRow
 
 _CACHED_MODELS = 64
-
-# Lowering a limit must not lock away the versions that are already stored.
-_NO_LIMITS = Limits(**dict.fromkeys(Limits.model_fields, 2**62))
 
 
 class Stored(NamedTuple):
@@ -149,7 +146,7 @@ class Versions:
 
     def _read(self, stored: Stored) -> Bundle:
         where = f"model {stored.ref}"
-        return read_bundle(self._blobs.read(stored.extent, where), where, _NO_LIMITS)
+        return read_bundle(self._blobs.read(stored.extent, where), where, UNLIMITED)
 
 
 @lru_cache(1024)

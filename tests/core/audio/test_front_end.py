@@ -8,12 +8,12 @@ from pydantic import ValidationError
 from support.audio import encode, noise, speech
 
 from trellis_hmm.core.audio.decoding import probe_audio
-from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.errors import InvalidInput
 
 VOICE = speech()
-DEFAULT = FrontEnd(sample_rate=16000)
-PLAIN = FrontEnd(sample_rate=16000, trim_silence=False, normalise_level=False)
+DEFAULT = Mfcc(sample_rate=16000)
+PLAIN = Mfcc(sample_rate=16000, trim_silence=False, normalise_level=False)
 FRAMES = DEFAULT.extract_samples(VOICE, "clip").frames
 PITCH = 20
 
@@ -42,7 +42,7 @@ def test_the_frames_are_kaldis():
 @pytest.mark.parametrize("rate", [8000, 11025, 16000])
 def test_pitch_is_in_log_hertz_and_frames_keep_time(rate):
     samples = np.concatenate([speech(1, rate, 120)] * 5 + [speech(1, rate, 200)])
-    frames = FrontEnd(sample_rate=rate).extract_samples(samples, "clip").frames
+    frames = Mfcc(sample_rate=rate).extract_samples(samples, "clip").frames
     assert len(frames) == 598
     np.testing.assert_allclose(
         np.exp(frames[[5, 495, 503, 590], PITCH]), [120, 120, 200, 200], 0.02
@@ -51,7 +51,7 @@ def test_pitch_is_in_log_hertz_and_frames_keep_time(rate):
 
 def test_a_long_recording_has_no_seams():
     samples = np.concatenate([speech(1, 4000, 120)] * 31 + [speech(1, 4000, 200)])
-    frames = FrontEnd(sample_rate=4000).extract_samples(samples, "clip").frames
+    frames = Mfcc(sample_rate=4000).extract_samples(samples, "clip").frames
     np.testing.assert_allclose(np.exp(frames[5:3095, PITCH]), 120, 0.02)
     np.testing.assert_allclose(np.exp(frames[3103:-5, PITCH]), 200, 0.02)
 
@@ -107,7 +107,7 @@ def test_a_poor_recording_gets_a_warning(samples, rate, warning):
 
 
 def test_mean_removal_centres_the_static_features():
-    frames = FrontEnd(remove_mean=True).extract_samples(VOICE, "clip").frames
+    frames = Mfcc(remove_mean=True).extract_samples(VOICE, "clip").frames
     np.testing.assert_allclose(frames[:, :21], FRAMES[:, :21] - FRAMES[:, :21].mean(0), atol=1e-3)
 
 
@@ -135,12 +135,12 @@ def test_the_shortest_recording_that_is_accepted_gives_a_frame(rate):
     ("rates", "chosen"), [([], 16000), ([48000], 16000), ([8000], 8000), ([44100, 11025], 11025)]
 )
 def test_the_rate_follows_the_corpus(rates, chosen):
-    assert FrontEnd().resolved(rates).sample_rate == chosen
+    assert Mfcc().resolved(rates).sample_rate == chosen
     assert DEFAULT.resolved(rates) == DEFAULT
 
 
 def test_settings_round_trip_and_show_in_the_fingerprint():
-    copy = FrontEnd.model_validate_json(DEFAULT.model_dump_json())
+    copy = Mfcc.model_validate_json(DEFAULT.model_dump_json())
     assert copy.fingerprint == DEFAULT.fingerprint != PLAIN.fingerprint
 
 
@@ -150,7 +150,7 @@ def test_settings_round_trip_and_show_in_the_fingerprint():
 )
 def test_impossible_settings_are_refused(settings):
     with pytest.raises(ValidationError, match=next(iter(settings))):
-        FrontEnd(**settings)
+        Mfcc(**settings)
 
 
 def test_every_valid_setting_gives_finite_frames():
@@ -168,7 +168,7 @@ def test_every_valid_setting_gives_finite_frames():
     }
     while n_valid < 80:
         try:
-            front_end = FrontEnd(**{name: rng.choice(values) for name, values in choices.items()})
+            front_end = Mfcc(**{name: rng.choice(values) for name, values in choices.items()})
         except ValidationError:
             continue
         n_valid += 1

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support.random_models import random_model
 
-from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.formats.parameters import Parameters, from_parameters, to_parameters
 from trellis_hmm.core.limits import Limits
@@ -53,7 +53,7 @@ def test_optional_parts_read_back():
     model = replace(
         random_model(exits=True),
         priors={"a": 0.25, "b": 0.75},
-        front_end=FrontEnd(sample_rate=8000, cepstra=1, differences=0),
+        front_end=Mfcc(sample_rate=8000, cepstra=1, differences=0),
         calibration=Calibration(scale=2, length_power=0.5),
     )
     assert list(dump(model)) == ["classes", "priors", "front_end", "calibration"]

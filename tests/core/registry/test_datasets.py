@@ -3,7 +3,7 @@ import pytest
 from support.registries import add_ramps, example, stored_files
 from support.service_data import hum
 
-from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.data.examples import AudioFile, Description, Example
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound, Unavailable
 from trellis_hmm.core.registry.paging import PageRequest
@@ -83,13 +83,13 @@ def test_a_snapshot_ignores_later_uploads(registry):
 def test_features_are_cached_by_front_end_and_survive_a_damaged_cache(registry, add):
     add(Example(Description("hum"), AudioFile(hum(150), 16000, 0.5)))
     snapshot = registry.datasets.snapshot("set")
-    frames = snapshot.load(0, FrontEnd())
+    frames = snapshot.load(0, Mfcc())
     [cached] = stored_files(registry, snapshot.entries[0].digest)
     cached.write_bytes(cached.read_bytes()[:-1] + b"\x7f")
-    np.testing.assert_array_equal(snapshot.load(0, FrontEnd()), frames)
-    assert snapshot.load(0, FrontEnd(differences=0)).shape[1] == frames.shape[1] // 3
+    np.testing.assert_array_equal(snapshot.load(0, Mfcc()), frames)
+    assert snapshot.load(0, Mfcc(differences=0)).shape[1] == frames.shape[1] // 3
     stored_files(registry, "*.pack")[0].unlink()
-    np.testing.assert_array_equal(snapshot.load(0, FrontEnd()), frames)
+    np.testing.assert_array_equal(snapshot.load(0, Mfcc()), frames)
 
 
 def test_a_corrupt_pack_is_reported(registry, add):

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import softmax
 from support.training import parameters, scores, trained, warnings_of
 
+from trellis_hmm.core.data.observations import Observations
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.probabilities import log_probabilities
 from trellis_hmm.core.training.calibration import fit_calibration
 
@@ -21,9 +25,10 @@ def test_confidence_matches_accuracy_on_new_data():
     new = drifting(1000, 1)
     table, truth = scores(model, new["a"] + new["b"]), np.repeat([0, 1], 1000)
     is_right = table.argmax(axis=1) == truth
+    observations = Observations(Sequences.pack(new["a"] + new["b"]))
     raw, calibrated = (
-        np.exp(log_probabilities(table, np.full(2000, 40), calibration)).max(axis=1)
-        for calibration in (None, model.calibration)
+        np.exp(log_probabilities(one, observations)).max(axis=1)
+        for one in (replace(model, calibration=None), model)
     )
     assert raw.mean() > is_right.mean() + 0.15
     for third in np.array_split(np.argsort(calibrated), 3):

@@ -1,0 +1,1 @@
+"""Classifiers over one vector per sequence: the vectors, their ridge heads, and the steps."""

@@ -1,0 +1,66 @@
+"""A linear classifier over one vector per sequence. It labels in place of the HMMs' likelihoods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trellis_hmm.core.arrays import Floats, Values
+from trellis_hmm.core.models.emissions import GaussianMixtures
+
+N_STATISTICS = 9  # for each column of the frames
+_FARTHEST = 4.0  # In deviations, so that one wild statistic cannot decide.
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Some columns of the frames, and a background mixture of them over all labels."""
+
+    columns: tuple[int, ...]
+    lags: tuple[int, ...]  # for each, the columns' change that many frames away is appended
+    background: GaussianMixtures  # one diagonal state
+
+    @property
+    def size(self) -> int:
+        """The length of its Fisher vector."""
+        return 2 * self.background.means.size
+
+
+@dataclass(frozen=True, eq=False)
+class Standardiser:
+    centre: Floats  # (F,)
+    scale: Floats  # (F,)
+
+    @classmethod
+    def fit(cls, vectors: Values) -> "Standardiser":
+        centre = vectors.mean(axis=0, dtype=np.float64)
+        scale = vectors.std(axis=0, dtype=np.float64)
+        varies = scale > 1e-6 * np.maximum(np.abs(centre), 1e-30)
+        return cls(centre, np.where(varies, scale, np.maximum(np.abs(centre), 1.0)))
+
+    def apply(self, vectors: Values, farthest: float = _FARTHEST) -> Floats:
+        scores: Floats = np.clip((vectors - self.centre) / self.scale, -farthest, farthest)
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """vector @ weights + bias gives calibrated log-odds, for labels that are equally common."""
+
+    weights: Floats  # (F, L)
+    bias: Floats  # (L,)
+
+
+@dataclass(frozen=True, eq=False)
+class BackEnd:
+    """A sequence's vector is its views' Fisher vectors, then its standardised statistics."""
+
+    views: tuple[View, ...]
+    statistics: Standardiser | None  # percentiles, means and deviations of the frames
+    pooled: Standardiser | None  # a neural front end's summary of its layers
+    head: Head
+    speaker_head: Head | None  # for vectors less the mean vector of their speaker
+
+    @property
+    def n_parameters(self) -> int:
+        backgrounds = sum(view.background.n_parameters for view in self.views)
+        return backgrounds + self.head.weights.size + self.head.bias.size
