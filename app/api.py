@@ -9,8 +9,19 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from trellis_hmm.app.http import openapi
+from trellis_hmm.app.http.layers import install_layers
 from trellis_hmm.app.http.problems import install_handlers
-from trellis_hmm.app.routes import datasets, exchange, health, inference, jobs, models, recipes
+from trellis_hmm.app.routes import (
+    datasets,
+    emotion,
+    exchange,
+    health,
+    inference,
+    jobs,
+    models,
+    recipes,
+    timelines,
+)
 from trellis_hmm.app.service import Service
 
 _DESCRIPTION = """\
@@ -31,7 +42,18 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     install_handlers(app)
-    for resource in (inference, datasets, jobs, recipes, models, exchange, health):
+    install_layers(app, service)
+    for resource in (
+        emotion,
+        timelines,
+        inference,
+        datasets,
+        jobs,
+        recipes,
+        models,
+        exchange,
+        health,
+    ):
         app.include_router(resource.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     app.openapi = _completed(app.openapi)  # type: ignore[method-assign]

@@ -1,11 +1,12 @@
 """The `trellis-hmm` command. Each command imports what it needs, so that `--help` is instant."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from trellis_hmm.app.cli.keys import keys
+from trellis_hmm.app.cli.local import DataDir
 from trellis_hmm.core.errors import TrellisError
 
 cli = typer.Typer(
@@ -15,12 +16,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 
-DataDir = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR", help="Where everything is kept. [default: TRELLIS_DATA_DIR or trellis-data]"
-    ),
-]
+cli.add_typer(keys, name="keys")
 
 
 def _print_version(wanted: bool) -> None:
@@ -42,17 +38,24 @@ def _trellis(
 
 @cli.command()
 def serve(
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    host: Annotated[
+        str, typer.Option(envvar="TRELLIS_LISTEN_HOST", help="The address to listen on.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(envvar="TRELLIS_LISTEN_PORT", min=0, max=65535, help="0 picks one.")
+    ] = 8000,
     data_dir: DataDir = None,
     no_worker: Annotated[
         bool, typer.Option("--no-worker", help="Leave the jobs to `trellis-hmm worker`.")
+    ] = False,
+    allow_keyless: Annotated[
+        bool, typer.Option("--allow-keyless", help="Serve other machines without any API key.")
     ] = False,
 ) -> None:
     """Run the API, and a worker for its jobs."""
     from trellis_hmm.app.cli.processes import run_server
 
-    run_server(host, port, data_dir, with_worker=not no_worker)
+    run_server(host, port, data_dir, with_worker=not no_worker, allow_keyless=allow_keyless)
 
 
 @cli.command()

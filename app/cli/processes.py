@@ -14,8 +14,9 @@ from types import FrameType
 import uvicorn
 
 from trellis_hmm.app.api import create_app
+from trellis_hmm.app.http.access import is_loopback
 from trellis_hmm.app.service import Service
-from trellis_hmm.core.errors import Unavailable
+from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings, read_settings
 from trellis_hmm.core.threads import set_threads
@@ -28,8 +29,11 @@ log = logging.getLogger(__name__)
 _SECONDS_TO_FINISH_REQUESTS = 3
 
 
-def run_server(host: str, port: int, data_dir: Path | None, *, with_worker: bool) -> None:
-    service = _open_service(read_settings(data_dir=data_dir))
+def run_server(
+    host: str, port: int, data_dir: Path | None, *, with_worker: bool, allow_keyless: bool
+) -> None:
+    service = _open_service(read_settings(data_dir=data_dir, allow_keyless=allow_keyless or None))
+    secure(service.registry, host)
     with (
         _listen(host, port) as listener,
         _until_stopped(),
@@ -47,6 +51,21 @@ def run_worker(concurrency: int | None, data_dir: Path | None) -> None:
         log.info("A Trellis worker is starting, with its data in %s", _home(service))
         while True:
             time.sleep(3600)
+
+
+def secure(registry: Registry, host: str) -> None:
+    """Store the first key if one is given, and refuse to face a network unprotected."""
+    if registry.settings.first_key:
+        registry.keys.adopt_first(registry.settings.first_key)
+    if registry.keys.any_exist():
+        return
+    if registry.settings.allow_keyless:
+        log.warning("There is no API key: whoever reaches the port can read and delete everything")
+    elif not is_loopback(host):
+        raise InvalidInput(
+            f"there is no API key, so anyone could use a server on {host!r}; create one with "
+            "`trellis-hmm keys create NAME --scope admin`, or pass --allow-keyless"
+        )
 
 
 class _Server(uvicorn.Server):

@@ -43,6 +43,8 @@ def complete(description: Json) -> Json:
     schemas["Problem"] = Problem.model_json_schema()
     for fastapi_error in ("HTTPValidationError", "ValidationError"):
         schemas.pop(fastapi_error, None)
+    description["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    description["security"] = [{"key": []}, {}]  # A server on loopback may have no keys.
     problem = {MEDIA_TYPE: {"schema": {"$ref": _REF.format(model="Problem")}}}
     for path in description["paths"].values():
         for operation in path.values():

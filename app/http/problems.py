@@ -8,9 +8,10 @@ from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, HTTPConnection
 
 from trellis_hmm.app.http.faults import describe_parameter_faults
 from trellis_hmm.core import errors
@@ -24,6 +25,14 @@ class UnsupportedBody(errors.InvalidInput):
     """A body of a media type that the route does not take."""
 
 
+class Unauthorized(errors.TrellisError):
+    """A request without a valid API key."""
+
+
+class Forbidden(errors.TrellisError):
+    """A request that its key, or the place it comes from, does not allow."""
+
+
 class Problem(BaseModel):
     type: str = Field(description="Always about:blank: the status says what kind it is.")
     title: str
@@ -33,6 +42,8 @@ class Problem(BaseModel):
 
 
 _STATUSES: dict[type[Exception], int] = {
+    Unauthorized: 401,
+    Forbidden: 403,
     errors.NotFound: 404,
     errors.Conflict: 409,
     errors.TooLarge: 413,
@@ -49,23 +60,32 @@ def install_handlers(app: FastAPI) -> None:
 
 
 async def _answer(request: Request, error: Exception) -> Response:
+    return answer_error(request, error)
+
+
+def answer_error(request: HTTPConnection, error: Exception) -> Response:
     status, detail = _explain(request, error)
     headers: Mapping[str, str] | None = getattr(error, "headers", None)
     if status == 503:
         if request.scope["path"] != "/readyz":  # which is polled, and whose caller reports it
             log.warning("%s", detail)
         headers = {"Retry-After": "2"}
+    if status == 401:
+        headers = {"WWW-Authenticate": "Bearer"}
+    detail = detail.encode(errors="backslashreplace").decode()
+    if request.scope["path"].split("/")[1:2] == ["v2"]:  # as the Open Inference Protocol has it
+        return JSONResponse({"error": detail}, status, headers)
     problem = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
         "status": status,
-        "detail": detail.encode(errors="backslashreplace").decode(),
+        "detail": detail,
         "instance": quote(request.scope["path"], safe="/@", errors="replace"),
     }
     return Response(json.dumps(problem, ensure_ascii=False), status, headers, MEDIA_TYPE)
 
 
-def _explain(request: Request, error: Exception) -> tuple[int, str]:
+def _explain(request: HTTPConnection, error: Exception) -> tuple[int, str]:
     for kind in type(error).__mro__:
         if kind in _STATUSES:
             return _STATUSES[kind], str(error)
@@ -73,7 +93,7 @@ def _explain(request: Request, error: Exception) -> tuple[int, str]:
         case RequestValidationError():
             return 422, describe_parameter_faults(error.errors())
         case HTTPException(status_code=404 | 405):
-            route = f"{request.method} {request.scope['path'][:200]}"
+            route = f"{request.scope.get('method', 'GET')} {request.scope['path'][:200]}"
             return error.status_code, f"there is no route {route}; /docs lists them all"
         case HTTPException():
             return error.status_code, error.detail

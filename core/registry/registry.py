@@ -6,8 +6,10 @@ from sqlalchemy import select
 from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.registry.datasets.sequences import Sequences
 from trellis_hmm.core.registry.datasets.store import Datasets
+from trellis_hmm.core.registry.jobs.files import JobFiles
 from trellis_hmm.core.registry.jobs.queue import Queue
 from trellis_hmm.core.registry.jobs.store import Jobs
+from trellis_hmm.core.registry.keys import Keys
 from trellis_hmm.core.registry.models.catalogue import Catalogue
 from trellis_hmm.core.registry.models.versions import Versions
 from trellis_hmm.core.registry.settings import Settings
@@ -29,8 +31,12 @@ class Registry:
         self.sequences = Sequences(self.database, self.blobs)
         self.versions = Versions(self.database, self.blobs)
         self.catalogue = Catalogue(self.database)
-        self.jobs = Jobs(self.database, self.datasets, self.versions, settings.limits)
+        self.job_files = JobFiles(self.database, self.blobs)
+        self.jobs = Jobs(
+            self.database, self.datasets, self.versions, self.job_files, settings.limits
+        )
         self.queue = Queue(self.database, settings.attempts)
+        self.keys = Keys(self.database)
 
     def prepare(self) -> None:
         """Create the data directory and the tables, or bring them up to date."""

@@ -26,7 +26,9 @@ class Settings(BaseSettings):
     concurrency: PositiveInt = 2
     lease_seconds: float = Field(30, ge=2, le=86_400)
     attempts: PositiveInt = 3
-    emotion_model: str = "emotion@default"
+    emotion_model: str | None = None
+    first_key: str | None = Field(None, repr=False)
+    allow_keyless: bool = False
     limits: Limits = DEFAULT_LIMITS
 
     @field_validator("data_dir")

@@ -27,6 +27,12 @@ class Database:
     def is_sqlite(self) -> bool:
         return self._reader.dialect.name == "sqlite"
 
+    @property
+    def address(self) -> str:
+        """For messages: it has no password."""
+        url = self._reader.url
+        return str(url.database) if self.is_sqlite else f"the database {url.database}"
+
     def reading(self) -> AbstractContextManager[Session]:
         return _transaction(self._reader)
 

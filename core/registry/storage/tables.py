@@ -21,9 +21,11 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from trellis_hmm.core.data.examples import Kind
 
-JobKind = Literal["training", "evaluation"]
+JobKind = Literal["training", "evaluation", "timeline"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE_STATES: tuple[JobState, ...] = ("queued", "running")
+
+KeyScope = Literal["read", "write", "admin"]
 
 Document = dict[str, Any]
 
@@ -65,6 +67,7 @@ class Row(DeclarativeBase):
         Kind: Text,
         JobKind: Text,
         JobState: Text,
+        KeyScope: Text,
     }
 
 
@@ -171,8 +174,10 @@ class JobRow(Row):
     dataset_key: Mapped[int | None] = mapped_column(
         ForeignKey("datasets.key", ondelete="SET NULL"), index=True
     )
-    last_sequence_key: Mapped[int]  # the snapshot: later uploads have higher keys
-    version_key: Mapped[int | None] = mapped_column(  # the base, or the model under evaluation
+    last_sequence_key: Mapped[int | None]  # the snapshot: later uploads have higher keys
+    recording_digest: Mapped[str | None]  # a timeline has this instead of a data set
+    is_cleared: Mapped[bool] = mapped_column(default=False, index=True)  # its blobs are gone
+    version_key: Mapped[int | None] = mapped_column(  # the base, or the model in use
         ForeignKey("versions.key", ondelete="SET NULL"), index=True
     )
     state: Mapped[JobState] = mapped_column(default="queued", index=True)
@@ -188,3 +193,25 @@ class JobRow(Row):
     started_at: Mapped[datetime | None]
     heartbeat_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
+
+
+class KeyRow(Row):
+    __tablename__ = "api_keys"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    scope: Mapped[KeyScope]
+    digest: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[datetime] = mapped_column(default=now)
+    revoked_at: Mapped[datetime | None]
+
+
+class ReceiptRow(Row):
+    """The answer to a request that came with an idempotency key."""
+
+    __tablename__ = "receipts"
+
+    caller: Mapped[str] = mapped_column(primary_key=True)  # an API key's name, or empty
+    id: Mapped[str] = mapped_column(primary_key=True)
+    fingerprint: Mapped[str]
+    answer: Mapped[Document | None]
+    created_at: Mapped[datetime] = mapped_column(default=now, index=True)

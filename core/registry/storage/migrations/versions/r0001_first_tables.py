@@ -1,4 +1,4 @@
-"""Create the tables for data sets, models and jobs."""
+"""Create the tables for data sets, models, jobs and access."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -14,6 +14,7 @@ def upgrade() -> None:
     _create_datasets()
     _create_models()
     _create_jobs()
+    _create_access()
 
 
 def _create_datasets() -> None:
@@ -100,7 +101,9 @@ def _create_jobs() -> None:
         sa.Column("request", sa.JSON, nullable=False),
         sa.Column("request_format", INTEGER, nullable=False),
         sa.Column("dataset_key", INTEGER, _input("datasets"), index=True),
-        sa.Column("last_sequence_key", INTEGER, nullable=False),
+        sa.Column("last_sequence_key", INTEGER),
+        sa.Column("recording_digest", sa.Text),
+        sa.Column("is_cleared", sa.Boolean, nullable=False, index=True),
         sa.Column("version_key", INTEGER, _input("versions"), index=True),
         sa.Column("state", sa.Text, nullable=False, index=True),
         sa.Column("attempt", INTEGER, nullable=False),
@@ -116,6 +119,25 @@ def _create_jobs() -> None:
         sa.Column("heartbeat_at", MOMENT),
         sa.Column("finished_at", MOMENT),
         sqlite_autoincrement=True,
+    )
+
+
+def _create_access() -> None:
+    op.create_table(
+        "api_keys",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("scope", sa.Text, nullable=False),
+        sa.Column("digest", sa.Text, nullable=False, unique=True),
+        sa.Column("created_at", MOMENT, nullable=False),
+        sa.Column("revoked_at", MOMENT),
+    )
+    op.create_table(
+        "receipts",
+        sa.Column("caller", sa.Text, primary_key=True),
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("fingerprint", sa.Text, nullable=False),
+        sa.Column("answer", sa.JSON),
+        sa.Column("created_at", MOMENT, nullable=False, index=True),
     )
 
 
