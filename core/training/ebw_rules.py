@@ -138,6 +138,9 @@ def _whitened(mixtures: GaussianMixtures, net: GaussianStatistics) -> tuple[Floa
     """The first and second statistics in units where each covariance is the identity."""
     if not mixtures.is_full:
         return net.first / np.sqrt(mixtures.covariances), net.second / mixtures.covariances
-    whitening = np.linalg.inv(np.linalg.cholesky(mixtures.covariances))
+    # Pivoting would lose the columns of small scale, so the roots are inverted without units.
+    deviations = np.sqrt(mixtures.variances)
+    roots = np.linalg.cholesky(mixtures.covariances) / deviations[:, :, None]
+    whitening = np.linalg.inv(roots) / deviations[:, None, :]
     first = (whitening @ net.first[:, :, None])[:, :, 0]
     return first, whitening @ net.second @ whitening.transpose(0, 2, 1)

@@ -16,7 +16,7 @@ _SAMPLE_FRAMES = 8192
 _CLIPPED_TAILS = 0.01
 _ROUNDING_NOISE = 1e-13  # A spread this small beside the values themselves is no variation.
 _LEAST_RELATIVE = 1e-12
-_LEAST_VARIANCE = 1e-200
+_LEAST_VARIANCE = 1e-99  # Just inside what a model may hold.
 _WORST_CONDITION = 1e10
 
 
@@ -50,11 +50,13 @@ class Floor:
         if covariances.ndim == 2:
             return np.maximum(covariances, self.variances)
         floored: Floats = (covariances + covariances.transpose(0, 2, 1)) / 2
-        low = self._too_narrow(floored / self._units)
-        values, vectors = np.linalg.eigh(floored[low] / self._units)
-        values = np.maximum(values, _least_eigenvalues(values))
-        raised = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
-        floored[low] = (raised + raised.transpose(0, 2, 1)) / 2 * self._units
+        units = self._units(floored)
+        # Only rounding, beside a wild frame, can take an entry past its row's and column's bound.
+        relative = np.clip(floored / units, -2 * _WORST_CONDITION, 2 * _WORST_CONDITION)
+        low = _too_narrow(relative)
+        values, vectors = np.linalg.eigh(relative[low])
+        raised = (vectors * np.maximum(values, 1.0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+        floored[low] = (raised + raised.transpose(0, 2, 1)) / 2 * units[low]
         return floored
 
     def describe(self, mixtures: Sequence[GaussianMixtures]) -> str | None:
@@ -69,27 +71,22 @@ class Floor:
         """How many variances, or directions of full covariances, lie on the floor."""
         varying = ~self.is_constant
         if mixtures.is_full:
-            relative = (mixtures.covariances / self._units)[:, varying][:, :, varying]
-            values = np.linalg.eigvalsh(relative).astype(np.float64)
-            return int((values < 1.001 * _least_eigenvalues(values)).sum())
+            relative = mixtures.covariances / self._units(mixtures.covariances)
+            return int((np.linalg.eigvalsh(relative[:, varying][:, :, varying]) < 1.001).sum())
         return int((mixtures.covariances <= self.variances)[:, varying].sum())
 
-    @property
-    def _units(self) -> Floats:
-        return np.outer(np.sqrt(self.variances), np.sqrt(self.variances))
-
-    @staticmethod
-    def _too_narrow(relative: Floats) -> Ints:
-        """Cholesky finds them at a fraction of the cost of their eigenvalues."""
-        identity = np.eye(relative.shape[1])
-        margins = np.maximum(1.0, np.trace(relative, axis1=1, axis2=2) / _WORST_CONDITION)
-        pairs = zip(relative, margins, strict=True)
-        return np.flatnonzero([dpotrf(matrix - margin * identity)[1] for matrix, margin in pairs])
+    def _units(self, covariances: Floats) -> Floats:
+        """(K, D, D) the floor, raised where a covariance's own size would drown it in rounding."""
+        diagonals = np.abs(covariances.diagonal(axis1=1, axis2=2))
+        roots = np.sqrt(np.maximum(self.variances, diagonals / _WORST_CONDITION))
+        units: Floats = roots[:, :, None] * roots[:, None, :]
+        return units
 
 
-def _least_eigenvalues(ascending: Floats) -> Floats:
-    """In units of the floor. Far below the largest, an eigenvalue would be lost in rounding."""
-    return np.maximum(1.0, ascending[:, -1:] / _WORST_CONDITION)
+def _too_narrow(relative: Floats) -> Ints:
+    """Those with an eigenvalue below 1. Cholesky finds them at a fraction of the cost."""
+    identity = np.eye(relative.shape[1])
+    return np.flatnonzero([dpotrf(matrix - identity)[1] for matrix in relative])
 
 
 def _robust_variances(sequences: Sequences) -> Floats:

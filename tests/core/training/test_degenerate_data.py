@@ -131,6 +131,11 @@ def test_units_and_origin_change_nothing(step, covariance, dimension, scale, off
     )
 
 
+def test_a_column_too_faint_for_any_model(step, covariance):
+    data = mapped(lambda x: x * [1, 1e-150], ramps())
+    assert_sound(trained(data, step, covariance=covariance).model, data)
+
+
 @pytest.mark.parametrize("dimension", [2, 9])
 @pytest.mark.parametrize("size", [1e6, 1e29])
 def test_one_wild_frame(step, covariance, dimension, size):
@@ -139,6 +144,13 @@ def test_one_wild_frame(step, covariance, dimension, size):
     model = trained(data, step, covariance=covariance).model
     assert_sound(model, data)
     assert accuracy(model, ramps(dimension=dimension, gap=2, seed=1)) == 1
+
+
+def test_a_wild_value_widens_its_own_column_only(covariance):
+    data = ramps(labels="a")
+    data["a"][0][7, 0] = 1e20
+    mixture = trained(data, "bw", states=1, covariance=covariance).model.classes["a"].emissions
+    assert mixture.variances[0, 1] == pytest.approx(np.concatenate(data["a"])[:, 1].var())
 
 
 @pytest.mark.parametrize("weight", [1e-12, 1e12])
