@@ -19,6 +19,7 @@ def sweep(registry: Registry, broker: Broker) -> None:
     for job_id, attempt in abandoned_attempts(settings.scratch_dir):
         queue.recover_attempt(job_id, attempt)
     queue.recover_silent(settings.lease_seconds)
+    registry.job_files.clear_ended()
     # While messages wait, the workers are busy or away, and more messages would not help.
     if broker.count_waiting() == 0:
         queue.forget_announcements(older_than=_SECONDS_UNTIL_OVERDUE)

@@ -4,9 +4,14 @@ import logging
 from pathlib import Path
 
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
+from trellis_hmm.core.inference.timeline import make_timeline
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.jobs.lease import Lease
-from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TrainingRequest
+from trellis_hmm.core.registry.jobs.requests import (
+    EvaluationRequest,
+    TimelineRequest,
+    TrainingRequest,
+)
 from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.training.pipeline import Training, train
@@ -21,13 +26,15 @@ def run_job(registry: Registry, job_id: str, worker: str) -> None:
     if lease is None:
         return
     log.info("%s %s started", lease.kind, job_id)
-    run = _run_training if lease.kind == "training" else _run_evaluation
+    run = {"training": _run_training, "evaluation": _run_evaluation, "timeline": _run_timeline}
     with (
         lease.working(),
         job_folder(registry.settings.scratch_dir, job_id, lease.attempt) as folder,
     ):
-        run(registry, lease, folder)
+        run[lease.kind](registry, lease, folder)
     job = registry.jobs.get(job_id)
+    if job.has_ended:
+        registry.job_files.clear(job_id)
     log.info("%s %s: %s", job.kind, job_id, ", ".join(filter(None, [job.state, job.error])))
 
 
@@ -62,6 +69,7 @@ def _run_evaluation(registry: Registry, lease: Lease, scratch: Path) -> None:
             data,
             name=request.model,
             trained_on=registry.versions.card(request.model).training_entries,
+            per_speaker=request.per_speaker,
             seed=request.seed,
             monitor=lease.monitor,
             scratch=scratch,
@@ -72,12 +80,29 @@ def _run_evaluation(registry: Registry, lease: Lease, scratch: Path) -> None:
             request.recipes,
             request.protocol,
             data,
+            per_speaker=request.per_speaker,
             seed=request.seed,
             monitor=lease.monitor,
             scratch=scratch,
         )
     with lease.finishing() as (_, result):
         result |= evaluation.model_dump(mode="json")
+
+
+def _run_timeline(registry: Registry, lease: Lease, scratch: Path) -> None:
+    request, recording = TimelineRequest.model_validate(lease.request), scratch / "recording"
+    registry.job_files.fetch_recording(lease.job_id, lease.recording_digest, recording)
+    with recording.open("rb") as file:
+        timeline = make_timeline(
+            registry.versions.load(request.model).model,
+            file,
+            request.name,
+            request.options,
+            limits=registry.settings.limits,
+            monitor=lease.monitor,
+        )
+    with lease.finishing() as (_, result):
+        result |= {"model": request.model, **timeline.model_dump(mode="json")}
 
 
 def _snapshot(

@@ -1,1 +1,1 @@
-"""Trainings and evaluations. The job row is the truth; a message only wakes a worker."""
+"""Work that takes a while. The job row is the truth; a message only wakes a worker."""

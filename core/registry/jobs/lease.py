@@ -30,6 +30,7 @@ class Lease:
         self.kind = row.kind
         self.request = row.request
         self.last_sequence_key = row.last_sequence_key
+        self.recording_digest = row.recording_digest
         self.monitor = Monitor(self._listen)
         self._database = database
         self._attempts = attempts

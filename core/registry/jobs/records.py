@@ -30,5 +30,6 @@ class JobSummary(BaseModel):
 class Job(JobSummary):
     result: Document | None = Field(
         description="Once it has succeeded: `{model, warnings, history, stops, seconds}` for a "
-        "training, and `{results, comparisons, warnings}` for an evaluation."
+        "training, `{results, comparisons, warnings}` for an evaluation, and "
+        "`{model, seconds, segments, calibrated, warnings}` for a timeline."
     )

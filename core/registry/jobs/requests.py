@@ -5,8 +5,9 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from trellis_hmm.core.evaluation.protocols import Protocol
+from trellis_hmm.core.inference.timeline import TimelineOptions
 from trellis_hmm.core.recipes.presets import RecipeSpec
-from trellis_hmm.core.registry.names import Name, ShortText
+from trellis_hmm.core.registry.names import Name, Prose, ShortText
 
 REQUEST_FORMAT = 1
 
@@ -49,6 +50,9 @@ class EvaluationRequest(BaseModel):
     protocol: Protocol | None = None
     model: ShortText | None = Field(None, description="The ref of the model to test.")
     split: ShortText | None = Field(None, description="Use this split alone.")
+    per_speaker: bool = Field(
+        False, description="Judge each test speaker's sequences together, against their average."
+    )
     seed: Seed = 0
 
     @model_validator(mode="after")
@@ -60,3 +64,11 @@ class EvaluationRequest(BaseModel):
         if self.model is not None and self.protocol is not None:
             raise ValueError("a registered model takes no protocol; choose its data with split")
         return self
+
+
+class TimelineRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    model: ShortText = Field(description="The ref of the model that labels the recording.")
+    name: Prose = Field(description="The recording's file name.")
+    options: TimelineOptions = TimelineOptions()

@@ -1,6 +1,7 @@
 """Jobs as their users see them: submit, watch, cancel."""
 
 import re
+from typing import IO
 from uuid import uuid4
 
 from pydantic import BaseModel
@@ -9,15 +10,18 @@ from sqlalchemy.orm import Session, undefer
 
 from trellis_hmm.core.errors import Conflict, NotFound
 from trellis_hmm.core.evaluation.evaluate import check_evaluation
+from trellis_hmm.core.inference.inputs import front_end_of
 from trellis_hmm.core.limits import Limits
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.registry.datasets.rows import find_dataset
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.datasets.store import Datasets
+from trellis_hmm.core.registry.jobs.files import JobFiles, folder_of
 from trellis_hmm.core.registry.jobs.records import Job, JobSummary
 from trellis_hmm.core.registry.jobs.requests import (
     REQUEST_FORMAT,
     EvaluationRequest,
+    TimelineRequest,
     TrainingRequest,
 )
 from trellis_hmm.core.registry.models.refs import find_version
@@ -30,11 +34,17 @@ from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobKind, Job
 
 class Jobs:
     def __init__(
-        self, database: Database, datasets: Datasets, versions: Versions, limits: Limits
+        self,
+        database: Database,
+        datasets: Datasets,
+        versions: Versions,
+        files: JobFiles,
+        limits: Limits,
     ) -> None:
         self._database = database
         self._datasets = datasets
         self._versions = versions
+        self._files = files
         self._limits = limits
 
     def submit_training(self, request: TrainingRequest) -> Job:
@@ -47,7 +57,7 @@ class Jobs:
         check_training(
             request.recipe, snapshot.kind, snapshot.entries, base=base, limits=self._limits
         )
-        return self._insert("training", request, snapshot, request.base)
+        return self._insert(_new_row("training", request), request.base, snapshot)
 
     def submit_evaluation(self, request: EvaluationRequest) -> Job:
         snapshot = self._datasets.snapshot(request.dataset, request.split)
@@ -61,9 +71,18 @@ class Jobs:
                 request.protocol,
                 snapshot.kind,
                 snapshot.entries,
+                per_speaker=request.per_speaker,
                 limits=self._limits,
             )
-        return self._insert("evaluation", request, snapshot, request.model)
+        return self._insert(_new_row("evaluation", request), request.model, snapshot)
+
+    def submit_timeline(self, request: TimelineRequest, recording: IO[bytes]) -> Job:
+        ref, model = self._versions.load(request.model)
+        front_end_of(model, request.name)  # refuses a model that takes no audio
+        row = _new_row("timeline", request.model_copy(update={"model": ref}))
+        with self._files.blobs.provisional(folder_of(row.id)):
+            row.recording_digest = self._files.store_recording(row.id, recording)
+            return self._insert(row, ref)
 
     def get(self, job_id: str) -> Job:
         with self._database.reading() as session:
@@ -91,26 +110,27 @@ class Jobs:
                 .where(JobRow.key == row.key, JobRow.state.in_(ACTIVE_STATES))
                 .values(state="cancelled", stage=None, finished_at=now())
             )
+        self._files.clear(job_id)
         return self.get(job_id)
 
-    def _insert(self, kind: JobKind, request: BaseModel, data: Snapshot, ref: str | None) -> Job:
+    def _insert(self, row: JobRow, ref: str | None, data: Snapshot | None = None) -> Job:
         with self._database.writing() as session:
             # The locks keep a deletion from slipping in before the job is there to forbid it.
-            if find_dataset(session, data.name, lock=True).key != data.dataset_key:
-                raise Conflict(f"data set '{data.name}' was replaced just now; try again")
-            row = JobRow(
-                id=str(uuid4()),
-                kind=kind,
-                request=request.model_dump(mode="json", exclude_unset=True),
-                request_format=REQUEST_FORMAT,
-                dataset_key=data.dataset_key,
-                last_sequence_key=data.last_key,
-                version_key=find_version(session, ref, lock=True).key if ref else None,
-                announced_at=now(),
-            )
+            if data is not None:
+                if find_dataset(session, data.name, lock=True).key != data.dataset_key:
+                    raise Conflict(f"data set '{data.name}' was replaced just now; try again")
+                row.dataset_key, row.last_sequence_key = data.dataset_key, data.last_key
+            if ref is not None:
+                row.version_key = find_version(session, ref, lock=True).key
+            row.announced_at = now()
             session.add(row)
             session.flush()
             return Job.model_validate(row)
+
+
+def _new_row(kind: JobKind, request: BaseModel) -> JobRow:
+    document = request.model_dump(mode="json", exclude_unset=True)
+    return JobRow(id=str(uuid4()), kind=kind, request=document, request_format=REQUEST_FORMAT)
 
 
 def _find(session: Session, job_id: str) -> JobRow:
