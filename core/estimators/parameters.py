@@ -1,0 +1,55 @@
+"""An HMM's parameters as arrays, in hmmlearn's shapes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.emissions import GaussianMixtures
+
+
+def read_only(values: Floats) -> Floats:
+    """Writing to a copy would silently do nothing, and writing to the original would corrupt it."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def by_state(mixtures: GaussianMixtures, values: Floats, *, padding: float | None) -> Floats:
+    """(K, …) as (N, M, …). A smaller mixture is filled with `padding`, or its last component."""
+    places, sizes = np.arange(mixtures.sizes.max()), mixtures.sizes[:, None]
+    table: Floats = values[mixtures.offsets[:-1, None] + np.minimum(places, sizes - 1)]
+    if padding is not None:
+        table[places >= sizes] = padding
+    return read_only(table)
+
+
+def mixtures_of(means: ArrayLike, covars: ArrayLike, weights: ArrayLike | None) -> GaussianMixtures:
+    centres, spreads = floats(means, "means"), floats(covars, "covars")
+    if centres.ndim != (2 if weights is None else 3) or centres.size == 0:
+        raise InvalidInput(
+            "means must be states × dimensions, or states × components × dimensions with "
+            f"weights, but has shape {centres.shape}"
+        )
+    *leading, dimension = centres.shape
+    if spreads.shape not in (centres.shape, (*centres.shape, dimension)):
+        raise InvalidInput(
+            f"covars must have shape {centres.shape} for variances or "
+            f"{(*centres.shape, dimension)} for full matrices, but has {spreads.shape}"
+        )
+    shares = np.ones(leading) if weights is None else floats(weights, "weights")
+    if list(shares.shape) != leading:
+        raise InvalidInput(f"weights must have shape {tuple(leading)}, but has {shares.shape}")
+    return GaussianMixtures(
+        np.arange(len(centres) + 1) * (shares.size // len(centres)),
+        shares.ravel(),
+        centres.reshape(-1, dimension),
+        spreads.reshape(shares.size, *spreads.shape[len(leading) :]),
+    )
+
+
+def floats(values: ArrayLike, name: str) -> Floats:
+    try:
+        return np.array(values, np.float64, order="C", ndmin=1)
+    except (TypeError, ValueError):
+        raise InvalidInput(f"{name} must be a rectangular array of numbers") from None

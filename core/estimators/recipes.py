@@ -1,0 +1,89 @@
+"""Turns an estimator's parameters into a recipe."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.options import Options
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.steps.step import MOST_ITERATIONS
+
+Trainer = Literal["bw", "viterbi", "split", "boosting", "bml", "ebw"]
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_RECIPE_KEYS = {
+    "n_states": "states",
+    "n_mix": "components",
+    "covariance_type": "covariance",
+    "n_init": "restarts",
+    "n_symbols": "symbols",
+}
+_KEPT_BY_WARM_START = ("states", "components", "covariance", "topology", "restarts")
+
+
+class _Schedule(Options):
+    trainer: Trainer
+    n_mix: Annotated[int, Field(ge=1)]
+    n_iter: Annotated[int, Field(ge=1, le=MOST_ITERATIONS)]
+    tol: Annotated[float, Field(ge=0)]
+
+    def steps(self) -> list[dict[str, Any]]:
+        stopping = {"iterations": self.n_iter, "tolerance": self.tol}
+        baum_welch = {"method": "bw", **stopping}
+        match self.trainer:
+            case "bw" | "viterbi":
+                return [{"method": self.trainer, **stopping}]
+            case "ebw":
+                return [baum_welch, {"method": "ebw", "rule": "modified"}]
+            case "split":
+                return [baum_welch, {"method": "split", "components": self.n_mix}, baum_welch]
+            case "bml":
+                return [baum_welch, {"method": "bml", "components": self.n_mix}]
+            case "boosting":
+                rounds = self.n_mix if self.n_mix % 2 else 2
+                sizes = {"rounds": rounds, "round_components": self.n_mix // rounds}
+                return [baum_welch, {"method": "boosting", **sizes}]
+
+
+def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Recipe:
+    given = {name: _plain(value) for name, value in parameters.items()}
+    schedule = _validated(_Schedule, {name: given[name] for name in _Schedule.model_fields}, {})
+    document = {
+        _RECIPE_KEYS.get(name, name): value
+        for name, value in given.items()
+        if name not in ("trainer", "n_iter", "tol")
+    }
+    if schedule.trainer in ("split", "bml", "boosting"):
+        del document["components"]  # These grow their mixtures from one Gaussian.
+    if isinstance(document["topology"], list):
+        document["topology"] = {"transitions": document["topology"]}
+    if is_warm:
+        document = {key: value for key, value in document.items() if key not in _KEPT_BY_WARM_START}
+    spelling = {key: name for name, key in _RECIPE_KEYS.items()}
+    return _validated(Recipe, document | {"steps": schedule.steps()}, spelling)
+
+
+def recipe_of_spec(spec: str | Mapping[str, Any]) -> Recipe:
+    try:
+        return _validated(Recipe, {"preset": spec} if isinstance(spec, str) else _plain(spec), {})
+    except InvalidInput as error:
+        raise InvalidInput(f"recipe: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _validated(schema: type[Schema], document: object, spelling: Mapping[str, str]) -> Schema:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(spelling.get(str(step), str(step)) for step in fault["loc"])
+        reason = fault["msg"].removeprefix("Value error, ")
+        raise InvalidInput(f"{place}: {reason}" if place else reason) from None

@@ -1,0 +1,190 @@
+"""One hidden Markov model as an estimator."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trellis_hmm.core.arrays import Floats, Ints, Values
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
+from trellis_hmm.core.estimators.inputs import read_list_or_stack
+from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_of, read_only
+from trellis_hmm.core.estimators.recipes import Trainer
+from trellis_hmm.core.formats.checks import check_hmm
+from trellis_hmm.core.inference.decoding import align
+from trellis_hmm.core.inference.inputs import prepare
+from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors
+from trellis_hmm.core.inference.sampling import draw
+from trellis_hmm.core.limits import UNLIMITED
+from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
+from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.model import UNLABELLED, Model
+from trellis_hmm.core.threads import parallel_map
+
+
+class HMM(Estimator):
+    """An HMM over frames (Gaussian mixtures) or over symbols (tables), as the data decides.
+
+    `X` is a list of sequences, or one stacked array with optional `lengths`. What comes back
+    for each frame has the same form: a list of arrays, or one stacked array.
+    """
+
+    def __init__(
+        self,
+        n_states: int = 5,
+        *,
+        n_mix: int = 1,
+        covariance_type: Literal["diag", "full"] = "diag",
+        topology: str | ArrayLike | Mapping[str, ArrayLike] = "ergodic",
+        trainer: Trainer = "bw",
+        n_iter: int = 100,
+        tol: float = 1e-4,
+        n_init: int = 1,
+        n_symbols: int | None = None,
+        pseudo_count: float = 0.0,
+        recipe: str | Mapping[str, Any] | None = None,
+        warm_start: bool = False,
+        random_state: Seed = 0,
+    ) -> None:
+        self.n_states = n_states
+        self.n_mix = n_mix
+        self.covariance_type = covariance_type
+        self.topology = topology
+        self.trainer = trainer
+        self.n_iter = n_iter
+        self.tol = tol
+        self.n_init = n_init
+        self.n_symbols = n_symbols
+        self.pseudo_count = pseudo_count
+        self.recipe = recipe
+        self.warm_start = warm_start
+        self.random_state = random_state
+
+    @classmethod
+    def from_parameters(
+        cls,
+        startprob: ArrayLike,
+        transmat: ArrayLike,
+        *,
+        means: ArrayLike | None = None,
+        covars: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        emissionprob: ArrayLike | None = None,
+    ) -> Self:
+        """A fitted HMM from `means` and `covars` (and `weights`), or from `emissionprob`."""
+        emissions: Emissions
+        if emissionprob is None and means is not None and covars is not None:
+            emissions = mixtures_of(means, covars, weights)
+        elif emissionprob is not None and means is None and covars is None and weights is None:
+            emissions = SymbolTables(np.atleast_2d(floats(emissionprob, "emissionprob")))
+        else:
+            raise InvalidInput("give either means and covars, or emissionprob")
+        hmm = Hmm(Chain(floats(startprob, "startprob"), floats(transmat, "transmat")), emissions)
+        check_hmm(hmm, "the parameters", UNLIMITED)
+        return cls._around(Model({UNLABELLED: hmm}, {UNLABELLED: 1.0}), {})
+
+    def fit(
+        self, X: Any, lengths: ArrayLike | None = None, *, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """`sample_weight` has one value for each sequence."""
+        data = read_list_or_stack(X, lengths, as_discrete=self._trains_on_symbols())
+        self._train(data.examples, sample_weight)
+        return self
+
+    def score(self, X: Any, lengths: ArrayLike | None = None) -> float:
+        """The total log-likelihood, in nats."""
+        return float(self.score_sequences(X, lengths).sum())
+
+    def score_sequences(self, X: Any, lengths: ArrayLike | None = None) -> Floats:
+        """The log-likelihood of each sequence; -inf where no path fits."""
+        return log_likelihoods(self._hmm, self._read(X, lengths)[0])
+
+    def decode(self, X: Any, lengths: ArrayLike | None = None) -> tuple[float, Any]:
+        """The best paths' total log-probability, and their states; -1 where no path fits."""
+        sequences, is_stacked = self._read(X, lengths)
+        states, log_probabilities = align(self._hmm, sequences)
+        paths = states if is_stacked else np.split(states, np.cumsum(sequences.lengths)[:-1])
+        return float(log_probabilities.sum()), paths
+
+    def predict(self, X: Any, lengths: ArrayLike | None = None) -> Any:
+        """Each frame's state on the best path."""
+        return self.decode(X, lengths)[1]
+
+    def predict_proba(self, X: Any, lengths: ArrayLike | None = None) -> Any:
+        """Frames × states: each state's posterior probability; all 0 where no path fits."""
+        (sequences, is_stacked), hmm = self._read(X, lengths), self._hmm
+        tables = parallel_map(lambda values: posteriors(hmm, values), list(sequences))
+        return np.concatenate(tables) if is_stacked else tables
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Values, Ints]:
+        """One sequence of `n_samples` frames or symbols, and its states. An exit may end it."""
+        values, states = draw(self._hmm, n_samples, np.random.default_rng(seed_of(random_state)))
+        return values, states
+
+    def aic(self, X: Any, lengths: ArrayLike | None = None) -> float:
+        """Akaike's information criterion; lower is better."""
+        return 2 * self._hmm.n_parameters - 2 * self.score(X, lengths)
+
+    def bic(self, X: Any, lengths: ArrayLike | None = None) -> float:
+        """The Bayesian information criterion; lower is better."""
+        sequences, hmm = self._read(X, lengths)[0], self._hmm
+        total = float(log_likelihoods(hmm, sequences).sum())
+        return hmm.n_parameters * math.log(sequences.n_frames) - 2 * total
+
+    @property
+    def startprob_(self) -> Floats:
+        return read_only(self._hmm.chain.start)
+
+    @property
+    def transmat_(self) -> Floats:
+        return read_only(self._hmm.chain.transitions)
+
+    @property
+    def weights_(self) -> Floats:
+        """States × components. A state with fewer components ends in zeros."""
+        return by_state(self._mixtures, self._mixtures.weights, padding=0)
+
+    @property
+    def means_(self) -> Floats:
+        """States × components × dimensions, without the middle axis if `n_mix` is 1."""
+        return self._per_gaussian(self._mixtures.means)
+
+    @property
+    def covars_(self) -> Floats:
+        """Variances in the shape of `means_`, or full matrices with one more axis."""
+        return self._per_gaussian(self._mixtures.covariances)
+
+    @property
+    def emissionprob_(self) -> Floats:
+        """States × symbols."""
+        if not isinstance(emissions := self._hmm.emissions, SymbolTables):
+            raise AttributeError("this HMM emits frames, so it has no emissionprob_")
+        return read_only(emissions.probabilities)
+
+    @classmethod
+    def _around(cls, model: Model, card: dict[str, Any]) -> Self:
+        if len(model.classes) > 1:
+            raise InvalidInput(f"the model has {len(model.classes)} labels; use HMMClassifier.load")
+        return super()._around(model, card)
+
+    @property
+    def _hmm(self) -> Hmm:
+        return next(iter(self._fitted().classes.values()))
+
+    @property
+    def _mixtures(self) -> GaussianMixtures:
+        if not isinstance(emissions := self._hmm.emissions, GaussianMixtures):
+            raise AttributeError("this HMM emits symbols, so it has emissionprob_ and no Gaussians")
+        return emissions
+
+    def _per_gaussian(self, values: Floats) -> Floats:
+        table = by_state(self._mixtures, values, padding=None)
+        return table[:, 0] if table.shape[1] == self.n_mix == 1 else table
+
+    def _read(self, X: Any, lengths: ArrayLike | None) -> tuple[Sequences, bool]:
+        examples, is_stacked = read_list_or_stack(X, lengths, as_discrete=self._takes_symbols())
+        return Sequences.pack(prepare(self._model, e).values for e in examples), is_stacked
