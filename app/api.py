@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from trellis_hmm.app.http import openapi
 from trellis_hmm.app.http.layers import install_layers
 from trellis_hmm.app.http.problems import install_handlers
+from trellis_hmm.app.oip import routes as open_inference
 from trellis_hmm.app.routes import (
     datasets,
     emotion,
@@ -53,6 +54,7 @@ def create_app(service: Service) -> FastAPI:
         models,
         exchange,
         health,
+        open_inference,
     ):
         app.include_router(resource.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)

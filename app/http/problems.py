@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from trellis_hmm.app.http.faults import describe_parameter_faults
+from trellis_hmm.app.http.permissions import is_health_check
 from trellis_hmm.core import errors
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,14 @@ class Forbidden(errors.TrellisError):
     """A request that its key, or the place it comes from, does not allow."""
 
 
+class Stalled(errors.TrellisError):
+    """A body that stopped coming."""
+
+
+class Overloaded(errors.Unavailable):
+    """A request that was turned away before any of it was done."""
+
+
 class Problem(BaseModel):
     type: str = Field(description="Always about:blank: the status says what kind it is.")
     title: str
@@ -45,6 +54,7 @@ _STATUSES: dict[type[Exception], int] = {
     Unauthorized: 401,
     Forbidden: 403,
     errors.NotFound: 404,
+    Stalled: 408,
     errors.Conflict: 409,
     errors.TooLarge: 413,
     UnsupportedBody: 415,
@@ -67,14 +77,15 @@ def answer_error(request: HTTPConnection, error: Exception) -> Response:
     status, detail = _explain(request, error)
     headers: Mapping[str, str] | None = getattr(error, "headers", None)
     if status == 503:
-        if request.scope["path"] != "/readyz":  # which is polled, and whose caller reports it
+        # These two come in floods, and whoever gets them reports them.
+        if not (is_health_check(request.scope["path"]) or isinstance(error, Overloaded)):
             log.warning("%s", detail)
         headers = {"Retry-After": "2"}
     if status == 401:
         headers = {"WWW-Authenticate": "Bearer"}
     detail = detail.encode(errors="backslashreplace").decode()
     if request.scope["path"].split("/")[1:2] == ["v2"]:  # as the Open Inference Protocol has it
-        return JSONResponse({"error": detail}, status, headers)
+        return JSONResponse({"error": detail}, 400 if status == 422 else status, headers)
     problem = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
