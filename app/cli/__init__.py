@@ -7,6 +7,7 @@ import typer
 
 from trellis_hmm.app.cli.keys import keys
 from trellis_hmm.app.cli.local import DataDir
+from trellis_hmm.app.cli.remote import commands as remote_commands
 from trellis_hmm.core.errors import TrellisError
 
 cli = typer.Typer(
@@ -16,6 +17,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 
+cli.add_typer(remote_commands)
 cli.add_typer(keys, name="keys")
 
 

@@ -1,0 +1,9 @@
+"""The commands that talk to a server, through the Python client."""
+
+import typer
+
+from trellis_hmm.app.cli.remote import datasets, demo, inference, jobs, models
+
+commands = typer.Typer()
+for module in (demo, datasets, jobs, inference, models):
+    commands.add_typer(module.commands)

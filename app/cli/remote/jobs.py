@@ -1,0 +1,195 @@
+"""`train`, `evaluate` and `jobs`."""
+
+import shlex
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from trellis_hmm.app.cli.remote import recipes, results
+from trellis_hmm.app.cli.remote.session import AsJson, Key, Url, connected
+from trellis_hmm.app.cli.remote.terminal import (
+    Json,
+    facts,
+    local_time,
+    say,
+    show,
+    table,
+    tell,
+    working,
+)
+from trellis_hmm.core.errors import Unavailable
+
+if TYPE_CHECKING:
+    from trellis_hmm.app.client import Client
+
+commands = typer.Typer()
+
+INTERRUPTED = 130
+
+Split = Annotated[str | None, typer.Option(help="Use only the sequences in this split.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return at once.")]
+
+
+@commands.command()
+def train(
+    dataset: Annotated[str, typer.Argument(metavar="DATASET")],
+    name: Annotated[
+        str | None, typer.Option(help="The model that gets a new version. [default: DATASET]")
+    ] = None,
+    recipe: Annotated[str, typer.Option("--recipe", "-r", help=recipes.HELP)] = "bw",
+    split: Split = None,
+    base: Annotated[str | None, typer.Option(metavar="MODEL", help="Continue from this.")] = None,
+    seed: Seed = 0,
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """Train a model on a data set, and register it."""
+    with connected(url, key) as client:
+        spec = recipes.read_recipe(recipe)
+        job = client.train(name or dataset, dataset, spec, split=split, base=base, seed=seed)
+        if no_wait:
+            show(job, as_json, _show_id)
+        else:
+            follow(client, job, as_json, url)
+
+
+@commands.command()
+def evaluate(
+    dataset: Annotated[str, typer.Argument(metavar="DATASET")],
+    recipe: Annotated[
+        list[str] | None,
+        typer.Option("--recipe", "-r", help=f"{recipes.HELP} Repeat to compare. [default: bw]"),
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="MODEL", help="Test this, not a recipe.")
+    ] = None,
+    protocol: Annotated[
+        Literal["speakers", "random", "split"] | None,
+        typer.Option(help="How to divide the data. [default: as the data set allows]"),
+    ] = None,
+    folds: Annotated[int | None, typer.Option(help="For the speakers protocol.")] = None,
+    train_fraction: Annotated[float | None, typer.Option(help="For the random protocol.")] = None,
+    repeats: Annotated[int | None, typer.Option(help="For the random protocol.")] = None,
+    per_speaker: Annotated[
+        bool, typer.Option("--per-speaker", help="Judge each clip against its speaker's others.")
+    ] = False,
+    split: Split = None,
+    seed: Seed = 0,
+    no_wait: NoWait = False,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """Compare recipes on held-out data, or test a model."""
+    given = {"kind": protocol, "folds": folds, "train_fraction": train_fraction, "repeats": repeats}
+    division: Json = {name: value for name, value in given.items() if value is not None}
+    if model is not None and (recipe or division):
+        raise typer.BadParameter("--model takes neither a recipe nor a protocol; use --split")
+    options = {"split": split, "seed": seed, "per_speaker": per_speaker}
+    with connected(url, key) as client:
+        if model is not None:
+            job = client.evaluate(dataset, model=model, **options)
+        else:
+            specs = [recipes.read_recipe(text) for text in recipe or ["bw"]]
+            division["kind"] = protocol or _best_protocol(client.dataset(dataset), division, split)
+            job = client.evaluate(dataset, specs, protocol=division, **options)
+        if no_wait:
+            show(job, as_json, _show_id)
+        else:
+            follow(client, job, as_json, url)
+
+
+@commands.command()
+def jobs(
+    job_id: Annotated[str | None, typer.Argument(metavar="[JOB]")] = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Follow the job to its result.")] = False,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Cancel the job.")] = False,
+    state: Annotated[
+        Literal["queued", "running", "succeeded", "failed", "cancelled"] | None,
+        typer.Option(help="List only these."),
+    ] = None,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, help="List this many.")] = 20,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """List the newest jobs; show, follow or cancel one."""
+    if (wait and cancel) or ((wait or cancel) and job_id is None):
+        raise typer.BadParameter("give a job's id, and one of --wait and --cancel")
+    with connected(url, key) as client:
+        if job_id is None:
+            show(list(islice(client.jobs(state=state), limit)), as_json, _show_jobs)
+        elif wait:
+            follow(client, client.job(job_id), as_json, url)
+        else:
+            show(client.cancel(job_id) if cancel else client.job(job_id), as_json, _show_job)
+
+
+def follow(client: "Client", job: Json, as_json: bool, url: str | None) -> None:
+    """Wait for the job and show its result. Leaving early does not stop it."""
+    command = f"trellis-hmm jobs {job['id']}" + (f" --url {shlex.quote(client.url)}" if url else "")
+    try:
+        with working() as progress:
+            result = client.wait(job, progress=progress)
+    except KeyboardInterrupt:
+        tell(f"The {job['kind']} goes on in the server.")
+        tell(f"  Follow it:  {command} --wait")
+        tell(f"  Cancel it:  {command} --cancel")
+        raise typer.Exit(INTERRUPTED) from None
+    except Unavailable:
+        tell(f"The job is not lost. When the server is back: {command} --wait")
+        raise
+    show(result, as_json, results.BY_KIND[job["kind"]])
+
+
+def _best_protocol(dataset: Json, options: Json, split: str | None) -> str:
+    if options:
+        return "speakers" if "folds" in options else "random"
+    if split is None and {"train", "test"} <= set(dataset["splits"]):
+        return "split"
+    speakers = dataset["speakers"]
+    has_speakers = len(speakers) > 1 and sum(speakers.values()) == dataset["n_sequences"]
+    return "speakers" if has_speakers else "random"
+
+
+def _show_id(job: Json) -> None:
+    say(job["id"])
+
+
+def _show_jobs(jobs: list[Json]) -> None:
+    table(
+        ["job", "kind", "of", "state", "created"],
+        ([j["id"], j["kind"], _subject(j), _state(j), local_time(j["created_at"])] for j in jobs),
+        "There are no such jobs.",
+    )
+
+
+def _show_job(job: Json) -> None:
+    facts(
+        {
+            "job": job["id"],
+            "kind": job["kind"],
+            "of": _subject(job),
+            "state": _state(job),
+            "stage": job["stage"],
+            "error": job["error"],
+            "created": local_time(job["created_at"]),
+            "finished": local_time(job["finished_at"]),
+        }
+    )
+    if job["result"]:
+        say()
+        results.BY_KIND[job["kind"]](job["result"])
+
+
+def _subject(job: Json) -> str:
+    request = job["request"]
+    return str(request.get("name") or request.get("model") or request.get("dataset") or "")
+
+
+def _state(job: Json) -> str:
+    return f"running, {job['progress']:.0%}" if job["state"] == "running" else str(job["state"])

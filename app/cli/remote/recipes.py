@@ -1,0 +1,25 @@
+"""Reads the `--recipe` option."""
+
+import json
+from pathlib import Path
+
+from trellis_hmm.app.cli.remote.terminal import Json
+from trellis_hmm.core.errors import InvalidInput
+
+HELP = "A preset's name, a .json file, or JSON."
+
+
+def read_recipe(text: str) -> str | Json:
+    is_inline = text.lstrip().startswith("{")
+    if not (is_inline or text.lower().endswith(".json") or "/" in text):
+        return text
+    where = "--recipe" if is_inline else text
+    try:
+        recipe = json.loads(text if is_inline else Path(text).read_bytes())
+    except OSError as error:
+        raise InvalidInput(f"cannot read {text}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InvalidInput(f"{where} is not valid JSON: {error}") from None
+    if not isinstance(recipe, dict):
+        raise InvalidInput(f"{where} must hold one JSON object")
+    return recipe

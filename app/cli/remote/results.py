@@ -1,0 +1,89 @@
+"""The results of jobs, for people."""
+
+from collections.abc import Callable
+
+from trellis_hmm.app.cli.remote.terminal import Json, say, table, warn
+from trellis_hmm.core.wording import counted
+
+_MOST_LABELS_IN_A_MATRIX = 16
+
+
+def show_training(result: Json) -> None:
+    warn(result["warnings"])
+    say(f"Trained {result['model']} in {result['seconds']:.1f} s.")
+
+
+def show_evaluation(evaluation: Json) -> None:
+    results = evaluation["results"]
+    warn([*evaluation["warnings"], *(text for result in results for text in result["warnings"])])
+    table(
+        ["model" if evaluation["protocol"] is None else "recipe", "accuracy", "UAR", "parameters"],
+        (
+            [
+                result["recipe"],
+                _with_interval(result, "accuracy"),
+                _with_interval(result, "uar"),
+                f"{result['size']['n_parameters']:,.0f}",
+            ]
+            for result in results
+        ),
+    )
+    say(
+        f"{counted(evaluation['n_sequences'], 'sequence')}, {_protocol(evaluation['protocol'])}. "
+        f"The 95% intervals resample {evaluation['resampled']}."
+    )
+    if evaluation["comparisons"]:
+        say()
+    for comparison in evaluation["comparisons"]:
+        say(comparison["verdict"])
+    if len(results) == 1:
+        _show_confusion(results[0]["confusion"])
+
+
+def show_timeline(timeline: Json) -> None:
+    warn(timeline["warnings"])
+    table(
+        ["start", "end", "label", "probability"],
+        (
+            [f"{s['start']:.2f}", f"{s['end']:.2f}", s["label"], probability(s, s["label"])]
+            for s in timeline["segments"]
+        ),
+        "The recording holds nothing to label.",
+    )
+
+
+def probability(result: Json, label: str | None) -> str:
+    return "" if label is None else f"{result['probabilities'][label]:.1%}"
+
+
+BY_KIND: dict[str, Callable[[Json], None]] = {
+    "training": show_training,
+    "evaluation": show_evaluation,
+    "timeline": show_timeline,
+}
+
+
+def _with_interval(result: Json, measure: str) -> str:
+    low, high = result[f"{measure}_interval"]
+    return f"{result[measure]:6.1%} ({100 * low:.1f} to {100 * high:.1f})"
+
+
+def _protocol(protocol: Json | None) -> str:
+    match protocol:
+        case None:
+            return "tested on the model as it is"
+        case {"kind": "speakers"}:
+            return "each tested by a model that has not met its speaker"
+        case {"kind": "random", "repeats": repeats, "train_fraction": fraction}:
+            return f"{counted(repeats, 'random split')} with {fraction:.0%} for training"
+    return "divided by the data set's own train and test splits"
+
+
+def _show_confusion(confusion: dict[str, dict[str, int]]) -> None:
+    labels = list(dict.fromkeys(label for row in confusion.values() for label in row))
+    if len(labels) <= _MOST_LABELS_IN_A_MATRIX:
+        say()
+        table(
+            ["true \\ predicted", *labels],
+            ([true, *(row.get(label, 0) for label in labels)] for true, row in confusion.items()),
+        )

@@ -1,0 +1,185 @@
+"""The API as methods. Answers are the server's JSON, as dicts and lists."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from trellis_hmm.app.client.bodies import Progress, json_body
+from trellis_hmm.app.client.connection import Connection, document_of, segment
+from trellis_hmm.app.client.errors import JobFailed
+from trellis_hmm.app.client.files import StrPath
+from trellis_hmm.app.client.transfers import Inputs, Json, add, ask, bodies_of
+from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
+
+RecipeSpec = str | Mapping[str, Any]
+
+
+class Client:
+    """`url` defaults to TRELLIS_URL, then to http://127.0.0.1:8000; `key`, to TRELLIS_API_KEY.
+
+    `timeout` is how many seconds the server may stay silent in one request.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        key: str | None = None,
+        *,
+        timeout: float | None = 3600,
+        retries: int = 6,
+    ) -> None:
+        self._connection = Connection(url, key, timeout, retries)
+        self.url = self._connection.url
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def request(self, method: str, path: str, body: object = None, **query: Any) -> Any:
+        """Call any route that speaks JSON, such as `request("DELETE", "/v1/models/digits@1")`."""
+        if not path.startswith("/"):
+            raise InvalidInput(f"a path starts with /, unlike {path!r}")
+        content, once = None if body is None else json_body(body), method.upper() == "POST"
+        return document_of(self._connection.send(method, path, query, content, once=once))
+
+    def upload(
+        self,
+        dataset: str,
+        inputs: Inputs,
+        *,
+        label: str | None = None,
+        speaker: str | None = None,
+        split: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        """Add to a data set, which is created if need be. Returns `{added, warnings}`."""
+        bodies = bodies_of(inputs, _given(label=label, speaker=speaker, split=split), progress)
+        try:
+            self.dataset(dataset)
+        except NotFound:
+            with suppress(Conflict):
+                self.request("POST", "/v1/datasets", {"name": dataset})
+        return add(self._connection, f"/v1/datasets/{segment(dataset)}", bodies)
+
+    def datasets(self) -> Iterator[Json]:
+        return self._list("/v1/datasets")
+
+    def dataset(self, name: str) -> Json:
+        return self._get(f"/v1/datasets/{segment(name)}")
+
+    def train(self, name: str, dataset: str, recipe: RecipeSpec = "bw", **options: Any) -> Json:
+        """Start a training and return its job. The options are `split`, `base` and `seed`."""
+        return self._submit("trainings", name=name, dataset=dataset, recipe=recipe, **options)
+
+    def evaluate(
+        self, dataset: str, recipes: Sequence[RecipeSpec] | None = None, **options: Any
+    ) -> Json:
+        """Start an evaluation of `recipes` under a `protocol`, or of a `model`; return its job."""
+        return self._submit("evaluations", dataset=dataset, recipes=recipes, **options)
+
+    def wait(
+        self,
+        job: str | Mapping[str, Any],
+        *,
+        timeout: float | None = None,
+        progress: Callable[[Json], object] | None = None,
+    ) -> Json:
+        """The job's result. `progress` is given the job twice a second while it runs."""
+        job_id = job if isinstance(job, str) else job["id"]
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        while True:
+            seconds = min(0.5 if progress else 10, max(deadline - time.monotonic(), 0))
+            now = self._get(f"/v1/jobs/{segment(job_id)}", wait=seconds)
+            if progress:
+                progress(now)
+            if now["state"] == "succeeded":
+                return dict(now["result"])
+            if now["state"] in ("failed", "cancelled"):
+                raise JobFailed(now)
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"job {job_id} is still {now['state']} after {timeout:g} s")
+
+    def jobs(self, *, state: str | None = None, kind: str | None = None) -> Iterator[Json]:
+        return self._list("/v1/jobs", state=state, kind=kind)
+
+    def job(self, job_id: str) -> Json:
+        return self._get(f"/v1/jobs/{segment(job_id)}")
+
+    def cancel(self, job_id: str) -> Json:
+        return dict(self.request("POST", f"/v1/jobs/{segment(job_id)}/cancel"))
+
+    def models(self, *, search: str | None = None, tag: str | None = None) -> Iterator[Json]:
+        return self._list("/v1/models", search=search, tag=tag)
+
+    def model(self, ref: str) -> Json:
+        return self._get(f"/v1/models/{segment(ref)}")
+
+    def set_alias(self, ref: str, alias: str) -> Json:
+        """Point `name@alias` at the version that `ref` means now."""
+        version = self.model(ref)
+        path = f"/v1/models/{version['name']}/aliases/{segment(alias)}"
+        return dict(self.request("PUT", path, {"version": version["version"]}))
+
+    def export_model(self, ref: str, path: StrPath, *, format: str = "bundle") -> str:
+        """Write a version to `path`, as a bundle or as `htk`, and return its exact ref."""
+        route = f"/v1/models/{segment(ref)}/export"
+        response = self._connection.send("GET", route, {"format": format})
+        Path(path).write_bytes(response.content)
+        return str(response.headers["Trellis-Model"])
+
+    def import_model(self, name: str, source: StrPath | Sequence[StrPath] | Json) -> Json:
+        """Register a bundle, HTK model files or parameters. Returns `{model, warnings}`."""
+        is_json = isinstance(source, dict)
+        body = json_body(source) if is_json else bodies_of(source, {}, None, whole=True)[0]
+        route = f"/v1/models/{segment(name)}/versions"
+        return dict(document_of(self._connection.send("POST", route, body=body, once=True)))
+
+    def classify(self, ref: str, inputs: Inputs, **options: Any) -> Json:
+        return self.infer(ref, "classify", inputs, **options)
+
+    def emotion(self, inputs: Inputs, **options: Any) -> Json:
+        """Classify speech with the server's default model, or with `model=`."""
+        return self._ask("/v1/emotion", inputs, **options)
+
+    def infer(self, ref: str, task: str, inputs: Inputs, **options: Any) -> Json:
+        """Any question to a model: `score`, `decode`, and so on, with that route's options."""
+        return self._ask(f"/v1/models/{segment(ref)}/{segment(task)}", inputs, **options)
+
+    def timeline(
+        self, recording: StrPath, *, progress: Progress | None = None, **options: Any
+    ) -> Json:
+        """Start a job that labels a recording stretch by stretch. `model=` replaces the default."""
+        [body] = bodies_of(recording, {}, progress, whole=True)
+        response = self._connection.send("POST", "/v1/timelines", options, body, once=True)
+        return dict(document_of(response))
+
+    def _ask(
+        self, path: str, inputs: Inputs, progress: Progress | None = None, **query: Any
+    ) -> Json:
+        whole = bool(query.get("per_speaker"))  # A voice is judged against all of its clips.
+        bodies = bodies_of(inputs, {}, progress, keep_paths=True, whole=whole)
+        return ask(self._connection, path, query, bodies)
+
+    def _submit(self, route: str, **fields: Any) -> Json:
+        return dict(self.request("POST", f"/v1/{route}", _given(**fields)))
+
+    def _get(self, path: str, **query: Any) -> Json:
+        return dict(self.request("GET", path, **query))
+
+    def _list(self, path: str, **query: Any) -> Iterator[Json]:
+        page = self._get(path, **query)
+        yield from page["items"]
+        while page["next"]:
+            page = self._get(f"{path}?{page['next'].partition('?')[2]}")
+            yield from page["items"]
+
+
+def _given(**values: Any) -> Json:
+    return {name: value for name, value in values.items() if value is not None}
