@@ -17,6 +17,7 @@ from trellis_hmm.app.api import create_app
 from trellis_hmm.app.http.access import is_loopback
 from trellis_hmm.app.service import Service
 from trellis_hmm.core.errors import InvalidInput, Unavailable
+from trellis_hmm.core.registry.models.starter import install_starter
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings, read_settings
 from trellis_hmm.core.threads import set_threads
@@ -26,14 +27,13 @@ from trellis_hmm.worker.supervisor import supervising
 
 log = logging.getLogger(__name__)
 
-_SECONDS_TO_FINISH_REQUESTS = 3
-
 
 def run_server(
     host: str, port: int, data_dir: Path | None, *, with_worker: bool, allow_keyless: bool
 ) -> None:
     service = _open_service(read_settings(data_dir=data_dir, allow_keyless=allow_keyless or None))
     secure(service.registry, host)
+    install_starter(service.registry.versions)
     with (
         _listen(host, port) as listener,
         _until_stopped(),
@@ -73,7 +73,8 @@ class _Server(uvicorn.Server):
         config = uvicorn.Config(
             create_app(service),
             log_config=None,
-            timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
+            access_log=False,
+            timeout_graceful_shutdown=service.registry.settings.shutdown_seconds,
             timeout_keep_alive=75,  # longer than clients and proxies keep an idle connection
         )
         super().__init__(config)
@@ -104,7 +105,7 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
         listener.bind((host, port))
-        listener.listen()
+        listener.listen(socket.SOMAXCONN)
     except OSError as error:
         listener.close()
         raise Unavailable(

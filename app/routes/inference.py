@@ -15,7 +15,6 @@ from trellis_hmm.app.inputs import Sequences
 from trellis_hmm.app.routes.models import Ref
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.errors import NotFound
 from trellis_hmm.core.formats.uploads import read_uploads
 from trellis_hmm.core.inference import answers
 from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores
@@ -52,6 +51,13 @@ SAMPLE_REQUEST = Accepts(SampleRequest)
 
 Input = Annotated[Sequences | Files, Depends(INPUT)]
 TableFormat = Literal["json", "csv"]
+PerSpeaker = Annotated[
+    bool,
+    Query(
+        description="Judge each clip against the others of its speaker; those that name none are "
+        "one voice. Needs four clips or more of each, in a mix of labels."
+    ),
+]
 
 
 @router.post("/models/{ref}/score", response_model=Answer[Scores], openapi_extra=INPUT.openapi)
@@ -67,27 +73,14 @@ def score(ref: Ref, body: Input, registry: RegistryDep) -> Response:
     openapi_extra=INPUT.openapi,
 )
 def classify(
-    ref: Ref, body: Input, registry: RegistryDep, format: TableFormat = "json"
-) -> Response:
-    """The most probable label, and the probability of each."""
-    return _classify(registry.versions.load(ref), body, registry, format)
-
-
-@router.post(
-    "/emotion",
-    response_model=Answer[Classification],
-    responses=also_answers("text/csv"),
-    openapi_extra=INPUT.openapi,
-)
-def recognise_emotion(
+    ref: Ref,
     body: Input,
     registry: RegistryDep,
-    model: Annotated[str | None, Query(description="A ref, in place of the default.")] = None,
+    per_speaker: PerSpeaker = False,
     format: TableFormat = "json",
 ) -> Response:
-    """Classify speech with the default emotion model."""
-    loaded = registry.versions.load(model) if model else _default_emotion_model(registry)
-    return _classify(loaded, body, registry, format)
+    """The most probable label, and the probability of each."""
+    return answer_classification(registry.versions.load(ref), body, registry, per_speaker, format)
 
 
 @router.post(
@@ -132,21 +125,14 @@ def sample(
     return _json(Answer(model=exact, results=samples))
 
 
-def _default_emotion_model(registry: Registry) -> Loaded:
-    ref = registry.settings.emotion_model
-    try:
-        return registry.versions.load(ref)
-    except NotFound as error:
-        raise NotFound(
-            f"the default emotion model is {ref}, but {error}. Pass ?model=REF, register a "
-            "model under that ref, or set TRELLIS_EMOTION_MODEL to another"
-        ) from None
-
-
-def _classify(
-    loaded: Loaded, body: Sequences | Files, registry: Registry, format: TableFormat
+def answer_classification(
+    loaded: Loaded,
+    body: Sequences | Files,
+    registry: Registry,
+    per_speaker: bool,
+    format: TableFormat,
 ) -> Response:
-    answer = _ask(answers.classify, loaded, body, registry)
+    answer = _ask(partial(answers.classify, per_speaker=per_speaker), loaded, body, registry)
     if format == "csv":
         table = renderings.as_csv(answer.results, loaded.model.labels)
         return download(table, "text/csv", answer.model, "csv")

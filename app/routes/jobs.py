@@ -37,7 +37,7 @@ def start_training(
     body: Annotated[TrainingRequest, Depends(TRAINING)], service: ServiceDep, response: Response
 ) -> Job:
     """Train on the data set as it is now, and register the result as a new version."""
-    return _accepted(service.registry.jobs.submit_training(body), service, response)
+    return accepted(service.registry.jobs.submit_training(body), service, response)
 
 
 @router.post("/evaluations", status_code=202, openapi_extra=EVALUATION.openapi)
@@ -45,7 +45,7 @@ def start_evaluation(
     body: Annotated[EvaluationRequest, Depends(EVALUATION)], service: ServiceDep, response: Response
 ) -> Job:
     """Compare recipes on the same splits, or test one registered model."""
-    return _accepted(service.registry.jobs.submit_evaluation(body), service, response)
+    return accepted(service.registry.jobs.submit_evaluation(body), service, response)
 
 
 @router.get("/jobs")
@@ -84,7 +84,7 @@ def cancel_job(id: str, registry: RegistryDep) -> Job:
     return registry.jobs.cancel(id)
 
 
-def _accepted(job: Job, service: Service, response: Response) -> Job:
+def accepted(job: Job, service: Service, response: Response) -> Job:
     service.broker.announce(job.id)
     response.headers["Location"] = f"/v1/jobs/{job.id}"
     return job

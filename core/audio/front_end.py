@@ -56,6 +56,11 @@ class FrontEnd(Options):
         """The sample rate that it works at."""
 
     @property
+    def n_static(self) -> int:
+        """How many columns come before any differences."""
+        return self.dimension
+
+    @property
     def n_pooled_rows(self) -> int:
         """How many rows at the top of its output describe the whole recording, not a frame."""
         return 0

@@ -63,7 +63,6 @@ class Mfcc(FrontEnd):
 
     @property
     def n_static(self) -> int:
-        """The columns before the differences."""
         return 1 + self.cepstra + (self.pitch != "none") + self.voicing
 
     @property

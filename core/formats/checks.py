@@ -142,7 +142,9 @@ def _check_audio_parts(model: Model) -> None:
     elif isinstance(front_end, Neural) or reduction:
         raise InvalidInput("a neural front end, its facts and a reduction come only together")
     if model.familiarity:
-        _check_standardiser(model.familiarity.profiles, 2 * dimension, "familiarity")
+        size = dimension + (front_end.n_static if front_end else 0)
+        _check_standardiser(model.familiarity.profiles, size, "familiarity")
+        _check_shape(model.familiarity.whitening, (size, size), "familiarity: whitening")
 
 
 def _check_back_end(model: Model, back_end: BackEnd, limits: Limits) -> None:

@@ -148,7 +148,7 @@ class _Reduction(_Part):
 
 class _Familiarity(_Part):
     profiles: _Standardiser
-    threshold: float = Field(gt=0)
+    whitening: Array
 
 
 class Manifest(_Part):
@@ -183,5 +183,5 @@ class Manifest(_Part):
             self.calibration,
             Reduction(reduction.centre, reduction.axes) if reduction else None,
             self.back_end.build() if self.back_end else None,
-            Familiarity(usual.profiles.build(), usual.threshold) if usual else None,
+            Familiarity(usual.profiles.build(), usual.whitening) if usual else None,
         )

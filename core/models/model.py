@@ -37,8 +37,8 @@ class Reduction:
 class Familiarity:
     """What the training recordings were like, to notice one that is not."""
 
-    profiles: Standardiser
-    threshold: float
+    profiles: Standardiser  # of the first columns' means, and all columns' log deviations
+    whitening: Floats  # (F, F); a usual profile comes out shorter than 1
 
 
 class Summary(BaseModel):

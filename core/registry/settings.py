@@ -7,6 +7,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.logs import LogFormat
 
 
 class Settings(BaseSettings):
@@ -26,9 +27,16 @@ class Settings(BaseSettings):
     concurrency: PositiveInt = 2
     lease_seconds: float = Field(30, ge=2, le=86_400)
     attempts: PositiveInt = 3
+    checkpoint_seconds: float = Field(3, ge=0, allow_inf_nan=False)
+    spread_seconds: float = Field(2, ge=0)
     emotion_model: str | None = None
     first_key: str | None = Field(None, repr=False)
     allow_keyless: bool = False
+    max_requests: PositiveInt = 128
+    max_streams: PositiveInt = 512
+    stall_seconds: float = Field(60, gt=0)
+    shutdown_seconds: PositiveInt = 5
+    log_format: LogFormat = "text"
     limits: Limits = DEFAULT_LIMITS
 
     @field_validator("data_dir")

@@ -70,9 +70,9 @@ def train(
         stretch = work.between(main_share, 1, "calibration")
         calibration = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings)
         model = replace(model, calibration=calibration)
-    if is_audio:
-        frames = observe(corpus.sequences, front_end, model.reduction).sequences
-        model = replace(model, familiarity=fit_familiarity(frames, corpus.entries))
+    if reader is not None:
+        frames = observe(corpus.sequences, reader, model.reduction).sequences
+        model = replace(model, familiarity=fit_familiarity(frames, corpus.entries, reader.n_static))
     report = training.report.model_copy(update={"seconds": time.perf_counter() - began})
     return Training(model, training.recipe, report)
 

@@ -23,6 +23,7 @@ class Provenance(BaseModel):
     """Recipe and history are kept as they were written, whatever later releases accept."""
 
     origin: Literal["trained", "imported"]
+    description: str | None = Field(None, description="What it is for, its data and its limits.")
     made_with: str = Field(
         default_factory=lambda: f"trellis-hmm {version('trellis-hmm')}",
         description="The release that made the model.",

@@ -60,6 +60,9 @@ class Versions:
         stored = self._locate(ref)
         return Loaded(stored.ref, self._cached_model(stored))
 
+    def exact_ref(self, ref: str) -> str:
+        return self._locate(ref).ref
+
     def card(self, ref: str) -> Card:
         return Card.model_validate(self._read(self._locate(ref)).card)
 
@@ -68,9 +71,15 @@ class Versions:
         stored = self._locate(ref)
         return stored.ref, self._blobs.read(stored.extent, f"model {stored.ref}")
 
-    def register(self, name: str, model: Model, card: Card) -> str:
+    def register(self, name: str, model: Model, card: Card, *, only_first: bool = False) -> str:
         with self.draft(model, card) as draft, self._database.writing() as session:
-            return self.insert(session, name, draft)
+            ref = self.insert(session, name, draft)  # From here on, the name is locked.
+            if (
+                only_first
+                and len(session.scalars(select(VersionRow.key).filter_by(name=name)).all()) > 1
+            ):
+                raise Conflict(f"model '{name}' already has a version")
+            return ref
 
     @contextmanager
     def draft(self, model: Model, card: Card) -> Iterator[Draft]:

@@ -1,0 +1,35 @@
+"""The emotion model that comes in the package, and which model answers by default."""
+
+from contextlib import suppress
+from importlib.resources import files
+
+from trellis_hmm.core.errors import Conflict, NotFound
+from trellis_hmm.core.formats.bundle import read_bundle
+from trellis_hmm.core.registry.models.card import Card
+from trellis_hmm.core.registry.models.versions import Loaded, Versions
+
+STARTER = "emotion-starter"
+STARTER_FILE = files("trellis_hmm.core") / "emotion-starter.trellis"
+
+
+def install_starter(versions: Versions) -> None:
+    """Register it, unless that name already has a version."""
+    with suppress(NotFound):
+        versions.exact_ref(STARTER)
+        return
+    model, card = read_bundle(STARTER_FILE.read_bytes(), "the starter model")
+    with suppress(Conflict):  # Another replica was quicker.
+        versions.register(STARTER, model, Card.model_validate(card), only_first=True)
+
+
+def default_emotion_model(versions: Versions, ref: str | None) -> Loaded:
+    """The model that `ref` names; without one, `emotion@default`, or else the starter."""
+    for candidate in [ref] if ref else ["emotion@default", STARTER]:
+        try:
+            return versions.load(candidate)
+        except NotFound as error:
+            reason = str(error)
+    raise NotFound(
+        f"there is no default emotion model, as {reason}. Pass ?model=REF, give a model named "
+        "'emotion' the alias 'default', or set TRELLIS_EMOTION_MODEL to a ref"
+    )
