@@ -4,12 +4,12 @@ import hashlib
 from pathlib import Path
 from typing import IO
 
-from sqlalchemy import select, update
+from sqlalchemy import delete, select, update
 
 from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.database import Database
-from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobRow
+from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobRow, PartRow
 
 _CHUNK_BYTES = 2**23
 _JOBS_AT_ONCE = 100
@@ -58,6 +58,7 @@ class JobFiles:
             self.clear(job_id)
         with self._database.writing() as session:
             session.execute(update(JobRow).where(JobRow.id.in_(job_ids)).values(is_cleared=True))
+            session.execute(delete(PartRow).where(PartRow.job_id.in_(job_ids)))
 
 
 def _recording_of(job_id: str) -> str:

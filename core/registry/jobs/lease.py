@@ -1,58 +1,27 @@
-"""One attempt at a job. Every write is fenced, so a superseded attempt changes nothing."""
+"""What a worker holds while it runs a job, or one part of a job."""
 
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from uuid import uuid4
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, case, delete, update
 from sqlalchemy.orm import Session
 
-from trellis_hmm.core.errors import TrellisError, Unavailable
-from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.registry.jobs import transitions
+from trellis_hmm.core.registry.jobs.claim import Claim
+from trellis_hmm.core.registry.jobs.rounds import Assignment, Round, is_wanted
 from trellis_hmm.core.registry.storage.database import Database
-from trellis_hmm.core.registry.storage.tables import Document, JobRow, now
+from trellis_hmm.core.registry.storage.tables import Document, JobRow, PartRow, now
 
-log = logging.getLogger(__name__)
-
-_HEARTBEAT_SECONDS = 0.4
+_NEARLY_DONE = 0.99
 
 
-class LeaseLost(BaseException):
-    """The job was cancelled or given to another worker. No `except Exception` may hold this up."""
-
-
-class Lease:
-    def __init__(self, database: Database, row: JobRow, attempts: int) -> None:
-        self.job_id = row.id
-        self.attempt = row.attempt
-        self.kind = row.kind
-        self.request = row.request
-        self.last_sequence_key = row.last_sequence_key
-        self.recording_digest = row.recording_digest
-        self.monitor = Monitor(self._listen)
-        self._database = database
-        self._attempts = attempts
-        self._progress = 0.0
-        self._stage = ""
-        self._is_lost = False
-
-    @contextmanager
-    def working(self) -> Iterator[None]:
-        """Keep the heartbeat going, and record on the job any failure of the work inside."""
-        done = threading.Event()
-        heartbeat = threading.Thread(target=self._beat, args=[done], name="heartbeat", daemon=True)
-        heartbeat.start()
-        try:
-            with suppress(LeaseLost):
-                try:
-                    yield
-                except Exception as error:
-                    self._record(error)
-        finally:
-            done.set()
-            heartbeat.join()
+class Lease(Claim[JobRow]):
+    def __init__(
+        self, database: Database, job: JobRow, last_part: PartRow | None, attempts: int
+    ) -> None:
+        super().__init__(database, job, job, attempts)
+        self.last_round = Assignment.model_validate(last_part.assignment) if last_part else None
 
     @contextmanager
     def finishing(self) -> Iterator[tuple[Session, Document]]:
@@ -63,43 +32,69 @@ class Lease:
             row.result = result
             transitions.succeed(row)
 
-    @contextmanager
-    def _fenced(self) -> Iterator[tuple[Session, JobRow]]:
-        mine = select(JobRow).where(transitions.held(self.job_id, self.attempt))
-        with self._database.writing() as session:
-            row = session.scalar(mine.with_for_update())
-            if row is None:
-                self._is_lost = True
-                raise LeaseLost
-            yield session, row
+    def hand_out(self, assignments: Sequence[Assignment]) -> Round:
+        """Give up the job until these parts are done. The caller sends the messages."""
+        parts = [
+            PartRow(
+                id=str(uuid4()),
+                job_id=self.job_id,
+                assignment=assignment.model_dump(mode="json"),
+                announced_at=now(),
+            )
+            for assignment in assignments
+        ]
+        with self._fenced() as (session, row):
+            self._show_progress(row)
+            row.worker, row.announced_at = None, now()
+            session.execute(delete(PartRow).filter_by(job_id=self.job_id))
+            session.add_all(parts)
+        return Round(self.job_id, [part.id for part in parts])
 
-    def _listen(self, fraction: float, stage: str) -> None:
-        if self._is_lost:
-            raise LeaseLost
-        if fraction >= self._progress:  # threads report out of order
-            self._progress, self._stage = min(fraction, 1.0), stage
-
-    def _beat(self, done: threading.Event) -> None:
-        while not done.wait(_HEARTBEAT_SECONDS):
-            try:
-                with self._fenced() as (_, row):
-                    row.heartbeat_at, row.progress = now(), self._progress
-                    row.stage = transitions.storable(self._stage) or None
-            except LeaseLost:
-                return
-            except Unavailable as error:
-                log.warning("job %s missed a heartbeat: %s", self.job_id, error)
-
-    def _record(self, error: Exception) -> None:
-        if isinstance(error, TrellisError):
-            cause = str(error)
-        elif isinstance(error, MemoryError):
-            cause = f"the worker ran out of memory. {error}".strip()
-        else:
-            log.error("job %s failed", self.job_id, exc_info=error)
-            cause = f"an internal error, logged by the worker: {type(error).__name__}: {error}"
+    def _write_heartbeat(self) -> None:
         with self._fenced() as (_, row):
-            if isinstance(error, Unavailable):
-                transitions.retry_or_fail(row, cause, self._attempts)
-            else:
-                transitions.fail(row, cause)
+            row.heartbeat_at = now()
+            self._show_progress(row)
+
+    def _show_progress(self, row: JobRow) -> None:
+        row.progress = max(row.progress, self._progress)
+        row.stage = transitions.storable(self._stage) or None
+
+
+class PartLease(Claim[PartRow]):
+    """A part's own progress is how far it has moved the job's."""
+
+    def __init__(self, database: Database, job: JobRow, part: PartRow, attempts: int) -> None:
+        super().__init__(database, job, part, attempts)
+        self.assignment = Assignment.model_validate(part.assignment)
+        self._origin: float | None = None
+
+    def begin(self) -> None:
+        """Progress up to now only retraced what the job had done already."""
+        self._origin = self._progress
+
+    def succeed(self) -> None:
+        self._write_heartbeat()
+        with self._fenced() as (_, row):
+            transitions.succeed(row)
+
+    def _fence(self) -> ColumnElement[bool]:
+        return super()._fence() & is_wanted()
+
+    def _write_heartbeat(self) -> None:
+        with self._fenced() as (_, row):
+            moved = 0.0 if self._origin is None else self._progress - self._origin
+            gain = max(moved - row.progress, 0.0)
+            row.heartbeat_at, row.progress = now(), row.progress + gain
+        if gain:
+            self._advance_job(gain)
+
+    def _advance_job(self, gain: float) -> None:
+        """In a transaction of its own: holding both rows at once could deadlock."""
+        total = JobRow.progress + gain
+        changes = {
+            "progress": case((total < _NEARLY_DONE, total), else_=JobRow.progress),
+            "stage": transitions.storable(self._stage) or None,
+        }
+        with self._database.writing() as session:
+            job = update(JobRow).filter_by(id=self.job_id, state="running")
+            session.execute(job.values(changes))

@@ -1,29 +1,41 @@
-"""The ways in which a running job stops running. The caller holds the row's lock."""
+"""The ways in which a running job or part stops running. The caller holds the row's lock."""
 
 from sqlalchemy import ColumnElement
 
-from trellis_hmm.core.registry.storage.tables import JobRow, now
+from trellis_hmm.core.registry.storage.tables import JobRow, PartRow, now
+
+Claimable = JobRow | PartRow
 
 
-def held(job_id: str, attempt: int) -> ColumnElement[bool]:
+def held(table: type[Claimable], row_id: str, attempt: int) -> ColumnElement[bool]:
     """The fence: true only while that attempt is the one that counts."""
-    return (JobRow.id == job_id) & (JobRow.attempt == attempt) & (JobRow.state == "running")
+    return (table.id == row_id) & (table.attempt == attempt) & is_with_a_worker(table)
 
 
-def succeed(row: JobRow) -> None:
-    row.state, row.progress, row.stage, row.finished_at = "succeeded", 1.0, None, now()
+def is_with_a_worker(table: type[Claimable]) -> ColumnElement[bool]:
+    """A job that waits for its parts is running too, but no worker has it."""
+    return (table.state == "running") & table.worker.is_not(None)
 
 
-def fail(row: JobRow, error: str) -> None:
-    row.state, row.error, row.stage, row.finished_at = "failed", storable(error), None, now()
+def succeed(row: Claimable) -> None:
+    row.state = "succeeded"
+    if isinstance(row, JobRow):
+        row.progress, row.stage, row.finished_at = 1.0, None, now()
 
 
-def requeue(row: JobRow) -> None:
-    row.state, row.progress, row.stage = "queued", 0.0, None
-    row.worker = row.announced_at = row.started_at = None
+def fail(row: Claimable, error: str) -> None:
+    row.state, row.error = "failed", storable(error)
+    if isinstance(row, JobRow):
+        row.stage, row.finished_at = None, now()
 
 
-def retry_or_fail(row: JobRow, cause: str, attempts: int) -> None:
+def requeue(row: Claimable) -> None:
+    row.state, row.worker, row.announced_at = "queued", None, None
+    if isinstance(row, JobRow):
+        row.progress, row.stage, row.started_at = 0.0, None, None
+
+
+def retry_or_fail(row: Claimable, cause: str, attempts: int) -> None:
     row.mishaps += 1
     if row.mishaps < attempts:
         requeue(row)

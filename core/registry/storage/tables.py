@@ -195,6 +195,32 @@ class JobRow(Row):
     finished_at: Mapped[datetime | None]
 
 
+class PartRow(Row):
+    """One task in the latest round of a job that is spread. It is claimed just as a job is."""
+
+    __tablename__ = "job_parts"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), index=True)
+    assignment: Mapped[Document]
+    state: Mapped[JobState] = mapped_column(default="queued")
+    attempt: Mapped[int] = mapped_column(default=0)
+    mishaps: Mapped[int] = mapped_column(default=0)
+    worker: Mapped[str | None]
+    progress: Mapped[float] = mapped_column(default=0.0)
+    error: Mapped[str | None]
+    announced_at: Mapped[datetime | None]
+    heartbeat_at: Mapped[datetime | None]
+
+
+class WorkerRow(Row):
+    __tablename__ = "workers"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    slots: Mapped[int]
+    seen_at: Mapped[datetime]
+
+
 class KeyRow(Row):
     __tablename__ = "api_keys"
 

@@ -14,6 +14,7 @@ def upgrade() -> None:
     _create_datasets()
     _create_models()
     _create_jobs()
+    _create_parts()
     _create_access()
 
 
@@ -138,6 +139,30 @@ def _create_access() -> None:
         sa.Column("fingerprint", sa.Text, nullable=False),
         sa.Column("answer", sa.JSON),
         sa.Column("created_at", MOMENT, nullable=False, index=True),
+    )
+
+
+def _create_parts() -> None:
+    job = sa.ForeignKey("jobs.id", ondelete="CASCADE")
+    op.create_table(
+        "job_parts",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("job_id", sa.Text, job, nullable=False, index=True),
+        sa.Column("assignment", sa.JSON, nullable=False),
+        sa.Column("state", sa.Text, nullable=False),
+        sa.Column("attempt", INTEGER, nullable=False),
+        sa.Column("mishaps", INTEGER, nullable=False),
+        sa.Column("worker", sa.Text),
+        sa.Column("progress", sa.Double, nullable=False),
+        sa.Column("error", sa.Text),
+        sa.Column("announced_at", MOMENT),
+        sa.Column("heartbeat_at", MOMENT),
+    )
+    op.create_table(
+        "workers",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("slots", INTEGER, nullable=False),
+        sa.Column("seen_at", MOMENT, nullable=False),
     )
 
 
