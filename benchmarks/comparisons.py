@@ -1,0 +1,175 @@
+"""Repeats the published comparisons on public data, and prints the tables of docs/comparisons.md.
+
+TRELLIS_PUBLIC_DATA=... python benchmarks/comparisons.py [boosting] [bml] [ebw] [presets]
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import corpora
+import numpy as np
+from scipy import stats
+
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
+from trellis_hmm.core.evaluation.results import Interval
+from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
+from trellis_hmm.core.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.threads import set_threads
+from trellis_hmm.core.training.pipeline import Training, fit, front_end_for
+
+SPEAKERS = BySpeakers(kind="speakers", folds=10)
+ALIGN = {"method": "bw", "iterations": 8}
+
+
+@cache
+def load(name: str) -> Corpus:
+    source = corpora.source(name)
+    return Corpus.load(source, front_end_for("bw", source, source.entries))
+
+
+def recipe(*steps: dict[str, Any], **keys: Any) -> Recipe:
+    return Recipe.model_validate({"preset": "split", "steps": steps} | keys)
+
+
+class Run:
+    """One recipe, trained and tested on every fold."""
+
+    def __init__(self) -> None:
+        self.trainings: list[Training] = []
+        self.predictions = Predictions("")
+        self.per_frame: list[float] = []  # each fold's held-out log-likelihood
+
+    def add(self, training: Training, test: Corpus) -> None:
+        before = self.predictions.log_likelihood
+        self.trainings.append(training)
+        self.predictions.add(training.model, test)
+        self.per_frame.append((self.predictions.log_likelihood - before) / test.sequences.n_frames)
+
+
+class Contest:
+    """The same folds for every recipe. Unlike an evaluation, a run may go on from another."""
+
+    def __init__(self, name: str, protocol: Protocol) -> None:
+        corpus = load(name)
+        divisions = protocol.divide(corpus.entries, seed=0)
+        self._folds = [(corpus.select(train), corpus.select(test)) for train, test in divisions]
+        self._card = Scorecard([test.entries for _, test in self._folds], seed=0)
+
+    def run(self, spec: RecipeSpec, base: Run | None = None) -> Run:
+        run = Run()
+        for fold, (train, test) in enumerate(self._folds):
+            run.add(fit(spec, train, base=base.trainings[fold].model if base else None), test)
+        return run
+
+    def accuracy(self, run: Run) -> str:
+        result = self._card.result(run.predictions)
+        return percent(result.accuracy, result.accuracy_interval, "")
+
+    def lead(self, run: Run, baseline: Run) -> str:
+        if run is baseline:
+            return ""
+        found = self._card.compare(run.predictions, baseline.predictions)
+        difference = percent(found.accuracy_difference, found.accuracy_interval, "+")
+        return f"{difference}, p = {found.p_value:.2g}"
+
+
+def percent(value: float, interval: Interval, sign: str) -> str:
+    middle, low, high = (f"{100 * x:{sign}.1f}" for x in (value, *interval))
+    return f"{middle} ({low} to {high})"
+
+
+def likelihood_lead(run: Run, baseline: Run) -> str:
+    if run is baseline:
+        return ""
+    gains = np.subtract(run.per_frame, baseline.per_frame)
+    low, high = stats.ttest_1samp(gains, 0).confidence_interval()
+    return f"{gains.mean():+.2f} ({low:+.2f} to {high:+.2f})"
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def boosting() -> None:
+    contest = Contest("emodb4", AtRandom(kind="random", train_fraction=0.25, repeats=10))
+    baseline = contest.run(recipe({"method": "bw"}, components=8))
+    header("Trainer", "Accuracy", "Lead over Baum-Welch")
+    row("Baum-Welch", contest.accuracy(baseline), "")
+    for name, spec in {
+        "Boosting, α = 1 as published": recipe(ALIGN, {"method": "boosting", "alpha": 1}),
+        "Boosting, α = 0.05": recipe(ALIGN, {"method": "boosting"}),
+        "Preset `bw`, which adds `shrink`": "bw",
+        "Preset `boosting`, which adds `shrink`": "boosting",
+    }.items():
+        run = contest.run(spec)
+        row(name, contest.accuracy(run), contest.lead(run, baseline))
+
+
+def bml() -> None:
+    contest = Contest("emodb4", SPEAKERS)
+    aligned = contest.run(recipe(ALIGN))
+    header("Gaussians", "Trainer", "Accuracy", "Lead over `split`", "Lead in log-likelihood")
+    for size in (2, 4, 8):
+        split = contest.run(recipe({"method": "split", "components": size}), aligned)
+        row(size, "`split`", contest.accuracy(split), "", "")
+        for name in (f"bml{number}" for number in range(1, 7)):
+            step = expand(name).steps[1].model_dump() | {"components": size}
+            run = contest.run(recipe(step), aligned)
+            leads = contest.lead(run, split), likelihood_lead(run, split)
+            row(size, f"`{name}`", contest.accuracy(run), *leads)
+
+
+def ebw() -> None:
+    contest = Contest("emodb4", SPEAKERS)
+    start = contest.run(recipe(ALIGN, {"method": "split", "components": 2}, {"method": "shrink"}))
+    header("Rule", "Iterations", "Objective gained", "Accuracy", "Lead over the start")
+    row("The start", 0, "", contest.accuracy(start), "")
+    for rule, control in [("classic", "safe"), ("modified", "safe"), ("modified", "least")]:
+        step = {"method": "ebw", "rule": rule, "control": control, "tolerance": 0}
+        # The history has the objective before each update, so it takes one more to see the last.
+        longest = contest.run(recipe(step | {"iterations": 5}), start).trainings
+        for count in (1, 2, 4):
+            run = contest.run(recipe(step | {"iterations": count}), start)
+            histories = [training.report.history for training in longest]
+            gained = np.mean([1 - own[count].objective / own[0].objective for own in histories])
+            name = f"`{rule}`, `{control}` C"
+            row(name, count, f"{gained:.0%}", contest.accuracy(run), contest.lead(run, start))
+
+
+def presets() -> None:
+    own = OwnSplit(kind="split")
+    contests = [Contest("emodb4", SPEAKERS), Contest("fsdd", own), Contest("japanese-vowels", own)]
+    specs: dict[str, RecipeSpec] = {
+        f"`{name}`": name for name in ("split", "bw", "boosting", "bml", "ebw")
+    }
+    specs["`split` without `shrink`"] = Recipe(preset="split", steps=expand("split").steps[:-1])
+    header("Preset", "emodb4", "Lead over `split` there", "fsdd", "Japanese Vowels")
+    baseline = None
+    for name, spec in specs.items():
+        runs = [contest.run(spec) for contest in contests]
+        baseline = baseline or runs[0]
+        first, *others = map(Contest.accuracy, contests, runs)
+        row(name, first, contests[0].lead(runs[0], baseline), *others)
+
+
+def main(names: Sequence[str]) -> None:
+    tables = {table.__name__: table for table in (boosting, bml, ebw, presets)}
+    if unknown := set(names) - set(tables):
+        raise SystemExit(f"no table {min(unknown)!r}; the tables are {', '.join(tables)}")
+    set_threads(1)
+    for name in names or tables:
+        tables[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
