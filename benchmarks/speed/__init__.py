@@ -1,0 +1,1 @@
+"""The speed benchmark. Run it with `make bench`; docs/speed.md gives the method."""

@@ -1,0 +1,79 @@
+"""The table and the plot."""
+
+import platform
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+from threadpoolctl import threadpool_info
+
+from benchmarks.speed.measuring import Row, duration, rounded
+from benchmarks.speed.peers.contest import PEERS
+from trellis_hmm.core.threads import thread_count
+
+HEADER = "| Measure | Figures | Result | Target | Met |\n|---|---|---|---|---|"
+_PAGE = Path(__file__).parents[2] / "docs" / "speed.md"
+_BEGIN, _END = "<!-- make bench: begin -->", "<!-- make bench: end -->"
+_COLOURS = {
+    "Trellis": "#0072b2",
+    "hmmlearn": "#e69f00",
+    "pomegranate": "#cc79a7",
+    "dynamax": "#777",
+}
+
+
+def line(row: Row) -> str:
+    target = f"≥ {row.at_least:g}" if row.at_least is not None else f"≤ {row.at_most:g}"
+    result, met = row.meaning.format(rounded(row.ratio)), "yes" if row.is_met else "**no**"
+    return f"| {row.measure} | {row.figures} | {result} | {target} | {met} |"
+
+
+def publish(rows: Sequence[Row]) -> None:
+    """Replace the figures in the docs."""
+    before, _, rest = _PAGE.read_text("utf-8").partition(_BEGIN)
+    table = "\n".join([HEADER, *map(line, rows)])
+    figures = f"{_BEGIN}\n{table}\n\n{_machine()}\n{_END}"
+    _PAGE.write_text(before + figures + rest.partition(_END)[2], "utf-8")
+    _plot([row for row in rows if row.seconds], _PAGE.with_suffix(".png"))
+
+
+def _machine() -> str:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError):
+        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+            processor = named[1]
+    blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", *PEERS, "torch", "jax"))
+    return (
+        f"Measured on {thread_count()} cores of an {platform.machine()} machine ({processor}), "
+        f"with the {blas.get('architecture', 'default')} kernels of {blas['internal_api']}; "
+        f"Python {platform.python_version()}, {packages}."
+    )
+
+
+def _plot(rows: Sequence[Row], path: Path) -> None:
+    from matplotlib.figure import Figure  # Chosen rows run without it.
+
+    figure = Figure(figsize=(9, 1 + 0.85 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    for place, (library, colour) in enumerate(_COLOURS.items()):
+        heights = [index + 0.2 * (place - 1.5) for index in range(len(rows))]
+        times = [row.seconds.get(library) for row in rows]
+        finished = [(height, time) for height, time in zip(heights, times, strict=True) if time]
+        axes.scatter([t for _, t in finished], [h for h, _ in finished], c=colour, label=library)
+        for height, time in zip(heights, times, strict=True):
+            label = f"  {duration(time)}" if time else f"{library} did not finish  "
+            where = axes.transData if time else axes.get_yaxis_transform()
+            side = "left" if time else "right"
+            axes.text(time or 1, height, label, transform=where, ha=side, va="center", size=8)
+    for index in range(1, len(rows), 2):
+        axes.axhspan(index - 0.5, index + 0.5, color="#f2f2f2", zorder=0)
+    axes.set_xscale("log")
+    axes.margins(x=0.12)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.set_yticks(range(len(rows)), [row.measure for row in rows])
+    axes.set_xlabel("Seconds for one Baum-Welch iteration, or to score (log scale; left is faster)")
+    figure.legend(loc="outside upper center", ncols=len(_COLOURS), frameon=False)
+    figure.savefig(path, dpi=110)

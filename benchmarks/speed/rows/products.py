@@ -1,0 +1,45 @@
+"""The two matrix products that any trainer of the reference work needs, and the gain of threads."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.speed.measuring import Row, duration, fastest, rounded
+from benchmarks.speed.ours import Job
+from benchmarks.speed.workloads import SHAPES, generate
+from trellis_hmm.core.threads import set_threads, thread_count
+
+
+def product_seconds(n_threads: int) -> float:
+    """The better of BLAS's own threads, and a part of the frames for each of ours."""
+    shape, random = SHAPES["reference"], np.random.default_rng(0)
+    n_terms, n_gaussians = 2 * shape.dimension + 1, shape.n_states * shape.n_components
+    monomials = random.random((shape.n_sequences * shape.length, n_terms), np.float32)
+    coefficients = random.random((n_terms, n_gaussians), np.float32)
+    scores = monomials @ coefficients
+
+    def multiply(own: slice) -> object:
+        return np.matmul(monomials[own], coefficients, out=scores[own]).T @ monomials[own]
+
+    size = -(-len(scores) // n_threads)
+    parts = [slice(start, start + size) for start in range(0, len(scores), size)]
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(n_threads) as pool:
+        by_parts = fastest(lambda: list(pool.map(multiply, parts)), budget=1)
+    with threadpool_limits(n_threads, "blas"):
+        return min(by_parts, fastest(lambda: multiply(slice(None)), budget=1))
+
+
+def threads() -> list[Row]:
+    job, before, ours = Job({"only": generate(SHAPES["reference"])}), thread_count(), []
+    for count in (1, 2):
+        set_threads(count)
+        ours.append(job.seconds_per_iteration())
+    set_threads(before)
+    bare = [product_seconds(count) for count in (1, 2)]
+    figures = "; ".join(
+        f"{name} {duration(one)} → {duration(two)} ({rounded(one / two)}×)"
+        for name, (one, two) in {"Trellis": ours, "the products": bare}.items()
+    )
+    share = (ours[0] / ours[1]) / (bare[0] / bare[1])
+    return [Row("Two threads against one", figures, share, "{}× their speed-up", at_least=0.9)]

@@ -1,0 +1,59 @@
+"""The other trainers against their baselines, on data of the reference shape."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.speed.measuring import Row, duration, fastest
+from benchmarks.speed.ours import Job
+from benchmarks.speed.workloads import SHAPES, generate
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.training.steps.boosting import Boosting
+from trellis_hmm.core.training.task import mixtures_of
+
+_N_LABELS = 4
+
+
+def trainers() -> list[Row]:
+    workload = generate(SHAPES["reference"])
+    job = Job({"only": workload})
+    n, mixtures = workload.shape.n_states, mixtures_of(workload.start)
+    means = mixtures.means.reshape(n, -1, mixtures.dimension).mean(axis=1)
+    one_each = GaussianMixtures(np.arange(n + 1), np.ones(n), means, np.ones(means.shape))
+    single = replace(workload.start, emissions=one_each)
+    growing = Job({"only": workload._replace(start=single)})
+    bml = fastest(lambda: growing.run({"method": "bml", "components": 8}))
+    split = fastest(lambda: growing.run({"method": "split", "components": 8}))
+
+    plain, boosting = job.seconds_per_iteration(), job.seconds_per_iteration("boosting", 5)
+    rounds = Boosting().rounds
+
+    # Labels that share one source, so that each competes for every sequence.
+    parts = {
+        str(i): workload._replace(values=workload.values[i::_N_LABELS]) for i in range(_N_LABELS)
+    }
+    ebw = Job(parts).seconds_per_iteration("ebw", 8)
+    baseline = f"Baum-Welch {duration(plain)}"
+    return [
+        Row(
+            "BML to 8 Gaussians",
+            f"BML {duration(bml)}; splitting {duration(split)}",
+            bml / split,
+            "{}× the time",
+            at_most=2,
+        ),
+        Row(
+            f"One boosting iteration of {rounds} rounds",
+            f"boosting {duration(boosting)}; {baseline}",
+            boosting / rounds / plain,
+            "{}× the time per round",
+            at_most=2,
+        ),
+        Row(
+            f"One EBW iteration over {_N_LABELS} labels",
+            f"EBW {duration(ebw)}; {baseline}",
+            ebw / _N_LABELS / plain,
+            "{}× the time per label",
+            at_most=1.5,
+        ),
+    ]
