@@ -5,12 +5,15 @@ PYTHON ?= python3
 PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-all lint bench
 
 run: .venv/.installed
 	@exec $(BIN)/trellis-hmm serve --port $(PORT)
 
 test: .venv/.installed-dev
+	$(BIN)/pytest -m "not slow" $(PYTEST_ARGS)
+
+test-all: .venv/.installed-dev
 	$(BIN)/pytest $(PYTEST_ARGS)
 
 # mypy cannot follow an editable install, so it reads the three folders through links.

@@ -8,6 +8,7 @@ from functools import cache
 
 from celery import signals
 
+from trellis_hmm.core.logs import log_context
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import read_settings
 from trellis_hmm.core.threads import set_threads
@@ -29,7 +30,8 @@ def main(name: str) -> None:
 
     @celery.task(name=RUN_JOB)
     def run(job_id: str) -> None:
-        run_job(own_registry(), job_id, name)
+        with log_context(job_id=job_id):
+            run_job(own_registry(), job_id, name)
 
     celery.WorkController(
         hostname=name,

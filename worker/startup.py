@@ -1,18 +1,16 @@
 """What the API's process and the worker's both do first."""
 
 import gc
-import logging
 
 from filelock import FileLock
 
+from trellis_hmm.core import logs
 from trellis_hmm.core.kernels.warm_up import warm_up
-from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.core.registry.settings import Settings, read_settings
 
 
 def configure_logging() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    for name in ("trellis_hmm", "uvicorn.access"):
-        logging.getLogger(name).setLevel(logging.INFO)
+    logs.configure(read_settings().log_format)
 
 
 def warm_kernels(settings: Settings) -> None:

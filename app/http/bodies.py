@@ -3,6 +3,7 @@
 FastAPI's own reading takes one media type per route, and parses on the event loop.
 """
 
+import asyncio
 import mimetypes
 import re
 from collections.abc import AsyncIterator, Callable, Mapping
@@ -17,7 +18,7 @@ from python_multipart.multipart import parse_options_header
 from trellis_hmm.app.http import openapi
 from trellis_hmm.app.http.faults import describe_body_faults
 from trellis_hmm.app.http.forms import FormReader
-from trellis_hmm.app.http.problems import UnsupportedBody
+from trellis_hmm.app.http.problems import Stalled, UnsupportedBody
 from trellis_hmm.app.http.spool import BYTES_IN_MEMORY, Spool
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.errors import InvalidInput, Unavailable
@@ -25,6 +26,7 @@ from trellis_hmm.core.formats.json_text import parse_json
 from trellis_hmm.core.formats.text import decode_text, peek_text, quote
 from trellis_hmm.core.formats.uploads import Upload
 from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.registry.settings import Settings
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -55,23 +57,24 @@ class Accepts(Generic[Schema]):
     ) -> AsyncIterator[Schema | Files]:
         try:
             with Spool(registry.settings.scratch_dir) as spool:
-                yield await self._read(request, spool, registry.settings.limits)
+                yield await self._read(request, spool, registry.settings)
         except OSError as error:
             reason = error.strerror or error
             raise Unavailable(f"the server could not hold the upload: {reason}") from error
 
-    async def _read(self, request: Request, spool: Spool, limits: Limits) -> Schema | Files:
+    async def _read(self, request: Request, spool: Spool, settings: Settings) -> Schema | Files:
+        limits = settings.limits
         declared, options = parse_options_header(request.headers.get("content-type"))
         media_type = declared.decode("latin-1").lower()
         if media_type == _FORM and self.form_fields is not None:
             form = FormReader(options.get(b"boundary", b""), spool, self.form_fields, limits)
-            await _receive(request, form.write, limits, "upload_bytes")
+            await _receive(request, form.write, settings, "upload_bytes")
             form.finish()
             return Files(form.uploads, form.fields)
         is_json = media_type == "application/json" or media_type.endswith("+json")
         if not (self.bare_file or (is_json and self.schema)):
             raise UnsupportedBody(self._explain_refusal(media_type))
-        await _receive(request, spool.write, limits, "json_bytes" if is_json else "upload_bytes")
+        await _receive(request, spool.write, settings, "json_bytes" if is_json else "upload_bytes")
         size = spool.tell()
         if size == 0:
             raise InvalidInput("the request has no body")
@@ -89,17 +92,28 @@ class Accepts(Generic[Schema]):
 
 
 async def _receive(
-    request: Request, write: Callable[[bytes], object], limits: Limits, limit: str
+    request: Request, write: Callable[[bytes], object], settings: Settings, limit: str
 ) -> None:
+    limits = settings.limits
     limits.check(limit, int(request.headers.get("content-length", 0)), "the request")
     received = 0
-    async for chunk in request.stream():
+    chunks = request.stream()
+    while chunk := await _next_chunk(chunks, settings.stall_seconds):
         received += len(chunk)
         limits.check(limit, received, "the request")
         if received <= BYTES_IN_MEMORY:
             write(chunk)
         else:
             await run_in_threadpool(write, chunk)
+
+
+async def _next_chunk(chunks: AsyncIterator[bytes], patience: float) -> bytes:
+    """A client that has gone silent must not keep its place among the admitted requests."""
+    try:
+        async with asyncio.timeout(patience):
+            return await anext(chunks, b"")
+    except TimeoutError:
+        raise Stalled(f"no more of the body came for {patience:g} s; nothing was stored") from None
 
 
 def _is_unmarked_json(upload: Upload) -> bool:

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from trellis_hmm.app.oip import tensors, wire
 from trellis_hmm.app.oip.tensors import Json
-from trellis_hmm.app.routes.health import check_ready
+from trellis_hmm.app.routes.health import check_ready, require_ready
 from trellis_hmm.app.service import RegistryDep, ServiceDep
 from trellis_hmm.core.inference import answers
 from trellis_hmm.core.registry.models.versions import Loaded
@@ -45,15 +45,15 @@ async def check_server_live() -> Json:
 
 
 @router.get("/health/ready")
-def check_server_ready(service: ServiceDep) -> Json:
-    check_ready(service)
+async def check_server_ready(service: ServiceDep) -> Json:
+    await check_ready(service)
     return {"live": True, "ready": True}
 
 
 @router.get("/models/{name}/ready")
 @router.get("/models/{name}/versions/{version}/ready")
 def check_model_ready(loaded: ModelDep, service: ServiceDep) -> Json:
-    check_ready(service)
+    require_ready(service)
     return {"name": loaded.ref.partition("@")[0], "ready": True}
 
 

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Response
 from pydantic import BaseModel, ConfigDict
 
 from trellis_hmm.app.http.bodies import Accepts, Files
+from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.http.pages import Page, PagerDep
 from trellis_hmm.app.inputs import Sequences
 from trellis_hmm.app.service import RegistryDep
@@ -18,6 +19,7 @@ from trellis_hmm.core.registry.datasets.records import (
     StoredSequence,
 )
 from trellis_hmm.core.registry.names import Name, Prose, ShortText, SoughtText
+from trellis_hmm.core.registry.registry import Registry
 
 router = APIRouter(prefix="/v1/datasets", tags=["Data sets"])
 
@@ -46,11 +48,14 @@ def _require_dataset(name: str, registry: RegistryDep) -> None:
 
 @router.post("", status_code=201, openapi_extra=NEW_DATASET.openapi)
 def create_dataset(
-    body: Annotated[NewDataset, Depends(NEW_DATASET)], registry: RegistryDep, response: Response
+    body: Annotated[NewDataset, Depends(NEW_DATASET)],
+    registry: RegistryDep,
+    once: OnceDep,
+    response: Response,
 ) -> Dataset:
     """A data set holds one kind of sequence: audio, frames of one dimension, or symbols."""
     response.headers["Location"] = f"{router.prefix}/{body.name}"
-    return registry.datasets.create(body.name, body.description)
+    return once.run(body, Dataset, lambda: registry.datasets.create(body.name, body.description))
 
 
 @router.get("")
@@ -76,10 +81,11 @@ def delete_dataset(name: str, registry: RegistryDep) -> None:
     openapi_extra=SEQUENCES.openapi,
 )
 def add_sequences(
-    name: str, body: Annotated[Sequences, Depends(SEQUENCES)], registry: RegistryDep
+    name: str, body: Annotated[Sequences, Depends(SEQUENCES)], registry: RegistryDep, once: OnceDep
 ) -> Added:
     """All of them are stored, or none."""
-    return registry.sequences.add(name, body.examples(registry.settings.limits))
+    examples = body.examples(registry.settings.limits)
+    return once.run(body, Added, lambda: registry.sequences.add(name, examples))
 
 
 @router.post(
@@ -88,11 +94,17 @@ def add_sequences(
     dependencies=[Depends(_require_dataset)],
     openapi_extra=FILES.openapi,
 )
-def add_files(name: str, body: Annotated[Files, Depends(FILES)], registry: RegistryDep) -> Added:
+def add_files(
+    name: str, body: Annotated[Files, Depends(FILES)], registry: RegistryDep, once: OnceDep
+) -> Added:
     """Audio, feature files or zips of them. All of them are stored, or none.
 
     In a zip, labels come from a `labels.csv`, or else from each file's folder.
     """
+    return once.run(body, Added, lambda: _store_files(name, body, registry))
+
+
+def _store_files(name: str, body: Files, registry: Registry) -> Added:
     warnings: list[str] = []
     limits = registry.settings.limits
     examples = read_uploads(body.uploads, limits=limits, warn=warnings.append, **body.fields)

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Response
 
 from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.downloads import download
+from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.http.openapi import also_answers
 from trellis_hmm.app.routes.models import Ref
 from trellis_hmm.app.service import RegistryDep
@@ -15,6 +16,7 @@ from trellis_hmm.core.formats.parameters import Parameters, from_parameters, to_
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.models.records import Registered
 from trellis_hmm.core.registry.names import Name
+from trellis_hmm.core.registry.registry import Registry
 
 router = APIRouter(prefix="/v1/models", tags=["Models"])
 
@@ -26,9 +28,16 @@ def import_model(
     name: Name,
     body: Annotated[Parameters | Files, Depends(MODEL)],
     registry: RegistryDep,
+    once: OnceDep,
     response: Response,
 ) -> Registered:
     """Register parameters, HTK model files or an exported bundle as a new version."""
+    registered = once.run(body, Registered, lambda: _register(name, body, registry))
+    response.headers["Location"] = f"{router.prefix}/{registered.model}"
+    return registered
+
+
+def _register(name: str, body: Parameters | Files, registry: Registry) -> Registered:
     limits = registry.settings.limits
     if isinstance(body, Files):
         imported = read_model_files(body.uploads, limits)
@@ -37,9 +46,7 @@ def import_model(
     else:
         model, warnings = from_parameters(body, limits), []
         card = Card(origin="imported")
-    ref = registry.versions.register(name, model, card)
-    response.headers["Location"] = f"{router.prefix}/{ref}"
-    return Registered(model=ref, warnings=warnings)
+    return Registered(model=registry.versions.register(name, model, card), warnings=warnings)
 
 
 @router.get("/{ref}/parameters", response_model_exclude_none=True)

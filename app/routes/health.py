@@ -1,11 +1,15 @@
-"""For load balancers and start-up scripts."""
+"""For load balancers, monitoring and start-up scripts."""
 
+from functools import partial
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
-from trellis_hmm.app.service import ServiceDep
+from trellis_hmm.app.http.spare_threads import run_on_spare_thread
+from trellis_hmm.app.service import Service, ServiceDep
 from trellis_hmm.core.errors import Unavailable
 
 router = APIRouter(tags=["Health"])
@@ -22,11 +26,22 @@ async def check_alive() -> Health:
 
 
 @router.get("/readyz")
-def check_ready(service: ServiceDep) -> Health:
+async def check_ready(service: ServiceDep) -> Health:
     """The kernels are compiled, and the database and storage answer. No worker is needed."""
+    await run_on_spare_thread(partial(require_ready, service))
+    return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def get_metrics(request: Request) -> Response:
+    """For Prometheus."""
+    text = await run_on_spare_thread(partial(generate_latest, request.app.state.metrics.collectors))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+def require_ready(service: Service) -> None:
     if service.closing.is_set():
         raise Unavailable("the server is shutting down")
     if not service.warm.is_set():
         raise Unavailable("the kernels are being compiled or loaded")
     service.registry.check()
-    return Health()

@@ -10,6 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse
 
 from trellis_hmm.app.http.bodies import Accepts
+from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.http.pages import Page, PagerDep
 from trellis_hmm.app.service import RegistryDep, Service, ServiceDep
 from trellis_hmm.core.registry.jobs.records import Job, JobSummary
@@ -34,18 +35,26 @@ Wait = Annotated[
 
 @router.post("/trainings", status_code=202, openapi_extra=TRAINING.openapi)
 def start_training(
-    body: Annotated[TrainingRequest, Depends(TRAINING)], service: ServiceDep, response: Response
+    body: Annotated[TrainingRequest, Depends(TRAINING)],
+    service: ServiceDep,
+    once: OnceDep,
+    response: Response,
 ) -> Job:
     """Train on the data set as it is now, and register the result as a new version."""
-    return accepted(service.registry.jobs.submit_training(body), service, response)
+    job = once.run(body, Job, lambda: service.registry.jobs.submit_training(body))
+    return accepted(job, service, response)
 
 
 @router.post("/evaluations", status_code=202, openapi_extra=EVALUATION.openapi)
 def start_evaluation(
-    body: Annotated[EvaluationRequest, Depends(EVALUATION)], service: ServiceDep, response: Response
+    body: Annotated[EvaluationRequest, Depends(EVALUATION)],
+    service: ServiceDep,
+    once: OnceDep,
+    response: Response,
 ) -> Job:
     """Compare recipes on the same splits, or test one registered model."""
-    return accepted(service.registry.jobs.submit_evaluation(body), service, response)
+    job = once.run(body, Job, lambda: service.registry.jobs.submit_evaluation(body))
+    return accepted(job, service, response)
 
 
 @router.get("/jobs")

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import Field
 
 from trellis_hmm.app.http.bodies import Accepts, Files
+from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.routes.emotion import emotion_model
 from trellis_hmm.app.routes.jobs import accepted
 from trellis_hmm.app.routes.models import Ref
@@ -56,13 +57,18 @@ def timeline(
 
 @router.post("/timelines", status_code=202, openapi_extra=RECORDING.openapi)
 def start_timeline(
-    body: Recording, service: ServiceDep, response: Response, query: Annotated[_WithModel, Query()]
+    body: Recording,
+    service: ServiceDep,
+    once: OnceDep,
+    response: Response,
+    query: Annotated[_WithModel, Query()],
 ) -> Job:
     """The same as a job, for recordings of any length. The job's result is the timeline."""
     name, file = _only_recording(body)
     ref = emotion_model(service.registry, query.model).ref
     request = TimelineRequest(model=ref, name=name, options=query.options)
-    return accepted(service.registry.jobs.submit_timeline(request, file), service, response)
+    job = once.run(body, Job, lambda: service.registry.jobs.submit_timeline(request, file))
+    return accepted(job, service, response)
 
 
 def _answer(

@@ -1,8 +1,10 @@
 """Transactions that behave alike on SQLite and PostgreSQL."""
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 
 import pydantic_core
@@ -13,15 +15,23 @@ from sqlalchemy.orm import Session
 from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.registry.storage.tables import Row
 
+# A server that vanishes without closing its connections must not hold our threads for long.
+_TIMEOUTS = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "30000"}
+
 
 class DatabaseUnavailable(Unavailable):
     """If this interrupts a commit, nobody knows whether the commit happened."""
+
+
+class _ThreadState(threading.local):
+    shared_session: Callable[[], Session] | None = None
 
 
 class Database:
     def __init__(self, url: str) -> None:
         self._reader = _create_engine(url)
         self._writer = self._reader.execution_options(writes=True)
+        self._thread = _ThreadState()
 
     @property
     def is_sqlite(self) -> bool:
@@ -38,7 +48,34 @@ class Database:
 
     def writing(self) -> AbstractContextManager[Session]:
         """Commits on leaving. On SQLite it holds the only write lock, so keep it short."""
+        if self._thread.shared_session:
+            return nullcontext(self._thread.shared_session())
         return _transaction(self._writer)
+
+    @contextmanager
+    def one_commit(self, first_write: Callable[[Session], None]) -> Iterator[None]:
+        """Join this thread's `writing` blocks into one transaction, which commits on leaving.
+
+        It begins only with the first of them, so slow work before that holds no lock.
+        """
+        with ExitStack() as stack:
+
+            @cache
+            def begin() -> Session:
+                session = stack.enter_context(_transaction(self._writer))
+                first_write(session)
+                return session
+
+            self._thread.shared_session = begin
+            stack.callback(setattr, self._thread, "shared_session", None)
+            yield
+
+    @contextmanager
+    def frozen(self) -> Iterator[Session]:
+        """For reading: every query sees the database as it was at the first."""
+        level = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
+        with _transaction(self._reader.execution_options(**level)) as session:
+            yield session
 
     def upsert(self, table: type[Row]) -> sqlite.Insert | postgresql.Insert:
         """An INSERT that takes an ON CONFLICT clause."""
@@ -74,7 +111,7 @@ def _create_engine(text: str) -> Engine:
         url = URL.create("unknown")
     options = {"json_serializer": _to_json, "pool_size": 10, "max_overflow": 30}
     if url.get_backend_name() in ("postgres", "postgresql"):
-        url = url.set(drivername="postgresql+psycopg", query={"connect_timeout": "5", **url.query})
+        url = url.set(drivername="postgresql+psycopg", query={**_TIMEOUTS, **url.query})
         return create_engine(url, pool_pre_ping=True, **options)
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise InvalidInput(
