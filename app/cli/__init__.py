@@ -8,6 +8,7 @@ import typer
 from trellis_hmm.app.cli.keys import keys
 from trellis_hmm.app.cli.local import DataDir
 from trellis_hmm.app.cli.remote import commands as remote_commands
+from trellis_hmm.app.cli.upkeep import upkeep
 from trellis_hmm.core.errors import TrellisError
 
 cli = typer.Typer(
@@ -19,6 +20,7 @@ cli = typer.Typer(
 
 cli.add_typer(remote_commands)
 cli.add_typer(keys, name="keys")
+cli.add_typer(upkeep)
 
 
 def _print_version(wanted: bool) -> None:

@@ -35,7 +35,7 @@ def create(
 @keys.command("list")
 def list_keys(data_dir: DataDir = None) -> None:
     """Show each key's name, scope and state."""
-    with open_registry(data_dir) as registry:
+    with open_registry(data_dir, must_exist=True) as registry:
         found = registry.keys.all()
     width = max((len(key.name) for key in found), default=0)
     for key in found:
@@ -48,7 +48,7 @@ def list_keys(data_dir: DataDir = None) -> None:
 @keys.command()
 def revoke(name: KeyName, data_dir: DataDir = None) -> None:
     """Refuse a key from now on. Revoking the last one leaves the service closed."""
-    with open_registry(data_dir) as registry:
+    with open_registry(data_dir, must_exist=True) as registry:
         registry.keys.revoke(name)
     _wait_for_servers()
     print(f"The key '{name}' is revoked.", file=sys.stderr)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from trellis_hmm.core.errors import NotFound
+
 if TYPE_CHECKING:
     from trellis_hmm.core.registry.registry import Registry
 
@@ -19,10 +21,13 @@ DataDir = Annotated[
 
 
 @contextmanager
-def open_registry(data_dir: Path | None) -> Iterator["Registry"]:
+def open_registry(data_dir: Path | None, *, must_exist: bool = False) -> Iterator["Registry"]:
     from trellis_hmm.core.registry.registry import Registry
     from trellis_hmm.core.registry.settings import read_settings
 
-    with closing(Registry(read_settings(data_dir=data_dir))) as registry:
+    settings = read_settings(data_dir=data_dir)
+    if must_exist and not (settings.database_url or (settings.data_dir / "registry.db").exists()):
+        raise NotFound(f"there is no installation in {settings.data_dir}; pass --data-dir")
+    with closing(Registry(settings)) as registry:
         registry.prepare()
         yield registry

@@ -17,6 +17,7 @@ from trellis_hmm.app.api import create_app
 from trellis_hmm.app.http.access import is_loopback
 from trellis_hmm.app.service import Service
 from trellis_hmm.core.errors import InvalidInput, Unavailable
+from trellis_hmm.core.registry.housekeeping import keep_house
 from trellis_hmm.core.registry.models.starter import install_starter
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings, read_settings
@@ -42,6 +43,8 @@ def run_server(
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         log.info("Trellis is starting at %s, with its data in %s", url, _home(service))
         threading.Thread(target=_warm_up, args=[service, url], daemon=True).start()
+        chores = [service.registry, service.closing]
+        threading.Thread(target=keep_house, args=chores, daemon=True).start()
         _Server(service).run([listener])
 
 
@@ -83,6 +86,11 @@ class _Server(uvicorn.Server):
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._service.closing.set()
         super().handle_exit(sig, frame)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        seconds = self.config.timeout_graceful_shutdown
+        log.info("Trellis is stopping; requests under way get %s s to finish", seconds)
+        await super().shutdown(sockets)
 
 
 def _open_service(settings: Settings) -> Service:

@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import BinaryIO, NamedTuple
 
 import fsspec
@@ -14,6 +15,8 @@ from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.registry.storage.database import DatabaseUnavailable
 
 log = logging.getLogger(__name__)
+
+_NETWORK_LIBRARIES = {"aiobotocore", "aiohttp", "botocore"}  # fsspec lets their errors through
 
 
 class Extent(NamedTuple):
@@ -34,7 +37,8 @@ class Blobs:
 
     def __init__(self, url: str) -> None:
         try:
-            self._files, self._root = fsspec.url_to_fs(url)
+            # Other processes write here too, so a remembered listing would be wrong.
+            self._files, self._root = fsspec.url_to_fs(url, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             raise InvalidInput(f"TRELLIS_STORAGE_URL: {error}") from None
         self._is_local = isinstance(self._files, LocalFileSystem)
@@ -74,18 +78,35 @@ class Blobs:
 
     def find(self, blob: str, start: int | None = None, end: int | None = None) -> bytes | None:
         """Unchecked bytes, or None if there is no such blob."""
+        path = self._path(blob)
         with _storage_errors("read"), suppress(FileNotFoundError):
-            return bytes(self._files.cat_file(self._path(blob), start, end))
+            try:
+                return bytes(self._files.cat_file(path, start, end))
+            except OSError:
+                if start is None or start < self._files.size(path):
+                    raise
+                return b""  # as from a file; S3 refuses a range that starts past the end
+        return None
+
+    def under(self, folder: str) -> list[str]:
+        """Every blob in `folder`, at any depth."""
+        with _storage_errors("list"):
+            paths: list[str] = self._files.find(self._path(folder))
+        return [path.removeprefix(self._path("")) for path in paths]
+
+    def written_at(self, blob: str) -> datetime | None:
+        with _storage_errors("read"), suppress(FileNotFoundError):
+            moment: datetime = self._files.modified(self._path(blob))
+            return moment
         return None
 
     def delete(self, blob: str) -> None:
         """Remove a blob or a folder that no row refers to. A failure only wastes space."""
         try:
-            self._files.rm(self._path(blob), recursive=True)
-        except FileNotFoundError:
-            pass
-        except OSError as error:
-            log.warning("could not delete the blob %s: %s", blob, error)
+            with _storage_errors("delete"), suppress(FileNotFoundError):
+                self._files.rm(self._path(blob), recursive=True)
+        except Unavailable as error:
+            log.warning("the blob %s stays, since %s", blob, error)
 
     def check(self) -> None:
         """Raise Unavailable unless the store takes a write."""
@@ -93,7 +114,7 @@ class Blobs:
             file.write(b"Trellis rewrites this file to check its storage.\n")
 
     def _path(self, blob: str) -> str:
-        return f"{self._root}/{blob}"
+        return f"{self._root.rstrip('/')}/{blob}"
 
 
 @contextmanager
@@ -102,3 +123,7 @@ def _storage_errors(verb: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise Unavailable(f"storage failed to {verb}: {error.strerror or error}") from error
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] not in _NETWORK_LIBRARIES:
+            raise
+        raise Unavailable(f"storage failed to {verb}: {error}") from error

@@ -241,3 +241,12 @@ class ReceiptRow(Row):
     fingerprint: Mapped[str]
     answer: Mapped[Document | None]
     created_at: Mapped[datetime] = mapped_column(default=now, index=True)
+
+
+class InstallationRow(Row):
+    """One row, whose id the blob store also holds."""
+
+    __tablename__ = "installation"
+
+    key: Mapped[int] = mapped_column(primary_key=True)
+    id: Mapped[str]

@@ -125,6 +125,11 @@ def _create_jobs() -> None:
 
 def _create_access() -> None:
     op.create_table(
+        "installation",
+        sa.Column("key", INTEGER, primary_key=True),
+        sa.Column("id", sa.Text, nullable=False),
+    )
+    op.create_table(
         "api_keys",
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("scope", sa.Text, nullable=False),

@@ -1,0 +1,68 @@
+"""The commands that look after an installation: check, clean, backup and restore."""
+
+import sys
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trellis_hmm.app.cli.local import DataDir, open_registry
+
+if TYPE_CHECKING:
+    from trellis_hmm.core.registry.backups.archive import Manifest
+
+upkeep = typer.Typer()
+
+BackupFile = Annotated[Path, typer.Argument(metavar="FILE", help="The backup, a zip file.")]
+
+
+@upkeep.command()
+def check(data_dir: DataDir = None) -> None:
+    """Fail unless the database, the storage and the broker answer."""
+    from trellis_hmm.worker.broker import Broker
+
+    with open_registry(data_dir) as registry:
+        Broker(registry.settings).count_waiting()
+    print("The database, the storage and the broker answer.")
+
+
+@upkeep.command()
+def clean(
+    hours: Annotated[
+        float, typer.Option(min=0, max=1e6, help="Spare younger blobs; 0 only while stopped.")
+    ] = 24,
+    data_dir: DataDir = None,
+) -> None:
+    """Remove orphaned blobs, as a server does every hour."""
+    from trellis_hmm.core.registry.orphans import remove_orphans
+
+    with open_registry(data_dir, must_exist=True) as registry:
+        removed = remove_orphans(registry, timedelta(hours=hours))
+    print("\n".join(f"removed {blob}" for blob in removed) or "No orphaned blob is that old.")
+
+
+@upkeep.command()
+def backup(file: BackupFile, data_dir: DataDir = None) -> None:
+    """Write everything to one file. The server may keep running."""
+    from trellis_hmm.core.registry.backups.writing import write_backup
+
+    with open_registry(data_dir, must_exist=True) as registry:
+        _report("Backed up", write_backup(registry, file))
+
+
+@upkeep.command()
+def restore(file: BackupFile, data_dir: DataDir = None) -> None:
+    """Fill a new installation from a backup, on either database."""
+    from trellis_hmm.core.registry.backups.restoring import restore_backup
+
+    with open_registry(data_dir) as registry:
+        _report("Restored", restore_backup(registry, file))
+
+
+def _report(verb: str, manifest: "Manifest") -> None:
+    for warning in manifest.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    tables = ("datasets", "sequences", "versions", "jobs", "api_keys")
+    counts = ", ".join(f"{table} {manifest.rows[table]:,}" for table in tables)
+    print(f"{verb}: {counts}, blobs {len(manifest.blobs):,}")

@@ -1,0 +1,1 @@
+"""A whole installation in one file, whatever its database and storage."""

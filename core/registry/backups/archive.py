@@ -1,0 +1,52 @@
+"""A backup is a zip of `manifest.json`, `tables/<name>.jsonl` and `blobs/<path>`."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy import Table, text
+from sqlalchemy.orm import Session
+
+from trellis_hmm.core.registry.storage.tables import InstallationRow, Moment, Row
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+CHUNK_BYTES = 2**23
+ROWS_AT_ONCE = 500
+
+
+class Manifest(BaseModel):
+    format: int
+    release: str
+    schema_revision: str
+    created_at: datetime
+    rows: dict[str, int]  # by table
+    blobs: list[str]
+    warnings: list[str]
+
+
+def tables() -> list[Table]:
+    """Each after those that it refers to. A restored installation gets an identity of its own."""
+    return [table for table in Row.metadata.sorted_tables if table is not InstallationRow.__table__]
+
+
+def table_member(table: Table) -> str:
+    return f"tables/{table.name}.jsonl"
+
+
+def blob_member(blob: str) -> str:
+    return f"blobs/{blob}"
+
+
+def schema_revision(session: Session) -> str:
+    return str(session.scalar(text("SELECT version_num FROM trellis_schema")))
+
+
+def revive(table: Table, row: dict[str, Any]) -> dict[str, Any]:
+    """A row as JSON had it, with its times as times again."""
+    return {
+        name: datetime.fromisoformat(value)
+        if value and isinstance(table.columns[name].type, Moment)
+        else value
+        for name, value in row.items()
+    }

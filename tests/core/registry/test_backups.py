@@ -1,0 +1,123 @@
+import json
+from contextlib import closing
+from zipfile import ZipFile
+
+import pytest
+from sqlalchemy import select
+from support.registries import add_ramps, register, stored_files, submit
+
+from trellis_hmm.core.errors import Conflict, InvalidInput, Unavailable
+from trellis_hmm.core.registry.backups import archive
+from trellis_hmm.core.registry.backups.restoring import restore_backup
+from trellis_hmm.core.registry.backups.writing import write_backup
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings
+
+
+@pytest.fixture
+def sqlite(settings, tmp_path):
+    """A second installation, beside `registry`."""
+    with closing(Registry(Settings(data_dir=tmp_path / "other"))) as other:
+        other.prepare()
+        yield other
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "backup.zip"
+
+
+def fill(registry):
+    add_ramps(registry)
+    register(registry)
+    registry.versions.delete_version(register(registry, warnings=["ünïcode"]))
+    registry.jobs.cancel(submit(registry))
+    with registry.blobs.create(f"jobs/{submit(registry, base='ramp')}/recording") as blob:
+        blob.write(b"needed")
+    return registry.keys.create("kept", "write")
+
+
+def contents(registry):
+    with registry.database.reading() as session:
+        rows = {
+            table.name: session.execute(select(table).order_by(*table.primary_key)).all()
+            for table in archive.tables()
+        }
+    names = [blob for top in ("datasets", "models", "jobs") for blob in registry.blobs.under(top)]
+    return rows, {blob: registry.blobs.find(blob) for blob in names}
+
+
+@pytest.mark.parametrize("direction", ["from sqlite", "to sqlite"])
+def test_an_installation_moves_whole_and_carries_on(registry, sqlite, file, direction):
+    old, new = (sqlite, registry) if direction == "from sqlite" else (registry, sqlite)
+    secret = fill(old)
+    assert write_backup(old, file).warnings == []
+    assert file.stat().st_mode & 0o077 == 0
+    restore_backup(new, file)
+    assert contents(new) == contents(old)
+
+    assert new.keys.verify(secret).name == "kept"
+    add_ramps(new, seed=1)
+    assert register(new) == "ramp@3"
+    assert new.jobs.get(submit(new)).state == "queued"
+
+
+def test_nothing_is_overwritten(registry, file):
+    fill(registry)
+    write_backup(registry, file)
+    with pytest.raises(Conflict, match="overwrites nothing"):
+        write_backup(registry, file)
+    with pytest.raises(Conflict, match="already holds"):
+        restore_backup(registry, file)
+    with pytest.raises(Unavailable, match="cannot write"):
+        write_backup(registry, file.with_name("absent") / "backup.zip")
+
+
+def test_a_lost_blob_is_a_warning_but_a_deletion_meanwhile_is_not(registry, file, monkeypatch):
+    register(registry)
+    [lost] = stored_files(registry, "*.trellis")
+    lost.unlink()
+    [warning] = write_backup(registry, file).warnings
+    assert lost.name in warning
+
+    file.unlink()
+    monkeypatch.setattr(registry.blobs, "find", lambda *_: registry.versions.delete_model("ramp"))
+    with pytest.raises(Conflict, match="deleted during the backup"):
+        write_backup(registry, file)
+    assert not [*file.parent.glob("*.zip"), *file.parent.glob("*.partial")]
+
+
+def with_manifest(**changes):
+    def damage(file):
+        with ZipFile(file) as zipped:
+            members = {name: zipped.read(name) for name in zipped.namelist()}
+        members["manifest.json"] = json.dumps(json.loads(members["manifest.json"]) | changes)
+        with ZipFile(file, "w") as zipped:
+            for name, content in members.items():
+                zipped.writestr(name, content)
+
+    return damage
+
+
+@pytest.mark.parametrize("settings", ["sqlite"], indirect=True)
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda file: file.write_bytes(file.read_bytes()[:-99]), "not a Trellis backup"),
+        (
+            lambda file: file.write_bytes(file.read_bytes().replace(b"needed", b"NEEDED")),
+            "checksum",
+        ),
+        (lambda file: file.unlink(), "No such file"),
+        (with_manifest(format=2), "restore it with that release"),
+        (with_manifest(blobs=["models/../../x"]), "outside the storage"),
+    ],
+)
+def test_a_bad_backup_restores_nothing(registry, sqlite, file, damage, cause):
+    empty = contents(registry)
+    fill(sqlite)
+    write_backup(sqlite, file)
+    damage(file)
+    with pytest.raises(InvalidInput, match=cause):
+        restore_backup(registry, file)
+    assert contents(registry) == empty
