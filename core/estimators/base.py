@@ -157,7 +157,7 @@ def seed_of(random_state: Seed) -> int:
     if random_state is None or isinstance(
         random_state, np.random.Generator | np.random.RandomState
     ):
-        return int(np.random.default_rng(random_state).integers(2**53))  # type: ignore[arg-type]
+        return int(np.random.default_rng(random_state).integers(2**53))
     raise InvalidInput(
         f"random_state must be a whole number from 0, a generator or None, not {random_state!r}"
     )

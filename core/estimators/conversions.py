@@ -13,7 +13,7 @@ from trellis_hmm.core.models.model import UNLABELLED, Model
 
 
 @overload
-def from_hmmlearn(fitted: Mapping[Any, Any]) -> HMMClassifier: ...  # type: ignore[overload-overlap]
+def from_hmmlearn(fitted: Mapping[Any, Any]) -> HMMClassifier: ...
 @overload
 def from_hmmlearn(fitted: object) -> HMM: ...
 def from_hmmlearn(fitted: object) -> HMM | HMMClassifier:
