@@ -31,7 +31,7 @@ class JobFailed(TrellisError):
         return f"the {job['kind']} {job['id']} {outcome}"
 
 
-PASSING_STATUSES = (429, 502, 503, 504)
+PASSING_STATUSES = (408, 429, 502, 503, 504)
 
 _ERRORS: dict[int, type[TrellisError]] = {
     401: AccessDenied,

@@ -89,7 +89,7 @@ def evaluate(
     division: Json = {name: value for name, value in given.items() if value is not None}
     if model is not None and (recipe or division):
         raise typer.BadParameter("--model takes neither a recipe nor a protocol; use --split")
-    options = {"split": split, "seed": seed, "per_speaker": per_speaker}
+    options: Json = {"split": split, "seed": seed, "per_speaker": per_speaker}
     with connected(url, key) as client:
         if model is not None:
             job = client.evaluate(dataset, model=model, **options)

@@ -1,11 +1,13 @@
 """The results of jobs, for people."""
 
+import re
 from collections.abc import Callable
 
 from trellis_hmm.app.cli.remote.terminal import Json, say, table, warn
 from trellis_hmm.core.wording import counted
 
 _MOST_LABELS_IN_A_MATRIX = 16
+_OF_A_FOLD = re.compile(r"(fold|repeat) \d+: ")
 
 
 def show_training(result: Json) -> None:
@@ -15,7 +17,6 @@ def show_training(result: Json) -> None:
 
 def show_evaluation(evaluation: Json) -> None:
     results = evaluation["results"]
-    warn([*evaluation["warnings"], *(text for result in results for text in result["warnings"])])
     table(
         ["model" if evaluation["protocol"] is None else "recipe", "accuracy", "UAR", "parameters"],
         (
@@ -32,12 +33,20 @@ def show_evaluation(evaluation: Json) -> None:
         f"{counted(evaluation['n_sequences'], 'sequence')}, {_protocol(evaluation['protocol'])}. "
         f"The 95% intervals resample {evaluation['resampled']}."
     )
-    if evaluation["comparisons"]:
+    if comparisons := evaluation["comparisons"]:
         say()
-    for comparison in evaluation["comparisons"]:
-        say(comparison["verdict"])
-    if len(results) == 1:
+        table(
+            ["a", "b", "accuracy, a - b", "verdict"],
+            (
+                [c["a"], c["b"], f"{c['accuracy_difference']:+.1%}", c["verdict"]]
+                for c in comparisons
+            ),
+        )
+    else:
         _show_confusion(results[0]["confusion"])
+    warn(evaluation["warnings"])
+    for result in results:
+        warn(f"{result['recipe']}: {text}" for text in _briefly(result["warnings"]))
 
 
 def show_timeline(timeline: Json) -> None:
@@ -61,6 +70,15 @@ BY_KIND: dict[str, Callable[[Json], None]] = {
     "evaluation": show_evaluation,
     "timeline": show_timeline,
 }
+
+
+def _briefly(warnings: list[str]) -> list[str]:
+    """Every fold's training has much the same to say, so the first stands for the rest."""
+    of_folds = [text for text in warnings if _OF_A_FOLD.match(text)]
+    others = [text for text in warnings if not _OF_A_FOLD.match(text)]
+    if len(of_folds) > 1:
+        return [*others, f"{of_folds[0]} (--json has {len(of_folds) - 1:,} more from training)"]
+    return others + of_folds
 
 
 def _with_interval(result: Json, measure: str) -> str:
