@@ -20,8 +20,8 @@ RECIPE = Recipe.model_validate({"preset": "emotion", "front_end": {"remove_mean"
 DESCRIPTION = """\
 Labels a clip of speech as angry, happy, neutral or sad.
 
-Data: {n} sentences by 10 actors from the Berlin Database of Emotional Speech (EmoDB), recorded and \
-labelled by Burkhardt, Paeschke, Rolfes, Sendlmeier and Weiss (2005); CC0.
+Data: {n} sentences by 10 actors from the Berlin Database of Emotional Speech (EmoDB), recorded \
+and labelled by Burkhardt, Paeschke, Rolfes, Sendlmeier and Weiss (2005); CC0.
 
 Mean class recall, where chance is 25%: {within} on unheard EmoDB actors (10 speaker folds), and \
 {across} on the same four emotions in another corpus, actors 1 to 12 of RAVDESS (Livingstone and \

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
+from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
@@ -65,7 +65,7 @@ _STATUSES: dict[type[Exception], int] = {
 
 def install_handlers(app: FastAPI) -> None:
     expected = (errors.TrellisError, RequestValidationError, HTTPException, ClientDisconnect)
-    for kind in (*expected, MemoryError, Exception):
+    for kind in (*expected, WebSocketRequestValidationError, MemoryError, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -101,7 +101,7 @@ def _explain(request: HTTPConnection, error: Exception) -> tuple[int, str]:
         if kind in _STATUSES:
             return _STATUSES[kind], str(error)
     match error:
-        case RequestValidationError():
+        case RequestValidationError() | WebSocketRequestValidationError():
             return 422, describe_parameter_faults(error.errors())
         case HTTPException(status_code=404 | 405):
             route = f"{request.scope.get('method', 'GET')} {request.scope['path'][:200]}"

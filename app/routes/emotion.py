@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 from fastapi.concurrency import run_in_threadpool
-from pydantic import ValidationError
 
 from trellis_hmm.app.http.openapi import also_answers
 from trellis_hmm.app.routes.inference import (
@@ -61,24 +60,21 @@ class _LiveQuery(LiveOptions):
 
 
 @router.websocket("/emotion/live")
-async def listen_live(socket: WebSocket, registry: RegistryDep) -> None:
+async def listen_live(
+    socket: WebSocket, registry: RegistryDep, query: Annotated[_LiveQuery, Query()]
+) -> None:
     """Takes binary messages of samples, then the text `end`. Answers with estimates, as JSON."""
     await socket.accept()
     with suppress(WebSocketDisconnect):
         try:
-            await _converse(socket, registry)
+            await _converse(socket, registry, query)
             await socket.close()
         except TrellisError as error:
             await socket.send_json({"error": str(error)})
             await socket.close(_TRY_AGAIN_LATER if isinstance(error, Unavailable) else _REFUSED)
 
 
-async def _converse(socket: WebSocket, registry: Registry) -> None:
-    try:
-        query = _LiveQuery.model_validate(dict(socket.query_params))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InvalidInput(f"query parameter {fault['loc'][0]!r}: {fault['msg']}") from None
+async def _converse(socket: WebSocket, registry: Registry, query: _LiveQuery) -> None:
     ref, model = await run_in_threadpool(emotion_model, registry, query.model)
     listener = Listener(model, query)
 

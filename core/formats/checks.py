@@ -133,7 +133,7 @@ def _check_one_input(model: Model) -> None:
 
 
 def _check_audio_parts(model: Model) -> None:
-    front_end, reduction, dimension = model.front_end, model.reduction, model.summary.dimension or 0
+    front_end, reduction, dimension = model.front_end, model.reduction, _dimension_of(model)
     if isinstance(front_end, Neural) and front_end.facts and reduction:
         _check_shape(reduction.centre, (front_end.facts.width,), "reduction: centre")
         _check_shape(reduction.axes, (front_end.facts.width, dimension), "reduction: axes")
@@ -148,7 +148,7 @@ def _check_audio_parts(model: Model) -> None:
 
 
 def _check_back_end(model: Model, back_end: BackEnd, limits: Limits) -> None:
-    dimension, size = model.summary.dimension or 0, 0
+    dimension, size = _dimension_of(model), 0
     for index, view in enumerate(back_end.views):
         where, background = f"back end, view {index}", view.background
         _check_mixtures(background, where, limits)
@@ -180,6 +180,11 @@ def _check_standardiser(standardiser: Standardiser, size: int, where: str) -> No
     _check_shape(standardiser.centre, (size,), f"{where}: centre")
     _check_shape(standardiser.scale, (size,), f"{where}: scale")
     _check_range(standardiser.scale, _SMALLEST_VARIANCE, 4 * LARGEST_VALUE, f"{where}: scale")
+
+
+def _dimension_of(model: Model) -> int:
+    emissions = next(iter(model.classes.values())).emissions
+    return emissions.dimension if isinstance(emissions, GaussianMixtures) else 0
 
 
 def _input_of(emissions: Emissions) -> str:

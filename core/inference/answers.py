@@ -8,7 +8,7 @@ import numpy as np
 
 from trellis_hmm.core.arrays import Ints
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.inference.decoding import Path, best_paths
 from trellis_hmm.core.inference.inputs import Input, observations_of, prepared_groups
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
@@ -21,7 +21,8 @@ from trellis_hmm.core.wording import named
 IMPOSSIBLE = "no path through the model fits this sequence"
 _DEFAULT_SAMPLE_FRAMES = 100
 _LONGEST_OPEN_SAMPLE = 10_000
-_MOST_SAMPLED_VALUES = 5_000_000
+_MOST_SAMPLED_VALUES = 2_000_000
+_TOO_MANY_VALUES = f"over {_MOST_SAMPLED_VALUES:,} values; ask for a smaller count or length"
 
 
 def score(model: Model, examples: Iterable[Example]) -> list[Scores]:
@@ -123,12 +124,12 @@ def sample(
         name = labels[random.choice(len(labels), p=priors / priors.sum())]
         hmm = model.classes[name]
         default = _DEFAULT_SAMPLE_FRAMES if hmm.chain.exit is None else _LONGEST_OPEN_SAMPLE
-        values, states = draw(hmm, min(length or default, frames_left + 1), random)
+        most = length or default
+        if hmm.chain.exit is None and most > frames_left:
+            raise TooLarge(_TOO_MANY_VALUES)
+        values, states = draw(hmm, min(most, frames_left + 1), random)
         if (frames_left := frames_left - len(states)) < 0:
-            raise InvalidInput(
-                f"the samples would hold over {_MOST_SAMPLED_VALUES:,} values; "
-                "ask for a smaller count or length"
-            )
+            raise TooLarge(_TOO_MANY_VALUES)
         content = {"symbols" if values.ndim == 1 else "frames": values.tolist()}
         samples.append(Sample(label=name, states=states.tolist(), **content))
     return samples

@@ -54,7 +54,7 @@ class Fitting:
         classes, corpora, journals = dict(base), dict(self.corpora), list[Journal]()
         joints = [index for index, step in enumerate(steps) if isinstance(step, JointStep)]
         for joint in [*joints, len(steps)]:
-            stretch = monitor.between(first / len(steps), joint / len(steps))
+            stretch = monitor.between(first / len(steps), joint / len(steps)) if steps else monitor
             for learner in self._side_by_side(classes, corpora, range(first, joint), stretch):
                 classes[learner.label], corpora[learner.label] = learner.hmm, learner.corpus
                 journals += learner.journals

@@ -75,7 +75,7 @@ def test_different_clips_under_one_name_get_their_own_answers(api, hum_model):
 
 
 def test_the_default_emotion_model_is_an_alias(api, hum_model):
-    assert "?model=" in api.problem("POST", "/v1/emotion", 404, content=hum(112))
+    assert api.call("POST", "/v1/emotion", content=hum(112))["model"] == "emotion-starter@1"
     bundle = api.get(f"/v1/models/{hum_model}/export").content
     api.call("POST", "/v1/models/emotion/versions", 201, files=form(("hums.trellis", bundle)))
     api.call("PUT", "/v1/models/emotion/aliases/default", json={"version": 1})

@@ -27,6 +27,7 @@ class JobFiles:
     def store_recording(self, job_id: str, recording: IO[bytes]) -> str:
         """Returns its digest."""
         digest = hashlib.sha256()
+        recording.seek(0)
         with self.blobs.create(_recording_of(job_id)) as blob:
             while chunk := recording.read(_CHUNK_BYTES):
                 digest.update(chunk)
