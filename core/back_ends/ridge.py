@@ -30,7 +30,7 @@ class Rows(NamedTuple):
     is_original: Bools  # not a copy at another speed; only these are marked
 
     def select(self, which: Ints) -> "Rows":
-        return Rows(*(field[which] for field in self))
+        return Rows._make(field[which] for field in self)
 
     def balanced_weights(self) -> Floats:
         """Every label weighs the same in all, and the originals weigh 1 on average."""
@@ -98,7 +98,7 @@ def _solve_iteratively(
     def times(column: Floats) -> Floats:
         monitor.report(0.5)
         through: Floats = vectors @ (column.astype(np.float32) @ vectors)
-        return through + column.sum() + diagonal * column
+        return through + float(column.sum()) + diagonal * column
 
     system = LinearOperator((len(vectors), len(vectors)), matvec=times, dtype=np.float64)
     targets = list(_targets(rows, n_labels).T)

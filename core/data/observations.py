@@ -40,9 +40,9 @@ def divide(rows: Values, front_end: FrontEnd, reduction: Reduction) -> tuple[Sin
     return frames.astype(np.float32), rows[:n_pooled].ravel()
 
 
-def fit_reduction(raw: Sequences, front_end: FrontEnd) -> Reduction | None:
+def fit_reduction(raw: Sequences, front_end: FrontEnd | None) -> Reduction | None:
     """Principal components of the standardised frames, if the front end's need reducing."""
-    if not (n_pooled := front_end.n_pooled_rows):
+    if front_end is None or not (n_pooled := front_end.n_pooled_rows):
         return None
     frames = Sequences(raw.values, raw.starts + n_pooled, raw.lengths - n_pooled, raw.weights)
     owners, places = frames.thinned(_SAMPLE_FRAMES)
