@@ -18,6 +18,7 @@ from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.inputs import one_each
+from trellis_hmm.core.estimators.parameters import floats
 from trellis_hmm.core.estimators.recipes import recipe_of_parameters, recipe_of_spec
 from trellis_hmm.core.formats.bundle import read_bundle, write_bundle
 from trellis_hmm.core.models.emissions import GaussianMixtures
@@ -114,8 +115,10 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _train(self, examples: Sequence[Example], sample_weight: ArrayLike | None) -> None:
         if sample_weight is not None:
-            weights = one_each(sample_weight, "sample_weight", len(examples))
-            examples = described(examples, "weight", weights.astype(float).tolist())
+            weights = floats(
+                one_each(sample_weight, "sample_weight", len(examples)), "sample_weight"
+            )
+            examples = described(examples, "weight", weights.tolist())
         _check_one_width(examples)
         source, seed, base = InMemorySource(examples), seed_of(self.random_state), self._base
         training = train(self._recipe(), source, base=base, seed=seed)

@@ -45,6 +45,10 @@ def read_list_or_stack(X: Any, lengths: ArrayLike | None, *, as_discrete: bool) 
                 "pass it as a NumPy array, with lengths if there are several"
             )
         return Data(examples, is_stacked=False)
+    if isinstance(X, list | tuple) and X and getattr(X[0], "ndim", 0) == 2:
+        raise InvalidInput(
+            "X is a list of sequences, so it takes no lengths; for labels, use HMMClassifier"
+        )
     values = _values(X, "X", as_discrete)
     parts = np.split(values, _boundaries(lengths, len(values)))
     names = (f"sequence {index} of X" for index in range(len(parts)))

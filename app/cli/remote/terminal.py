@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -17,6 +17,7 @@ Json = dict[str, Any]
 # Controls, line separators, the marks that reverse the direction of text, and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMBER = re.compile(r"[-+]?[\d,.]+%?|")
+_LONGEST_ID = 40
 _UNLIMITED_WIDTH = 100_000
 
 
@@ -56,10 +57,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], empty: str = 
         return
     grid = Table(box=None, pad_edge=False, header_style="bold")
     for title, column in zip(header, zip(*cells, strict=True), strict=True):
-        is_numeric = all(map(_NUMBER.fullmatch, column))
-        grid.add_column(
-            Text(safe(title)), justify="right" if is_numeric else "left", overflow="fold"
+        justify: Literal["left", "right"] = (
+            "right" if all(map(_NUMBER.fullmatch, column)) else "left"
         )
+        is_id = not grid.columns and max(map(len, column)) <= _LONGEST_ID  # to be copied whole
+        grid.add_column(Text(safe(title)), justify=justify, overflow="fold", no_wrap=is_id)
     for row in cells:
         grid.add_row(*map(Text, row))
     _console(stderr=False).print(grid)

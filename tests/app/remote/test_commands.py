@@ -11,6 +11,7 @@ from support.service_data import ENDLESS_RECIPE, SMALL_RECIPE, UP, hum, ramps, t
 from typer.testing import CliRunner
 
 from trellis_hmm.app.cli import cli
+from trellis_hmm.app.cli.remote import demo
 from trellis_hmm.app.client import Client
 
 SMALL = json.dumps(SMALL_RECIPE)
@@ -146,6 +147,7 @@ def test_the_demo_uses_a_running_server(run, api):
 @pytest.mark.slow
 def test_the_demo_starts_and_stops_a_server_of_its_own(run, deaf_url, tmp_path, monkeypatch):
     monkeypatch.setenv("TRELLIS_DATABASE_URL", f"sqlite:///{tmp_path}/mine.db")
+    monkeypatch.setattr(demo, "_TRAINERS", {"bw": "Baum-Welch"})
     children = psutil.Process().children()
     output = run("demo", url=deaf_url).stdout
     assert "Starting a temporary server" in output

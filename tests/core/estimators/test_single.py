@@ -128,6 +128,8 @@ FRAMES = np.arange(12.0).reshape(6, 2)
         (lambda: HMM().fit([]), "X holds no sequence"),
         (lambda: HMM().fit(None), "list of sequences, not a NoneType"),
         (lambda: HMM().fit(FRAMES, [2, 3]), "add up to 5, but X has 6 rows"),
+        (lambda: HMM().fit([FRAMES, FRAMES], [0, 1]), "for labels, use HMMClassifier"),
+        (lambda: HMM().fit([FRAMES], sample_weight=["a"]), "sample_weight must be"),
         (lambda: HMM().fit(FRAMES, [6, 0]), "whole numbers from 1"),
         (lambda: HMM().fit(FRAMES.tolist()), r"\[X\] if X is a single sequence"),
         (lambda: HMM().fit(np.array([[0], [1]])), "set n_symbols"),
