@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from trellis_hmm.core.arrays import Ints
-from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry, Source
@@ -16,18 +15,15 @@ from trellis_hmm.core.evaluation import caveats
 from trellis_hmm.core.evaluation.protocols import Division, Protocol
 from trellis_hmm.core.evaluation.results import Evaluation
 from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
+from trellis_hmm.core.evaluation.trials import Trials
 from trellis_hmm.core.inference.inputs import check_values
 from trellis_hmm.core.limits import DEFAULT_LIMITS, UNLIMITED, Limits
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import SILENT, Monitor
+from trellis_hmm.core.parts import HERE, Parts
 from trellis_hmm.core.recipes.checks import check_training
-from trellis_hmm.core.recipes.names import distinct_names
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import fit, front_end_for
 from trellis_hmm.core.wording import counted, named
-
-_MOST_TRAINING_WARNINGS = 20
 
 
 def check_evaluation(
@@ -69,6 +65,7 @@ def evaluate_recipes(
     monitor: Monitor = SILENT,
     scratch: Path | None = None,
     per_speaker: bool = False,
+    parts: Parts = HERE,
 ) -> Evaluation:
     """Everything is fitted on each training side alone. Calibration changes no label: none runs."""
     entries = source.entries
@@ -77,36 +74,12 @@ def evaluate_recipes(
     )
     divisions = _divide(protocol, entries, seed)
     sides = [(_pick(entries, train), _pick(entries, test)) for train, test in divisions]
-    loaded: dict[tuple[FrontEnd | None, *tuple[float, ...]], Corpus] = {}
-    outcomes, unknown = [], set[str]()
-    for index, (spec, name) in enumerate(zip(specs, distinct_names(specs), strict=True)):
-        predictions = Predictions(name, expand(spec))
-        for fold, (train, test) in enumerate(divisions):
-            stage = f"{name}, fold {fold + 1} of {len(divisions)}"
-            stretch = monitor.part(index, len(specs)).part(fold, len(divisions), stage)
-            front_end = front_end_for(spec, source, sides[fold][0])
-            speeds = expand(spec).speeds
-            if (key := (front_end, *speeds)) not in loaded:
-                loading = stretch.between(0, 0.5, "features")
-                loaded = {key: Corpus.load(source, front_end, loading, scratch, speeds)}
-                stretch = stretch.between(0.5, 1)
-            corpus = loaded[key]
-            try:
-                training = fit(
-                    _with_alphabet(spec, corpus),
-                    corpus.select(train),
-                    front_end,
-                    seed=seed,
-                    monitor=stretch,
-                )
-            except InvalidInput as error:
-                raise type(error)(f"{stage}: {error}") from None
-            predictions.add(training.model, corpus.select(test), per_speaker=per_speaker)
-            predictions.seconds.append(training.report.seconds)
-            room = _MOST_TRAINING_WARNINGS - len(predictions.warnings)
-            predictions.warnings += [f"fold {fold}: {w}" for w in training.report.warnings[:room]]
-            unknown |= _labels(sides[fold][1]) - set(training.model.classes)
-        outcomes.append(predictions)
+    trials = Trials(specs, divisions, source, seed, per_speaker, scratch)
+    outcomes = trials.run(monitor, parts)
+    unknown = set[str]()
+    for predictions in outcomes:
+        for (_, test), summary in zip(sides, predictions.summaries, strict=True):
+            unknown |= _labels(test) - set(summary.labels)
 
     used = _pick(entries, _labelled(entries))
     warnings = caveats.about_duplicates(used) + caveats.about_overlap(sides)
@@ -177,14 +150,6 @@ def _divide(protocol: Protocol, entries: Sequence[Entry], seed: int) -> list[Div
         )
     divisions = protocol.divide(_pick(entries, labelled), seed)
     return [Division(labelled[train], labelled[test]) for train, test in divisions]
-
-
-def _with_alphabet(spec: RecipeSpec, corpus: Corpus) -> RecipeSpec:
-    """The alphabet is the data's shape, as a dimension is: a fold must not make it smaller."""
-    if not corpus.sequences.is_discrete or expand(spec).symbols is not None:
-        return spec
-    recipe = Recipe(preset=spec) if isinstance(spec, str) else spec
-    return recipe.model_copy(update={"symbols": int(corpus.sequences.values.max()) + 1})
 
 
 def _labelled(entries: Sequence[Entry]) -> Ints:

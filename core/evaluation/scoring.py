@@ -59,6 +59,14 @@ class Predictions:
                 self.n_frames += int(length)
         self.summaries.append(model.summary)
 
+    def extend(self, later: "Predictions") -> None:
+        self.labels += later.labels
+        self.log_likelihood += later.log_likelihood
+        self.n_frames += later.n_frames
+        self.summaries += later.summaries
+        self.seconds += later.seconds
+        self.warnings += later.warnings
+
 
 class Scorecard:
     """The test sequences of every fold, in order, against which predictions are marked."""

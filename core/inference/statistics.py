@@ -34,6 +34,9 @@ class GaussianStatistics:
 class SymbolStatistics:
     counts: Floats  # (N, S)
 
+    def __add__(self, other: "SymbolStatistics") -> "SymbolStatistics":
+        return SymbolStatistics(self.counts + other.counts)
+
 
 EmissionStatistics = GaussianStatistics | SymbolStatistics
 
@@ -48,6 +51,17 @@ class Statistics:
     transitions: Floats  # (N, N)
     ends: Floats  # (N,) posteriors of the last frames
     emissions: EmissionStatistics
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        """As if one pass had gone over these sequences and then the other's."""
+        return Statistics(
+            np.concatenate([self.log_likelihoods, other.log_likelihoods]),
+            self.total + other.total,
+            self.start + other.start,
+            self.transitions + other.transitions,
+            self.ends + other.ends,
+            self.emissions + other.emissions,  # type: ignore[operator]  # both are of one kind
+        )
 
 
 def per_component(factors: Floats, like: Floats) -> Floats:

@@ -4,6 +4,7 @@ An HMM takes frames for independent witnesses, so its raw posteriors are almost 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -16,39 +17,56 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.probabilities import label_scores, normalised
 from trellis_hmm.core.models.model import Calibration, Model
 from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.parts import Parts
 
 _LENGTH_POWERS = (1.0, 0.5, 0.0)
 _CLEAR_GAIN = 1.0  # In nats over all sequences; below it the earlier power stands.
 
 
+class _HeldOut(NamedTuple):
+    labels: list[str]
+    scores: Floats  # (S, L)
+    lengths: Ints
+
+
 def calibrate(
-    fit: Callable[[Corpus, Monitor], Model],
+    fit: Callable[[Corpus, Monitor, Parts], Model],
     corpus: Corpus,
     n_folds: int,
     seed: int,
     monitor: Monitor,
     warnings: list[str],
+    parts: Parts,
+    seconds: float,
 ) -> Calibration | None:
+    """`seconds` is a guess at the time that all the folds take."""
     is_labelled = np.array([entry.description.label is not None for entry in corpus.entries])
     corpus = corpus.select(is_labelled & (corpus.sequences.weights > 0))
     labels = np.array([entry.description.label for entry in corpus.entries], object)
     names = sorted(set(labels))
     folds = inner_folds(corpus, n_folds, seed)
+    held = [folds == fold for fold in np.unique(folds)]
+
+    def test_fold(index: int, stretch: Monitor, parts: Parts) -> _HeldOut | None:
+        if (is_held := held[index]).all():
+            return None
+        try:
+            model = fit(corpus.select(~is_held), stretch, parts)
+        except InvalidInput:  # What is left can be too little for the recipe.
+            return None
+        test = observe(corpus.sequences.select(is_held), model.front_end, model.reduction).sequences
+        return _HeldOut(model.labels, label_scores(model, test), test.lengths)
+
+    monitors = monitor.side_by_side([""] * len(held))
+    tests = parts.each("calibration", test_fold, monitors, seconds=seconds, in_turn=True)
     scores = np.full((len(corpus), len(names)), -np.inf)
     lengths = corpus.sequences.lengths.copy()
-    for index, fold in enumerate(present := np.unique(folds)):
-        is_held = folds == fold
-        if is_held.all():
-            continue
-        try:
-            model = fit(corpus.select(~is_held), monitor.part(index, len(present)))
-        except InvalidInput:  # What is left can be too little for the recipe.
-            continue
-        held = observe(corpus.sequences.select(is_held), model.front_end, model.reduction)
-        own, lengths[is_held] = label_scores(model, held.sequences), held.sequences.lengths
-        for column, label in enumerate(model.labels):
-            if label in names:
-                scores[is_held, names.index(label)] = own[:, column]
+    for is_held, test in zip(held, tests, strict=True):
+        if test is not None:
+            lengths[is_held] = test.lengths
+            for column, label in enumerate(test.labels):
+                if label in names:
+                    scores[is_held, names.index(label)] = test.scores[:, column]
 
     truth = np.array([names.index(label) for label in labels])
     is_possible = scores > -np.inf

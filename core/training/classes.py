@@ -11,6 +11,7 @@ from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.parts import Parts
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training import preparation
 from trellis_hmm.core.training.fitting import Fitting
@@ -29,7 +30,13 @@ class Classes(NamedTuple):
 
 
 def fit_classes(
-    recipe: Recipe, keys: set[str], corpus: Corpus, base: Model | None, seed: int, monitor: Monitor
+    recipe: Recipe,
+    keys: set[str],
+    corpus: Corpus,
+    base: Model | None,
+    seed: int,
+    monitor: Monitor,
+    parts: Parts,
 ) -> Classes:
     """Run every step but a back end. `keys` are those of the recipe that the user set."""
     warnings: list[str] = []
@@ -49,7 +56,7 @@ def fit_classes(
     priors = _priors(recipe, corpora, base)
     steps = recipe.steps[:-1] if recipe.back_end else recipe.steps
     fitting = Fitting(recipe.model_copy(update={"steps": steps}), rules, corpora, priors, n_symbols)
-    hmms, journals = fitting.run(dict(base.classes) if base else {}, monitor)
+    hmms, journals = fitting.run(dict(base.classes) if base else {}, monitor, parts)
     warnings += [warning for journal in journals for warning in journal.warnings]
     warnings += _floor_warnings([hmms[label] for label in corpora], floor)
     return Classes(hmms, priors, recipe, journals, warnings)

@@ -4,20 +4,24 @@ Labels go through their own steps side by side, and wait for one another only at
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from trellis_hmm.core.arrays import Bools
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.expectation import weighted_total
 from trellis_hmm.core.inference.likelihood import log_likelihoods
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.parts import Parts
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.threads import parallel_map
 from trellis_hmm.core.training import usable
+from trellis_hmm.core.training.preparation import training_seconds
 from trellis_hmm.core.training.report import Journal
 from trellis_hmm.core.training.starts import first_mixtures, first_tables
 from trellis_hmm.core.training.steps.step import JointStep, LabelStep
@@ -32,12 +36,8 @@ class _Learner(NamedTuple):
 
     label: str
     hmm: Hmm
-    corpus: Corpus  # the sequences that the HMM can produce
+    is_usable: Bools  # which of the label's sequences the HMM can produce
     journals: tuple[Journal, ...] = ()
-
-    def log_likelihood(self) -> float:
-        sequences = self.corpus.sequences
-        return weighted_total(log_likelihoods(self.hmm, sequences), sequences)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,63 +48,92 @@ class Fitting:
     priors: dict[str, float]
     n_symbols: int  # 0 for frames
 
-    def run(self, base: dict[str, Hmm], monitor: Monitor) -> tuple[dict[str, Hmm], list[Journal]]:
+    def run(
+        self, base: dict[str, Hmm], monitor: Monitor, parts: Parts
+    ) -> tuple[dict[str, Hmm], list[Journal]]:
         """Train from `base`, or from scratch if it is empty."""
         steps, first = self.recipe.steps, 0
-        classes, corpora, journals = dict(base), dict(self.corpora), list[Journal]()
+        classes, masks, journals = dict(base), dict[str, Bools](), list[Journal]()
         joints = [index for index, step in enumerate(steps) if isinstance(step, JointStep)]
         for joint in [*joints, len(steps)]:
             stretch = monitor.between(first / len(steps), joint / len(steps)) if steps else monitor
-            for learner in self._side_by_side(classes, corpora, range(first, joint), stretch):
-                classes[learner.label], corpora[learner.label] = learner.hmm, learner.corpus
+            for learner in self._side_by_side(classes, masks, range(first, joint), stretch, parts):
+                classes[learner.label], masks[learner.label] = learner.hmm, learner.is_usable
                 journals += learner.journals
             if joint < len(steps):
                 stretch = monitor.part(joint, len(steps))
-                classes, journal = self._joint_step(classes, corpora, joint, stretch)
+                work = partial(self._joint_step, classes, masks, joint, stretch)
+                trained, journal = parts.once(f"step {joint}", work)
+                classes = dict(trained)
                 journals.append(journal)
             first = joint + 1
+        monitor.report(1.0)
         return classes, journals
 
     def _side_by_side(
-        self, classes: dict[str, Hmm], corpora: dict[str, Corpus], indices: range, monitor: Monitor
+        self,
+        classes: dict[str, Hmm],
+        masks: dict[str, Bools],
+        indices: range,
+        monitor: Monitor,
+        parts: Parts,
     ) -> list[_Learner]:
-        monitors = dict(zip(corpora, monitor.side_by_side(list(corpora)), strict=True))
+        if indices.start > 0 and not indices:
+            return []
+        labels = list(self.corpora)
 
-        def learn(label: str) -> _Learner:
-            own, remaining = monitors[label], indices
+        def learn(number: int, own: Monitor, parts: Parts) -> _Learner:
+            label, remaining = labels[number], indices
             if indices.start > 0:
-                learner = _Learner(label, classes[label], corpora[label])
+                learner = _Learner(label, classes[label], masks[label])
             elif label in classes:
-                learner = self._resume(label, classes[label])
+                learner = parts.once("start", lambda _: self._from_base(label, classes[label]))
             else:
-                learner = self._best_start(label, indices[:1], own.part(0, max(len(indices), 1)))
-                remaining = indices[1:]
+                stretch, remaining = own.part(0, max(len(indices), 1)), indices[1:]
+                learner = parts.once(
+                    "start", partial(self._best_start, label, indices[:1], stretch)
+                )
             for index in remaining:
-                learner = self._step(learner, index, own.part(index - indices.start, len(indices)))
+                stretch = own.part(index - indices.start, len(indices))
+                learner = parts.once(f"step {index}", partial(self._step, learner, index, stretch))
             own.report(1.0)
             return learner
 
-        return parallel_map(learn, list(corpora))
+        seconds = sum(
+            training_seconds(self.recipe, corpus.sequences, classes.get(label), indices)
+            for label, corpus in self.corpora.items()
+        )
+        name = f"labels from step {indices.start}"
+        return parts.each(name, learn, monitor.side_by_side(labels), seconds=seconds)
 
-    def _resume(self, label: str, hmm: Hmm) -> _Learner:
+    def _from_base(self, label: str, hmm: Hmm) -> _Learner:
         journal = Journal(label, "start", 0)
-        return _Learner(label, hmm, usable.possible(self.corpora[label], hmm, journal), (journal,))
+        corpus = usable.possible(self.corpora[label], hmm, journal)
+        return _Learner(label, hmm, self._mask(label, corpus), (journal,))
 
-    def _best_start(self, label: str, first_step: range, monitor: Monitor) -> _Learner:
+    def _best_start(
+        self, label: str, first_step: range, monitor: Monitor, parts: Parts
+    ) -> _Learner:
         """The likeliest of the restarts, each taken through `first_step` if there is one."""
         n_restarts = self.recipe.restarts
 
         def attempt(restart: int) -> _Learner:
             stretch = monitor.part(restart, n_restarts)
             stretch.report(0.0)
-            learner = self._start(label, restart, stretch)
-            return self._step(learner, first_step[0], stretch) if first_step else learner
+            learner = parts.once(f"start {restart}", partial(self._start, label, restart, stretch))
+            if not first_step:
+                return learner
+            return parts.once(f"step 0 of {restart}", partial(self._step, learner, 0, stretch))
+
+        def log_likelihood(learner: _Learner) -> float:
+            sequences = self._sequences(learner)
+            return weighted_total(log_likelihoods(learner.hmm, sequences), sequences)
 
         if n_restarts == 1:
             return attempt(0)
-        return max(map(attempt, range(n_restarts)), key=_Learner.log_likelihood)
+        return max([attempt(restart) for restart in range(n_restarts)], key=log_likelihood)
 
-    def _start(self, label: str, restart: int, monitor: Monitor) -> _Learner:
+    def _start(self, label: str, restart: int, monitor: Monitor, parts: Parts) -> _Learner:
         recipe, corpus, journal = self.recipe, self.corpora[label], Journal(label, "start", 0)
         mean_length = float(np.average(corpus.sequences.lengths, weights=corpus.sequences.weights))
         chain = first_chain(recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length)
@@ -115,7 +144,7 @@ class Fitting:
                 f"{chain.n_states} states need at least {chain.n_states}"
             )
         random = self.rules.generator(label, "start", restart)
-        task = LabelTask(corpus.sequences, self.rules, journal, monitor, random)
+        task = LabelTask(self.rules, journal, monitor, random, parts, corpus.sequences)
         if self.n_symbols:
             hmm = Hmm(chain, first_tables(chain, self.n_symbols, task))
         else:
@@ -123,27 +152,34 @@ class Fitting:
             hmm = Hmm(chain, first_mixtures(chain, recipe.components, is_full, task))
         if not isinstance(recipe.topology, str):  # It may allow only some lengths.
             corpus = usable.possible(corpus, hmm, journal)
-        return _Learner(label, hmm, corpus, (journal,))
+        return _Learner(label, hmm, self._mask(label, corpus), (journal,))
 
-    def _step(self, learner: _Learner, index: int, monitor: Monitor) -> _Learner:
-        label, hmm, corpus, journals = learner
+    def _step(self, learner: _Learner, index: int, monitor: Monitor, parts: Parts) -> _Learner:
+        label, hmm, is_usable, journals = learner
         step = self.recipe.steps[index]
         assert isinstance(step, LabelStep)
         journal, random = Journal(label, step.method, index), self.rules.generator(label, index)
         monitor = monitor.between(0, 1, step.method)
-        hmm = step.fit(hmm, LabelTask(corpus.sequences, self.rules, journal, monitor, random))
+        task = LabelTask(self.rules, journal, monitor, random, parts, self._sequences(learner))
+        hmm = step.fit(hmm, task)
         if isinstance(hmm.emissions, GaussianMixtures):
             kept = drop_empty(hmm.emissions)
             if n_empty := hmm.emissions.n_components - kept.n_components:
                 journal.warn(f"{counted(n_empty, 'component')} dropped as empty")
                 hmm = replace(hmm, emissions=kept)
-        return _Learner(label, hmm, corpus, (*journals, journal))
+        return _Learner(label, hmm, is_usable, (*journals, journal))
 
     def _joint_step(
-        self, classes: dict[str, Hmm], corpora: dict[str, Corpus], index: int, monitor: Monitor
+        self,
+        classes: dict[str, Hmm],
+        masks: dict[str, Bools],
+        index: int,
+        monitor: Monitor,
+        parts: Parts,
     ) -> tuple[dict[str, Hmm], Journal]:
         step = self.recipe.steps[index]
         assert isinstance(step, JointStep)
+        corpora = {label: corpus.select(masks[label]) for label, corpus in self.corpora.items()}
         journal, random = Journal(None, step.method, index), self.rules.generator(index)
         if index == 0 or isinstance(self.recipe.steps[index - 1], LabelStep):
             # A joint step lifts variances off the floor, which would hide that the data is flat.
@@ -152,5 +188,11 @@ class Fitting:
             if floored := self.rules.floor.describe(mixtures):
                 journal.warn(f"before this step, {floored}")
         monitor = monitor.between(0, 1, step.method)
-        task = JointTask(corpora, self.priors, self.rules, journal, monitor, random)
+        task = JointTask(self.rules, journal, monitor, random, parts, corpora, self.priors)
         return step.fit(classes, task), journal
+
+    def _mask(self, label: str, kept: Corpus) -> Bools:
+        return np.isin(self.corpora[label].sequences.starts, kept.sequences.starts)
+
+    def _sequences(self, learner: _Learner) -> Sequences:
+        return self.corpora[learner.label].sequences.select(learner.is_usable)

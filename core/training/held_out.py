@@ -1,6 +1,7 @@
 """Early stopping: watches sequences that a discriminative step does not train on."""
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,18 +21,18 @@ def set_aside(truth: Ints, share: float, random: np.random.Generator) -> Bools:
     return aside
 
 
+@dataclass(eq=False)
 class Watch:
     """Keeps the iterate that did best on the watched sequences; without any, the latest."""
 
-    def __init__(self, watched: MutualInformation) -> None:
-        self._watched = watched
-        self._best_objective, self._n_worse = -math.inf, 0
-        self.best: list[Hmm] = []
-        self.latest_objective: float | None = None
+    best: list[Hmm] = field(default_factory=list)
+    latest_objective: float | None = None
+    _best_objective: float = -math.inf
+    _n_worse: int = 0
 
-    def see(self, hmms: list[Hmm]) -> None:
-        if len(self._watched.sequences):
-            self.latest_objective = self._watched.judge(hmms).objective
+    def see(self, hmms: list[Hmm], watched: MutualInformation) -> None:
+        if len(watched.sequences):
+            self.latest_objective = watched.judge(hmms).objective
             if self.latest_objective <= self._best_objective:
                 self._n_worse += 1
                 return

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
@@ -16,12 +17,14 @@ from trellis_hmm.core.inference.familiarity import fit_familiarity
 from trellis_hmm.core.limits import UNLIMITED
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import SILENT, Monitor
+from trellis_hmm.core.parts import HERE, Parts
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.recipes.presets import RecipeSpec, chosen, expand
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.threads import serial_blas
 from trellis_hmm.core.training.calibration import calibrate
 from trellis_hmm.core.training.classes import fit_classes
+from trellis_hmm.core.training.preparation import training_seconds
 from trellis_hmm.core.training.report import Journal, TrainingReport
 
 
@@ -40,20 +43,23 @@ def train(
     seed: int = 0,
     monitor: Monitor = SILENT,
     scratch: Path | None = None,
+    parts: Parts = HERE,
 ) -> Training:
     """Train, and calibrate if the recipe says so. Large data is memory-mapped in `scratch`."""
     check_training(spec, source.kind, source.entries, base=base, limits=UNLIMITED)
     recipe, is_audio = expand(spec), source.kind == "audio"
     front_end = base.front_end if base else front_end_for(spec, source, source.entries)
     loading = monitor.between(0, 0.4 if is_audio else 0.02, "features")
-    corpus = Corpus.load(source, front_end, loading, scratch, recipe.speeds)
+    load = partial(Corpus.load, source, front_end, loading, scratch, recipe.speeds)
+    corpus = parts.loaded(None, load)
 
-    began, work = time.perf_counter(), monitor.between(0.4 if is_audio else 0.02, 1)
+    began, work = _beginning(parts), monitor.between(0.4 if is_audio else 0.02, 1)
     n_folds = 0 if recipe.back_end else recipe.calibration_folds
     main_share = 1 / max(n_folds, 1)  # Together, the inner folds hold folds − 1 times the data.
     reader = front_end if is_audio else None
-    training = fit(spec, corpus, reader, base, seed, work.between(0, main_share))
-    model, warnings = training.model, training.report.warnings
+    stretch = work.between(0, main_share)
+    training = parts.once("model", partial(fit, spec, corpus, reader, base, seed, stretch))
+    model, warnings = training.model, list(training.report.warnings)
     if base is not None and base.calibration is not None and not recipe.back_end:
         # Inner folds would be no test: the base model may have seen their sequences.
         model = replace(model, calibration=base.calibration)
@@ -63,17 +69,19 @@ def train(
             update={"preset": None, "symbols": model.summary.n_symbols}
         )
 
-        def fit_fold(part: Corpus, stretch: Monitor) -> Model:
-            fitted = fit(alike, part, reader, base, seed, stretch).model
+        def fit_fold(rest: Corpus, stretch: Monitor, parts: Parts) -> Model:
+            fitted = fit(alike, rest, reader, base, seed, stretch, parts).model
             return fitted if is_audio else replace(fitted, front_end=None, reduction=None)
 
         stretch = work.between(main_share, 1, "calibration")
-        calibration = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings)
+        start = next(iter(base.classes.values())) if base else None
+        seconds = (n_folds - 1) * training_seconds(alike, corpus.sequences, start)
+        calibration = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings, parts, seconds)
         model = replace(model, calibration=calibration)
     if reader is not None:
         frames = observe(corpus.sequences, reader, model.reduction).sequences
         model = replace(model, familiarity=fit_familiarity(frames, corpus.entries, reader.n_static))
-    report = training.report.model_copy(update={"seconds": time.perf_counter() - began})
+    report = training.report.model_copy(update={"warnings": warnings, "seconds": _since(began)})
     return Training(model, training.recipe, report)
 
 
@@ -92,22 +100,26 @@ def fit(
     base: Model | None = None,
     seed: int = 0,
     monitor: Monitor = SILENT,
+    parts: Parts = HERE,
 ) -> Training:
     """Run the recipe's steps, and nothing else. Only the sequences in `corpus` are looked at.
 
     `front_end` is the one that made them, if they came from audio.
     """
-    began, recipe = time.perf_counter(), expand(spec)
+    began, recipe = _beginning(parts), expand(spec)
     if front_end is not None:
         recipe = recipe.model_copy(update={"front_end": front_end})
-    reduction = base.reduction if base else front_end and fit_reduction(corpus.sequences, front_end)
+    if base is None:
+        reduction = parts.once("reduction", lambda _: fit_reduction(corpus.sequences, front_end))
+    else:
+        reduction = base.reduction
     hmm_share = 0.3 if recipe.back_end else 1.0
     with serial_blas():
         everything = corpus.with_copies()
         observations = observe(everything.sequences, front_end, reduction)
         frames = Corpus(everything.entries, observations.sequences)
         hmms, priors, recipe, journals, warnings = fit_classes(
-            recipe, chosen(spec), frames, base, seed, monitor.between(0, hmm_share)
+            recipe, chosen(spec), frames, base, seed, monitor.between(0, hmm_share), parts
         )
         model = Model(hmms, priors, base.front_end if base else front_end, reduction=reduction)
         if step := recipe.back_end:
@@ -128,6 +140,15 @@ def fit(
         history=[entry for journal in journals for entry in journal.history],
         stops=[stop for journal in journals for stop in journal.stops],
         warnings=warnings,
-        seconds=time.perf_counter() - began,
+        seconds=_since(began),
     )
     return Training(model, recipe, report)
+
+
+def _beginning(parts: Parts) -> float:
+    """By the wall clock, as the work may end in another process."""
+    return parts.once("beginning", lambda _: time.time())
+
+
+def _since(beginning: float) -> float:
+    return max(time.time() - beginning, 0.0)

@@ -3,13 +3,16 @@
 import numpy as np
 
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.batches import CELL_BYTES, MOST_SHARDS
 from trellis_hmm.core.inference.sweeps import KEPT_SHARE_BYTES
 from trellis_hmm.core.memory import require_memory
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.model import UNLABELLED, Model
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.threads import thread_count
+from trellis_hmm.core.training.effort import Size
 from trellis_hmm.core.wording import counted, named
 
 _FRAMES_PER_STATE = 10  # A preset wants at least this many from its poorest label.
@@ -116,3 +119,15 @@ def require_training_memory(
     )
     copies = 3 * len(groups) + (1.5 * n_shards + 8) * n_labels_at_once
     require_memory(copies * model_bytes + lattice_bytes, "this training")
+
+
+def training_seconds(
+    recipe: Recipe, sequences: Sequences, start: Hmm | None = None, indices: range | None = None
+) -> float:
+    """A guess at one thread's time for the recipe's steps, or for those at `indices`."""
+    size, seconds = Size(recipe.states, recipe.components, recipe.covariance == "full"), 0.0
+    size = Size.of(start) if start else size
+    for step in recipe.steps if indices is None else [recipe.steps[index] for index in indices]:
+        size = size._replace(components=step.size_after(size.components))
+        seconds += step.n_passes * size.pass_seconds(sequences)
+    return seconds if start else seconds * recipe.restarts

@@ -2,9 +2,11 @@
 
 import math
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from trellis_hmm.core.inference.statistics import (
 from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.parts import Parts, State
+from trellis_hmm.core.training.effort import Size
 from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.report import Journal
 from trellis_hmm.core.training.updates import update_chain_from, update_mixtures, update_tables
@@ -53,14 +57,36 @@ class Rules:
 
 
 @dataclass(frozen=True, eq=False)
-class LabelTask:
-    """One step's work on one label. Every sequence is possible under the label's HMM."""
-
-    sequences: Sequences
+class Task:
     rules: Rules
     journal: Journal
     monitor: Monitor
     random: np.random.Generator
+    parts: Parts
+
+    def checkpoint(self, state: object) -> None:
+        """A long step calls this at the top of its loop, with all that the loop carries along."""
+        self.parts.checkpoint((state, self.journal, self._draws()))
+
+    def resume(self, fresh: State) -> State:
+        """The state to enter that loop with. The journal and the generator are set to match."""
+        state, journal, (bits, n_spawned) = self.parts.resume((fresh, self.journal, self._draws()))
+        vars(self.journal).update(vars(journal))
+        self.random.bit_generator.state = bits
+        self.random.spawn(n_spawned - self._draws()[1])
+        return state
+
+    def _draws(self) -> tuple[Mapping[str, Any], int]:
+        """How far the generator has come, in numbers and in generators that it has spawned."""
+        bits = self.random.bit_generator
+        return bits.state, cast(np.random.SeedSequence, bits.seed_seq).n_children_spawned
+
+
+@dataclass(frozen=True, eq=False)
+class LabelTask(Task):
+    """One step's work on one label. Every sequence is possible under the label's HMM."""
+
+    sequences: Sequences
 
     @property
     def weighted_frames(self) -> float:
@@ -69,6 +95,22 @@ class LabelTask:
     def expect(self, hmm: Hmm, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
         return expect(hmm, self.sequences, beam=self.rules.beam, tick=tick)
+
+    def in_shards(
+        self, name: str, hmm: Hmm, count: Callable[["LabelTask"], Statistics]
+    ) -> Statistics:
+        """`count(self)`, perhaps as the sum of what other workers count on shares of the data.
+
+        Call it straight after a checkpoint, which is where they start from.
+        """
+        n_sequences = len(self.sequences)
+
+        def accumulate(index: int, n_shards: int) -> Statistics:
+            share = slice(n_sequences * index // n_shards, n_sequences * (index + 1) // n_shards)
+            return count(replace(self, sequences=self.sequences.select(share)))
+
+        seconds = Size.of(hmm).pass_seconds(self.sequences)
+        return reduce(add, self.parts.shards(name, accumulate, seconds=seconds, most=n_sequences))
 
     def affordable_sizes(self, occupancy: Floats, target: int) -> Ints:
         """(N,) how many Gaussians each state has the frames for, up to `target`.
@@ -89,15 +131,11 @@ class LabelTask:
 
 
 @dataclass(frozen=True, eq=False)
-class JointTask:
+class JointTask(Task):
     """One step's work on all labels together."""
 
     corpora: Mapping[str, Corpus]  # of the labels that have data
     priors: Mapping[str, float]
-    rules: Rules
-    journal: Journal
-    monitor: Monitor
-    random: np.random.Generator
 
 
 def mixtures_of(hmm: Hmm) -> GaussianMixtures:

@@ -1,6 +1,7 @@
 """Expectation-maximisation over all paths (Baum-Welch) or over the best one (Viterbi training)."""
 
 import math
+from functools import partial
 from typing import ClassVar, Literal
 
 from pydantic import Field
@@ -20,11 +21,17 @@ class _ExpectationMaximisation(LabelStep):
 
     needs_gaussians: ClassVar[bool] = False
 
+    @property
+    def n_passes(self) -> int:
+        return self.iterations
+
     def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
-        previous = -math.inf
-        for iteration in range(self.iterations):
-            statistics = self._expect(hmm, task, iteration / self.iterations)
+        first, hmm, previous = task.resume((0, hmm, -math.inf))
+        for iteration in range(first, self.iterations):
+            task.checkpoint((iteration, hmm, previous))
+            count = partial(self._expect, hmm, progress=iteration / self.iterations)
+            statistics = task.in_shards(f"iteration {iteration}", hmm, count)
             task.journal.record(statistics.total)
             hmm = task.rules.update(hmm, statistics)
             if statistics.total - previous < least_gain:

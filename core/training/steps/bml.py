@@ -53,11 +53,12 @@ class BoostedMixtureLearning(GrowthStep):
         targets = task.affordable_sizes(frames.totals(), self.components)
         progress = task.monitor.between(0, 0.5 if self.iterative else 1)
         mixtures = mixtures_of(hmm)
-        growth = Growth(self, mixtures, targets)
-        for round_ in range(growth.n_rounds):
+        first, mixtures, growth = task.resume((0, mixtures, Growth.begin(self, mixtures, targets)))
+        for round_ in range(first, growth.n_rounds):
             progress.report(round_ / growth.n_rounds)
             if not growth.growing.any():
                 break
+            task.checkpoint((round_, mixtures, growth))
             if round_:
                 frames, objective = aligned_frames(replace(hmm, emissions=mixtures), task)
             task.journal.record(objective)
@@ -74,7 +75,7 @@ class BoostedMixtureLearning(GrowthStep):
         frames, objective = aligned_frames(hmm, task)
         task.journal.record(objective)
         mixtures = refit(collapse(mixtures_of(hmm), task.rules.floor), frames, task.rules.floor)
-        growth = Growth(self, mixtures, targets)
+        growth = Growth.begin(self, mixtures, targets)
         for round_ in range(growth.n_rounds):
             task.monitor.report(0.5 + round_ / growth.n_rounds / 2)
             if growth.growing.any():

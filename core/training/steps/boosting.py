@@ -52,11 +52,17 @@ class Boosting(LabelStep):
     def size_after(self, components: int) -> int:
         return max(components, self.rounds * self.round_components)
 
+    @property
+    def n_passes(self) -> int:
+        return self.iterations * self.rounds
+
     def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
-        previous, targets = -math.inf, np.ones(hmm.n_states, np.int64)
+        targets = np.ones(hmm.n_states, np.int64)
+        first, hmm, previous, targets = task.resume((0, hmm, -math.inf, targets))
         reason: StopReason = "iteration_cap"
-        for iteration in range(self.iterations):
+        for iteration in range(first, self.iterations):
+            task.checkpoint((iteration, hmm, previous, targets))
             monitor = task.monitor.part(iteration, self.iterations)
             tick = partial(monitor.report, 0.0)
             frames, total, *counts = align_softly(hmm, task.sequences, task.rules.beam, tick)

@@ -82,6 +82,10 @@ class ExtendedBaumWelch(JointStep):
 
     needs_rivals: ClassVar[bool] = True
 
+    @property
+    def n_passes(self) -> int:
+        return 4 * self.iterations
+
     def fit(self, classes: Mapping[str, Hmm], task: JointTask) -> dict[str, Hmm]:
         hmms = list(classes.values())
         data = MutualInformation.of(list(classes), task, self.per_frame, self.margin)
@@ -90,35 +94,38 @@ class ExtendedBaumWelch(JointStep):
         aside = set_aside(data.truth, self.held_out, task.random)
         if self.held_out and not aside.any():
             task.journal.warn("too few sequences to hold any out, so there is no early stopping")
-        watch, data = Watch(data.select(aside)), data.select(~aside)
+        watched, data = data.select(aside), data.select(~aside)
         first = _Iterate(hmms, data.judge_table(table[~aside]))
-        task.journal.stop(self._climb(first, data, watch, task))
+        watch, reason = self._climb(first, data, watched, task)
+        task.journal.stop(reason)
         return dict(zip(classes, watch.best, strict=True))
 
     def _climb(
-        self, old: _Iterate, data: MutualInformation, watch: Watch, task: JointTask
-    ) -> StopReason:
-        least_gain = self.tolerance * data.sequences.weights.sum()
-        watch.see(old.hmms)
-        for iteration in range(self.iterations):
+        self, old: _Iterate, data: MutualInformation, watched: MutualInformation, task: JointTask
+    ) -> tuple[Watch, StopReason]:
+        least_gain, watch = self.tolerance * data.sequences.weights.sum(), Watch()
+        watch.see(old.hmms, watched)
+        first, old, watch = task.resume((0, old, watch))
+        for iteration in range(first, self.iterations):
+            task.checkpoint((iteration, old, watch))
             task.journal.record(old.judgement.objective, watch.latest_objective)
             monitor = task.monitor.part(iteration, self.iterations)
             new = self._improve(old, data, task.rules.floor, monitor)
             if new is None:
-                return "no_gain"
+                return watch, "no_gain"
             if new.n_retries and not old.n_retries and isinstance(self.control, float):
                 task.journal.warn(
                     f"the objective fell with C = {self.control:g}, so C was doubled and the "
                     f"update retried {counted(new.n_retries, 'time')}"
                 )
-            watch.see(new.hmms)
+            watch.see(new.hmms, watched)
             if watch.has_lost_patience:
-                return "held_out"
+                return watch, "held_out"
             gain = new.judgement.objective - old.judgement.objective
             if gain < least_gain and iteration + 1 < self.iterations:
-                return "converged"
+                return watch, "converged"
             old = new
-        return "iteration_cap"
+        return watch, "iteration_cap"
 
     def _improve(
         self, old: _Iterate, data: MutualInformation, floor: Floor, monitor: Monitor

@@ -1,5 +1,6 @@
 """What `split` and `bml` share: states grow one Gaussian at a time, and BIC may limit them."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -36,6 +37,10 @@ class GrowthStep(LabelStep):
     def size_after(self, components: int) -> int:
         return max(components, self.components)
 
+    @property
+    def n_passes(self) -> int:
+        return 2 * self.components
+
     def objection(self, components: int) -> str | None:
         if components > self.components:
             return f"its target of {self.components} Gaussians is below the {components} before it"
@@ -50,15 +55,24 @@ def default_passes(dimension: int, has_bic: bool) -> int:
     return max(min(_PASSES_TIMES_DIMENSIONS // dimension, 32), _PASSES_UNDER_BIC if has_bic else 2)
 
 
+@dataclass(eq=False)
 class Growth:
     """Which states still grow, and the best mixture by BIC that each has had."""
 
-    def __init__(self, step: GrowthStep, mixtures: GaussianMixtures, targets: Ints) -> None:
-        self._step, self._best, self._targets = step, mixtures, targets
-        self._first_sizes = mixtures.sizes
-        self._remaining: Ints = np.maximum(targets - mixtures.sizes, 0)
-        self.n_rounds = int(self._remaining.max())
-        self._bic, self._best_bic = np.zeros((2, mixtures.n_states))
+    n_rounds: int
+    _step: GrowthStep
+    _best: GaussianMixtures
+    _first_sizes: Ints
+    _targets: Ints
+    _remaining: Ints
+    _bic: Floats
+    _best_bic: Floats
+
+    @classmethod
+    def begin(cls, step: GrowthStep, mixtures: GaussianMixtures, targets: Ints) -> "Growth":
+        sizes, remaining = mixtures.sizes, np.maximum(targets - mixtures.sizes, 0)
+        bic, best_bic = np.zeros((2, mixtures.n_states))
+        return cls(int(remaining.max()), step, mixtures, sizes, targets, remaining, bic, best_bic)
 
     @property
     def growing(self) -> Bools:

@@ -36,11 +36,14 @@ class Splitting(GrowthStep):
     def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
         frames, _ = aligned_frames(hmm, task)
         mixtures = mixtures_of(hmm)
-        growth = Growth(self, mixtures, task.affordable_sizes(frames.totals(), self.components))
+        targets = task.affordable_sizes(frames.totals(), self.components)
+        growth = Growth.begin(self, mixtures, targets)
         times_split = np.zeros(mixtures.n_components, np.int64)
-        for round_ in range(growth.n_rounds):
+        first, hmm, growth, times_split = task.resume((0, hmm, growth, times_split))
+        for round_ in range(first, growth.n_rounds):
             if not growth.growing.any():
                 break
+            task.checkpoint((round_, hmm, growth, times_split))
             if self.bic and round_:
                 frames, _ = aligned_frames(hmm, task)
             before = mixtures_of(hmm)

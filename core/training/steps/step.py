@@ -21,6 +21,11 @@ class Step(Options):
         """The most Gaussians that a state can have afterwards, if it had `components` before."""
         return components
 
+    @property
+    def n_passes(self) -> int:
+        """Roughly how often it goes over the data."""
+        return 1
+
     def objection(self, components: int) -> str | None:
         """Why the step makes no sense on states of `components` Gaussians, if it does not."""
         return None

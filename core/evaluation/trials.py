@@ -1,0 +1,104 @@
+"""Trains and tests every recipe on every division. No such trial depends on another."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import product
+from pathlib import Path
+
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.source import Source
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.evaluation.protocols import Division
+from trellis_hmm.core.evaluation.scoring import Predictions
+from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.parts import Parts
+from trellis_hmm.core.recipes.names import distinct_names
+from trellis_hmm.core.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.pipeline import fit, front_end_for
+from trellis_hmm.core.training.preparation import training_seconds
+
+_MOST_TRAINING_WARNINGS = 20
+
+
+@dataclass(eq=False)
+class Trials:
+    specs: Sequence[RecipeSpec]
+    divisions: Sequence[Division]
+    source: Source
+    seed: int
+    per_speaker: bool
+    scratch: Path | None
+    _loaded: dict[Hashable, Corpus] = field(default_factory=dict)  # only the latest
+
+    def run(self, monitor: Monitor, parts: Parts) -> list[Predictions]:
+        """Each recipe's predictions, over all the divisions."""
+        pairs = list(product(range(len(self.specs)), range(len(self.divisions))))
+        share = 0.5 / len(pairs)
+        seconds = parts.once("effort", partial(self._guess_seconds, monitor.between(0, share)))
+        trials = parts.each(
+            "trials",
+            lambda number, stretch, own: self._try(*pairs[number], stretch, own),
+            monitor.between(share, 1).side_by_side([self._stage(*pair) for pair in pairs]),
+            seconds=seconds,
+            in_turn=True,
+        )
+        outcomes = list(map(Predictions, self._names, map(expand, self.specs)))
+        for (index, _), trial in zip(pairs, trials, strict=True):
+            outcomes[index].extend(trial)
+            del outcomes[index].warnings[_MOST_TRAINING_WARNINGS:]
+        return outcomes
+
+    def _guess_seconds(self, monitor: Monitor, parts: Parts) -> float:
+        """From the first trial's features, which that trial then finds ready."""
+        _, corpus = self._load(0, 0, monitor, parts)
+        sides = [corpus.sequences.select(train) for train, _ in self.divisions]
+        return sum(training_seconds(*pair) for pair in product(map(expand, self.specs), sides))
+
+    def _try(self, index: int, fold: int, monitor: Monitor, parts: Parts) -> Predictions:
+        train, test = self.divisions[fold]
+        share = 0.0 if self._key(index, fold) in self._loaded else 0.5
+        front_end, corpus = self._load(index, fold, monitor.between(0, share), parts)
+        spec, stretch = _with_alphabet(self.specs[index], corpus), monitor.between(share, 1)
+        try:
+            training = fit(spec, corpus.select(train), front_end, None, self.seed, stretch, parts)
+        except InvalidInput as error:
+            raise type(error)(f"{self._stage(index, fold)}: {error}") from None
+        report = training.report
+        warnings = [f"fold {fold}: {w}" for w in report.warnings[:_MOST_TRAINING_WARNINGS]]
+        predictions = Predictions(self._names[index], seconds=[report.seconds], warnings=warnings)
+        predictions.add(training.model, corpus.select(test), per_speaker=self.per_speaker)
+        return predictions
+
+    def _load(
+        self, index: int, fold: int, monitor: Monitor, parts: Parts
+    ) -> tuple[AnyFrontEnd | None, Corpus]:
+        key = front_end, speeds = self._key(index, fold)
+        if key not in self._loaded:
+            self._loaded.clear()
+            loading = monitor.between(0, 1, "features")
+            load = partial(Corpus.load, self.source, front_end, loading, self.scratch, speeds)
+            self._loaded[key] = parts.loaded(key, load)
+        return front_end, self._loaded[key]
+
+    def _key(self, index: int, fold: int) -> tuple[AnyFrontEnd | None, tuple[float, ...]]:
+        spec, entries = self.specs[index], self.source.entries
+        training = [entries[number] for number in self.divisions[fold].train]
+        return front_end_for(spec, self.source, training), tuple(expand(spec).speeds)
+
+    def _stage(self, index: int, fold: int) -> str:
+        return f"{self._names[index]}, fold {fold + 1} of {len(self.divisions)}"
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return distinct_names(self.specs)
+
+
+def _with_alphabet(spec: RecipeSpec, corpus: Corpus) -> RecipeSpec:
+    """The alphabet is the data's shape, as a dimension is: a fold must not make it smaller."""
+    if not corpus.sequences.is_discrete or expand(spec).symbols is not None:
+        return spec
+    recipe = Recipe(preset=spec) if isinstance(spec, str) else spec
+    return recipe.model_copy(update={"symbols": int(corpus.sequences.values.max()) + 1})
