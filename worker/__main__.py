@@ -1,20 +1,26 @@
 """The Celery worker process. The supervisor starts it, with a name and a pipe as standard input."""
 
+import logging
 import os
 import signal
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 from celery import signals
 
+from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.logs import log_context
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import read_settings
 from trellis_hmm.core.threads import set_threads
-from trellis_hmm.worker.broker import RUN_JOB, create_celery
+from trellis_hmm.worker.broker import RUN_JOB, RUN_PART, Broker, create_celery
 from trellis_hmm.worker.startup import configure_logging, warm_kernels
-from trellis_hmm.worker.tasks import run_job
+from trellis_hmm.worker.tasks import run_job, run_part
+
+log = logging.getLogger("trellis_hmm.worker")
 
 
 def main(name: str) -> None:
@@ -27,11 +33,19 @@ def main(name: str) -> None:
 
     celery = create_celery(settings)
     own_registry = cache(lambda: Registry(settings))  # first called after the fork
+    own_broker = cache(lambda: Broker(settings))
 
     @celery.task(name=RUN_JOB)
-    def run(job_id: str) -> None:
-        with log_context(job_id=job_id):
-            run_job(own_registry(), job_id, name)
+    def job_task(job_id: str) -> None:
+        with log_context(job_id=job_id), _left_to_the_sweeper():
+            if round_ := run_job(own_registry(), job_id, name):
+                own_broker().announce_round(round_)
+
+    @celery.task(name=RUN_PART)
+    def part_task(part_id: str) -> bool:
+        with _left_to_the_sweeper():
+            return run_part(own_registry(), part_id, name)
+        return False
 
     celery.WorkController(
         hostname=name,
@@ -41,6 +55,14 @@ def main(name: str) -> None:
         without_heartbeat=True,
         without_mingle=True,
     ).start()
+
+
+@contextmanager
+def _left_to_the_sweeper() -> Iterator[None]:
+    try:
+        yield
+    except Unavailable as error:
+        log.warning("a task was dropped, and will be sent again if it is still needed: %s", error)
 
 
 def _die_with_supervisor(lifeline: int) -> None:

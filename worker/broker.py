@@ -1,11 +1,12 @@
-"""The Celery application, and the one message that it carries: a job's id."""
+"""The Celery application, and the messages that it carries: the id of a job or of a part."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
-from celery import Celery
+from celery import Celery, chord
 from filelock import FileLock
 from kombu.exceptions import KombuError
 from kombu.transport.sqlalchemy import Transport as SqlTransport
@@ -13,12 +14,15 @@ from sqlalchemy import text
 from sqlalchemy.exc import SQLAlchemyError
 
 from trellis_hmm.core.errors import InvalidInput, Unavailable
+from trellis_hmm.core.registry.jobs.rounds import Round
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.core.registry.storage.database import sqlite_url
+from trellis_hmm.worker.chords import ChordBackend
 
 log = logging.getLogger(__name__)
 
 RUN_JOB = "trellis.run_job"
+RUN_PART = "trellis.run_part"
 
 # As a transport option this would reach create_engine, which rejects it.
 SqlTransport.polling_interval = 0.1
@@ -27,12 +31,13 @@ SqlTransport.polling_interval = 0.1
 def create_celery(settings: Settings) -> Celery:
     url = settings.broker_url or "sqla+" + sqlite_url(settings.data_dir / "broker.db")
     is_redis = url.startswith(("redis", "sentinel"))
+    is_sql = url.startswith("sqla")
     redis_options = {
         "global_keyprefix": f"{settings.queue}:",
         "socket_connect_timeout": 2,
         "socket_timeout": 5,
     }
-    celery = Celery("trellis", set_as_current=False)
+    celery = Celery("trellis", backend=ChordBackend, set_as_current=False)
     celery.conf.update(
         broker_read_url=url,  # Unlike broker_url, these two ignore a stray CELERY_BROKER_URL.
         broker_write_url=url,
@@ -41,8 +46,10 @@ def create_celery(settings: Settings) -> Celery:
         broker_connection_retry_on_startup=True,
         task_default_queue=settings.queue,
         task_ignore_result=True,
-        # Messages are acknowledged on arrival: the sweeper, not the broker, repeats lost work.
-        task_acks_late=False,
+        task_publish_retry=False,
+        # The sweeper, not the broker, repeats lost work. The SQL transport never would; there,
+        # acknowledging late only keeps a busy worker from reserving what an idle one could do.
+        task_acks_late=is_sql,
         worker_prefetch_multiplier=1,
         worker_disable_prefetch=is_redis,
         worker_enable_remote_control=False,
@@ -75,6 +82,16 @@ class Broker:
                 self._celery.send_task(RUN_JOB, [job_id], connection=connection, retry=False)
         except Unavailable as error:
             log.warning("job %s waits, since %s", job_id, error)
+
+    def announce_round(self, round_: Round) -> None:
+        """The parts as a chord, whose callback takes up the job again."""
+        task = partial(self._celery.signature, immutable=True)
+        parts = [task(RUN_PART, (part_id,)) for part_id in round_.part_ids]
+        try:
+            with self._connection():
+                chord(parts, task(RUN_JOB, (round_.job_id,)), app=self._celery).apply_async()
+        except Unavailable as error:
+            log.warning("job %s waits, since %s", round_.job_id, error)
 
     def count_waiting(self) -> int:
         with self._connection() as connection:

@@ -10,6 +10,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from uuid import uuid4
@@ -22,6 +23,7 @@ from trellis_hmm.worker.sweeper import keep_sweeping
 log = logging.getLogger(__name__)
 
 _SECONDS_BEFORE_RESTART = 1.0
+_SECONDS_BETWEEN_CHECK_INS = 3.0
 
 
 @contextmanager
@@ -47,14 +49,27 @@ def _keep_working(registry: Registry, stop: threading.Event) -> None:
         with _worker_process(registry, name) as process:
             with suppress(Unavailable):
                 registry.queue.forget_announcements()  # An earlier worker may have taken some.
-            while process.poll() is None and not stop.wait(0.2):
-                pass
+            _watch(registry, name, process, stop)
             if stop.is_set():
                 with suppress(Unavailable):
                     registry.queue.hand_back(name)
                 return
         log.warning("the worker ended with status %s; starting another", process.returncode)
         stop.wait(_SECONDS_BEFORE_RESTART)
+
+
+def _watch(
+    registry: Registry, name: str, process: subprocess.Popen[bytes], stop: threading.Event
+) -> None:
+    """Vouch for the worker until it ends or has to."""
+    due = 0.0
+    while process.poll() is None and not stop.wait(0.2):
+        if time.monotonic() >= due:
+            with suppress(Unavailable):
+                registry.crew.check_in(name, registry.settings.concurrency)
+            due = time.monotonic() + _SECONDS_BETWEEN_CHECK_INS
+    with suppress(Unavailable):
+        registry.crew.leave(name)
 
 
 @contextmanager

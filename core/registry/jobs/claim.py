@@ -98,7 +98,9 @@ class Claim(ABC, Generic[Own]):
 
     def _record(self, error: Exception) -> None:
         cause = self._describe(error)
-        for _try in range(_TRIES_TO_RECORD):
+        for n_failures in range(_TRIES_TO_RECORD):
+            if n_failures == 1:
+                log.warning("job %s waits for the database, to record: %s", self.job_id, cause)
             with suppress(DatabaseUnavailable):
                 with self._fenced() as (_, row):
                     if isinstance(error, Unavailable):
@@ -107,7 +109,6 @@ class Claim(ABC, Generic[Own]):
                         transitions.fail(row, cause)
                 return
             time.sleep(_HEARTBEAT_SECONDS)
-        log.warning("job %s stopped while the database was away: %s", self.job_id, cause)
 
     def _describe(self, error: Exception) -> str:
         if isinstance(error, TrellisError):

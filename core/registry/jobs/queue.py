@@ -10,7 +10,7 @@ from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
 from trellis_hmm.core.registry.jobs.rounds import Round, can_go_on, is_wanted
 from trellis_hmm.core.registry.jobs.transitions import Claimable, held, is_with_a_worker
 from trellis_hmm.core.registry.storage.database import Database
-from trellis_hmm.core.registry.storage.tables import JobRow, PartRow, now
+from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobRow, PartRow, now
 
 _WORKER_DIED = "its worker died, perhaps for lack of memory"
 _TABLES: tuple[type[Claimable], ...] = (JobRow, PartRow)
@@ -55,6 +55,10 @@ class Queue:
     def is_round_over(self, job_id: str) -> bool:
         with self._database.reading() as session:
             return bool(session.scalar(select(JobRow.id).where(JobRow.id == job_id, can_go_on())))
+
+    def has_ended(self, job_id: str) -> bool:
+        with self._database.reading() as session:
+            return session.scalar(select(JobRow.state).filter_by(id=job_id)) not in ACTIVE_STATES
 
     def hand_back(self, worker: str) -> None:
         """For a worker that is asked to stop. This is not held against its jobs."""

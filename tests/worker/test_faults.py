@@ -1,0 +1,178 @@
+"""Real workers, and what may go wrong around them."""
+
+import os
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack, closing, contextmanager
+
+import psycopg
+import pytest
+from sqlalchemy import make_url
+from support.backends import postgres_database
+from support.jobs import (
+    assert_as_in_the_library,
+    baum_welch,
+    parts_of,
+    submit_comparison,
+    submit_one_model,
+)
+from support.processes import eventually, running, serving
+from support.registries import add_ramps, stored_files, submit
+from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, UP
+
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.worker.broker import Broker
+
+SOME_SECONDS = baum_welch(300, states=40, topology="ergodic")
+# With so long a lease, only a prompt recovery can pass.
+WORKER = {"concurrency": 1, "threads": 1, "checkpoint_seconds": 0.1, "lease_seconds": 3600}
+SPREADING = WORKER | {"spread_seconds": 0}
+
+
+@contextmanager
+def opened(folder, database_url=None, broker_url=None):
+    """The registry that a command in `folder` uses, and a way to wake its workers."""
+    urls = {"database_url": database_url, "broker_url": broker_url, "storage_url": None}
+    settings = Settings(data_dir=folder / "trellis-data", queue="trellis", **urls)
+    with closing(Registry(settings)) as registry:
+        registry.prepare()
+        broker = Broker(settings)
+        broker.prepare()
+        yield registry, broker
+
+
+def await_end(registry, *job_ids):
+    for job_id in job_ids:
+        eventually(lambda: registry.queue.has_ended(job_id), "the job to end")  # noqa: B023
+
+
+def await_checkpoint(registry):
+    eventually(lambda: stored_files(registry, "*.checkpoint0"), "a second checkpoint")
+
+
+def kill_pool_process(command):
+    _, pool_process = command.descendants
+    pool_process.kill()
+
+
+def test_a_killed_job_goes_on_from_its_checkpoint_to_one_identical_version(tmp_path):
+    with opened(tmp_path) as (registry, broker):
+        job_id = submit_one_model(registry, SOME_SECONDS, length=400)
+        broker.announce(job_id)
+        with running(tmp_path, "worker", **WORKER) as worker:
+            await_checkpoint(registry)
+            kill_pool_process(worker)
+            await_end(registry, job_id)
+            assert "goes on from checkpoint" in worker.log
+            eventually(lambda: not stored_files(registry, "*.checkpoint?"), "the clearing up")
+        assert registry.versions.load("one").ref == "one@1"
+        assert registry.jobs.get(job_id).attempt == 2
+        assert_as_in_the_library(registry, job_id)
+
+
+def test_two_workers_share_jobs_despite_repeated_messages_a_kill_and_a_cancellation(tmp_path):
+    with opened(tmp_path) as (registry, broker), ExitStack() as stack:
+        workers = [stack.enter_context(running(tmp_path, "worker", **SPREADING)) for _ in range(2)]
+        eventually(lambda: registry.crew.width() == 2, "both workers")
+        add_ramps(registry)
+        endless = submit(
+            registry, name="endless", recipe=ENDLESS_RECIPE | {"states": 20, "restarts": 1000}
+        )
+        broker.announce(endless)
+
+        def busy_attempts():
+            parts = parts_of(registry, endless)
+            return sorted(part.attempt for part in parts if part.state == "running")
+
+        eventually(lambda: busy_attempts() == [1, 1], "a label on each worker")
+        eventually(lambda: "bw" in (registry.jobs.get(endless).stage or ""), "a part's progress")
+        kill_pool_process(workers[0])
+        eventually(lambda: busy_attempts() == [1, 2], "the lost part to start again")
+        registry.jobs.cancel(endless)  # Unless both parts stop, no other job can run.
+
+        rivals = [submit(registry) for _ in range(2)]
+        comparison, sharded = submit_comparison(registry), submit_one_model(registry, baum_welch(3))
+        for job_id in [*rivals, comparison, sharded] * 2:
+            broker.announce(job_id)
+        await_end(registry, *rivals, comparison, sharded)
+        refs = {registry.jobs.get(job_id).result["model"] for job_id in rivals}
+        assert refs == {"ramp@1", "ramp@2"}
+        assert len(stored_files(registry, "*.trellis")) == 3
+        for job_id in [*rivals, comparison]:
+            assert_as_in_the_library(registry, job_id)
+        assert_as_in_the_library(registry, sharded, tolerance=1e-9)
+        assert "Traceback" not in workers[1].log
+
+
+@contextmanager
+def redis_server(port, folder):
+    """One that remembers nothing."""
+    program = shutil.which("redis-server") or pytest.skip("install redis-server")
+    options = ["--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(folder)]
+    with subprocess.Popen([program, *options], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert any("Ready to accept" in line for line in server.stdout)
+            yield
+        finally:
+            server.kill()
+
+
+def test_redis_dies_in_a_chord_and_comes_back_empty(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    url = f"redis://127.0.0.1:{port}/0"
+    with ExitStack() as stack:
+        with redis_server(port, tmp_path):
+            registry, broker = stack.enter_context(opened(tmp_path, broker_url=url))
+            worker = stack.enter_context(running(tmp_path, "worker", broker_url=url, **SPREADING))
+            _, api = stack.enter_context(serving(tmp_path, broker_url=url, **SPREADING))
+            eventually(lambda: registry.crew.width() == 2, "both workers")
+            sharded = submit_one_model(registry, baum_welch(20))
+            broker.announce(sharded)
+            eventually(lambda: parts_of(registry, sharded), "the first round")
+
+        accepted = api.submit("trainings", name="late", dataset="unlabelled", recipe=baum_welch(1))
+        path = f"/v1/models/{api.model(RAMP_PARAMETERS)}/classify"
+        answer = api.call("POST", path, json={"sequences": [{"frames": UP}]})
+        assert answer["results"][0]["label"] == "up"
+        worker.await_log("jobs are held up")
+        assert [api.job(job_id)["state"] for job_id in (sharded, accepted)] == ["running", "queued"]
+
+        with redis_server(port, tmp_path):
+            assert api.result(accepted)["model"] == "late@1"
+            assert api.result(sharded)["model"] == "one@1"
+        assert_as_in_the_library(registry, sharded, tolerance=1e-9)
+
+
+@contextmanager
+def cut_off(database_url):
+    """Ends the connections to that one database, and refuses new ones."""
+    url = make_url(database_url)
+    with psycopg.connect(os.environ["TRELLIS_TEST_POSTGRES_URL"], autocommit=True) as admin:
+        admin.execute(f"ALTER DATABASE {url.database} ALLOW_CONNECTIONS false")
+        admin.execute(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s",
+            [url.database],
+        )
+        yield
+        admin.execute(f"ALTER DATABASE {url.database} ALLOW_CONNECTIONS true")
+
+
+def test_the_database_is_away_from_the_middle_of_a_job_until_after_its_end(tmp_path):
+    with postgres_database() as url, opened(tmp_path, url) as (registry, broker):
+        job_id = submit_one_model(registry, SOME_SECONDS, length=400)
+        broker.announce(job_id)
+        with running(
+            tmp_path, "worker", database_url=url, **WORKER | {"lease_seconds": 30}
+        ) as worker:
+            await_checkpoint(registry)
+            with cut_off(url):
+                worker.await_log("missed a heartbeat")
+                worker.await_log("waits for the database")
+            await_end(registry, job_id)
+            assert "Traceback" not in worker.log
+        assert registry.versions.load("one").ref == "one@1"
+        assert_as_in_the_library(registry, job_id)

@@ -1,0 +1,145 @@
+"""What each kind of job does: load its data, call the engine, and store the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
+from trellis_hmm.core.inference.timeline import make_timeline
+from trellis_hmm.core.parts import Parts
+from trellis_hmm.core.registry.datasets.snapshot import Snapshot
+from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
+from trellis_hmm.core.registry.jobs.requests import (
+    EvaluationRequest,
+    TimelineRequest,
+    TrainingRequest,
+)
+from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.storage.tables import Document
+from trellis_hmm.core.training.pipeline import Training, train
+from trellis_hmm.worker.parts.inputs import HeldInputs
+
+Finish = Callable[[Lease], None]
+"""Stores what was computed. It takes the lease on the whole job, which a part never has."""
+
+
+@dataclass(frozen=True)
+class Computation:
+    registry: Registry
+    lease: Lease | PartLease
+    parts: Parts
+    inputs: HeldInputs
+    scratch: Path
+
+    def run(self) -> Finish:
+        kinds = {"training": self._train, "evaluation": self._evaluate, "timeline": self._label}
+        return kinds[self.lease.kind]()
+
+    def _train(self) -> Finish:
+        request = TrainingRequest.model_validate(self.lease.request)
+        data = self._snapshot(request)
+        training = train(
+            request.recipe,
+            data,
+            base=self.registry.versions.load(request.base).model if request.base else None,
+            seed=request.seed,
+            monitor=self.lease.monitor,
+            scratch=self.scratch,
+            parts=self.parts,
+        )
+        n_test = sum(entry.description.split == "test" for entry in data.entries)
+        if request.split is None and n_test:
+            training.report.warnings.append(
+                "no split was chosen, so the training used the test split too "
+                f'({n_test:,} sequences); pass "split": "train" to keep them for an evaluation'
+            )
+        card = _card(self.registry, request, data, training)
+        return partial(_register, self.registry, request.name, training, card)
+
+    def _evaluate(self) -> Finish:
+        request, versions = (
+            EvaluationRequest.model_validate(self.lease.request),
+            self.registry.versions,
+        )
+        data = self._snapshot(request)
+        if request.model is not None:
+            evaluation = evaluate_model(
+                versions.load(request.model).model,
+                data,
+                name=request.model,
+                trained_on=versions.card(request.model).training_entries,
+                per_speaker=request.per_speaker,
+                seed=request.seed,
+                monitor=self.lease.monitor,
+                scratch=self.scratch,
+            )
+        else:
+            assert request.recipes is not None and request.protocol is not None
+            evaluation = evaluate_recipes(
+                request.recipes,
+                request.protocol,
+                data,
+                per_speaker=request.per_speaker,
+                seed=request.seed,
+                monitor=self.lease.monitor,
+                scratch=self.scratch,
+                parts=self.parts,
+            )
+        return partial(_answer, evaluation.model_dump(mode="json"))
+
+    def _label(self) -> Finish:
+        lease, recording = self.lease, self.scratch / "recording"
+        request = TimelineRequest.model_validate(lease.request)
+        self.registry.job_files.fetch_recording(lease.job_id, lease.recording_digest, recording)
+        with recording.open("rb") as file:
+            timeline = make_timeline(
+                self.registry.versions.load(request.model).model,
+                file,
+                request.name,
+                request.options,
+                limits=self.registry.settings.limits,
+                monitor=lease.monitor,
+            )
+        return partial(_answer, {"model": request.model, **timeline.model_dump(mode="json")})
+
+    def _snapshot(self, request: TrainingRequest | EvaluationRequest) -> Snapshot:
+        last_key = self.lease.last_sequence_key
+        load = partial(
+            self.registry.datasets.snapshot, request.dataset, request.split, last_key=last_key
+        )
+        return self.inputs.get("snapshot", last_key, load)
+
+
+def _answer(answer: Document, lease: Lease) -> None:
+    with lease.finishing() as (_, result):
+        result |= answer
+
+
+def _register(registry: Registry, name: str, training: Training, card: Card, lease: Lease) -> None:
+    with (
+        registry.versions.draft(training.model, card) as draft,
+        lease.finishing() as (session, result),
+    ):
+        result["model"] = registry.versions.insert(session, name, draft, lease.job_id)
+        result |= training.report.model_dump(mode="json")
+
+
+def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training: Training) -> Card:
+    inherited = registry.versions.card(request.base).trained_on if request.base else []
+    own = [Seen(entry.digest, entry.description.speaker) for entry in data.entries]
+    return Card(
+        origin="trained",
+        recipe=training.recipe.model_dump(mode="json"),
+        seed=request.seed,
+        data=TrainingData(
+            dataset=request.dataset,
+            split=request.split,
+            n_sequences=len(data.entries),
+            fingerprint=data.fingerprint,
+        ),
+        base=request.base,
+        trained_on=list(dict.fromkeys(inherited + own)),
+        **training.report.model_dump(mode="json"),
+    )

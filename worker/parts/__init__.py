@@ -1,0 +1,1 @@
+"""Keeps the pieces of a job's work, so that it can be resumed, and spread over workers."""
