@@ -5,7 +5,6 @@ from functools import cache
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from trellis_hmm.app.http import openapi
@@ -24,6 +23,7 @@ from trellis_hmm.app.routes import (
     timelines,
 )
 from trellis_hmm.app.service import Service
+from trellis_hmm.app.web.site import install_pages
 
 _DESCRIPTION = """\
 Trains and serves hidden Markov models.
@@ -57,7 +57,7 @@ def create_app(service: Service) -> FastAPI:
         open_inference,
     ):
         app.include_router(resource.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    install_pages(app)
     app.openapi = _completed(app.openapi)  # type: ignore[method-assign]
     return app
 

@@ -74,7 +74,7 @@ async def _answer(request: Request, error: Exception) -> Response:
 
 
 def answer_error(request: HTTPConnection, error: Exception) -> Response:
-    status, detail = _explain(request, error)
+    status, detail = explain(request, error)
     headers: Mapping[str, str] | None = getattr(error, "headers", None)
     if status == 503:
         # These two come in floods, and whoever gets them reports them.
@@ -96,7 +96,7 @@ def answer_error(request: HTTPConnection, error: Exception) -> Response:
     return Response(json.dumps(problem, ensure_ascii=False), status, headers, MEDIA_TYPE)
 
 
-def _explain(request: HTTPConnection, error: Exception) -> tuple[int, str]:
+def explain(request: HTTPConnection, error: Exception) -> tuple[int, str]:
     for kind in type(error).__mro__:
         if kind in _STATUSES:
             return _STATUSES[kind], str(error)

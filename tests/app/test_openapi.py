@@ -29,7 +29,7 @@ CHECKS = [
 
 
 def test_the_docs_need_no_other_host(api):
-    page = api.get("/", follow_redirects=True).text
+    page = api.get("/docs").text
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert assets
     assert all(asset.startswith("/") and api.get(asset).is_success for asset in assets)

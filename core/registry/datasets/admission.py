@@ -111,7 +111,7 @@ def point_out_lookalikes(
         in_use = select(column).where(SequenceRow.dataset_key == dataset.key).distinct()
         spellings = defaultdict(list)
         for text in sorted(filter(None, new.union(session.scalars(in_use)))):
-            spellings[_essence(text)].append(text)
+            spellings[essence(text)].append(text)
         cases = [
             " and ".join(map(quoted, group[:_CASES_PER_WARNING]))
             for group in spellings.values()
@@ -121,7 +121,7 @@ def point_out_lookalikes(
     return warnings
 
 
-def _essence(text: str) -> str:
+def essence(text: str) -> str:
     words = text.casefold().replace("_", " ").split()
     return " ".join(words).lstrip("0")
 

@@ -33,18 +33,18 @@ class Catalogue:
         self, page: PageRequest = FIRST_PAGE, *, search: str | None = None, tag: str | None = None
     ) -> Listing[RegisteredModel]:
         """Those whose name contains `search`, and with a version that has `tag`."""
-        has_version = exists().where(VersionRow.name == ModelRow.name, _has_tag(tag))
+        has_version = exists().where(VersionRow.name == ModelRow.name, has_tag(tag))
         query = select(ModelRow.name).where(has_version)
         if search:
             query = query.where(ModelRow.name.icontains(search, autoescape=True))
         with self._database.reading() as session:
             names, cursor = read_page(session, query, ModelRow.key, page)
-            return Listing(_describe_models(session, names), cursor)
+            return Listing(describe_models(session, names), cursor)
 
     def versions(
         self, name: str, page: PageRequest = FIRST_PAGE, *, tag: str | None = None
     ) -> Listing[VersionSummary]:
-        query = select(VersionRow).where(VersionRow.name == name, _has_tag(tag))
+        query = select(VersionRow).where(VersionRow.name == name, has_tag(tag))
         with self._database.reading() as session:
             require_model(session, name)
             rows, cursor = read_page(session, query, VersionRow.number, page, newest_first=True)
@@ -103,7 +103,7 @@ class Catalogue:
                 raise NotFound(f"{ref_of(row.name, row.number)} has no tag '{tag}'")
 
 
-def _has_tag(wanted: str | None) -> ColumnElement[bool]:
+def has_tag(wanted: str | None) -> ColumnElement[bool]:
     """`wanted` is a tag's name, or name=value."""
     if not wanted:
         return true()
@@ -112,7 +112,7 @@ def _has_tag(wanted: str | None) -> ColumnElement[bool]:
     return match.where(TagRow.value == value) if has_value else match
 
 
-def _describe_models(session: Session, names: list[str]) -> list[RegisteredModel]:
+def describe_models(session: Session, names: list[str]) -> list[RegisteredModel]:
     listed = VersionRow.name.in_(names)
     counts = select(VersionRow.name, func.count()).where(listed).group_by(VersionRow.name)
     n_versions = dict(session.execute(counts).all())
@@ -134,13 +134,15 @@ def _describe_models(session: Session, names: list[str]) -> list[RegisteredModel
 
 def _evaluations(session: Session, version: VersionRow) -> list[VersionEvaluation]:
     query = select(JobRow).filter_by(version_key=version.key, kind="evaluation", state="succeeded")
-    return [
-        VersionEvaluation(
-            job=job.id,
-            dataset=job.request["dataset"],
-            split=job.request.get("split"),
-            finished_at=job.finished_at,
-            result=job.result or {},
-        )
-        for job in session.scalars(query.options(undefer(JobRow.result)).order_by(JobRow.key))
-    ]
+    jobs = session.scalars(query.options(undefer(JobRow.result)).order_by(JobRow.key))
+    return [describe_evaluation(job) for job in jobs]
+
+
+def describe_evaluation(job: JobRow) -> VersionEvaluation:
+    return VersionEvaluation(
+        job=job.id,
+        dataset=job.request["dataset"],
+        split=job.request.get("split"),
+        finished_at=job.finished_at,
+        result=job.result or {},
+    )

@@ -1,0 +1,1 @@
+"""The web pages: rendered here, while every change goes through the API."""

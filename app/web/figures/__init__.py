@@ -1,0 +1,1 @@
+"""The geometry of charts and diagrams; templates turn it into SVG."""

@@ -1,0 +1,30 @@
+"""Jobs, while they run and afterwards."""
+
+from typing import get_args
+
+from fastapi import APIRouter, Request, Response
+
+from trellis_hmm.app.service import RegistryDep
+from trellis_hmm.app.web.figures.curves import training_curves
+from trellis_hmm.app.web.parameters import ROWS, Cursor
+from trellis_hmm.app.web.rendering import PageRoute, render
+from trellis_hmm.core.registry.paging import PageRequest
+from trellis_hmm.core.registry.storage.tables import JobState
+
+router = APIRouter(prefix="/ui/jobs", route_class=PageRoute)
+
+
+@router.get("")
+def jobs_page(
+    request: Request, registry: RegistryDep, state: JobState | None = None, cursor: Cursor = None
+) -> Response:
+    listing = registry.jobs.page(PageRequest(ROWS, cursor), state=state)
+    values = {"state": state, "states": get_args(JobState), "cursor": cursor}
+    return render(request, "jobs/list.html", 200, listing=listing, **values)
+
+
+@router.get("/{id}")
+def job_page(request: Request, id: str, registry: RegistryDep) -> Response:
+    job = registry.jobs.get(id)
+    history = job.result.get("history", []) if job.result else []
+    return render(request, "jobs/job.html", job=job, curves=training_curves(history))

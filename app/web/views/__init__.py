@@ -1,0 +1,1 @@
+"""Turns what the registry tells into what a page says."""

@@ -1,0 +1,57 @@
+"""What one label's HMM looks like inside."""
+
+import math
+from typing import NamedTuple
+
+from trellis_hmm.app.web.figures.diagram import Diagram, state_diagram
+from trellis_hmm.app.web.figures.heat import HeatMap, heat_map
+from trellis_hmm.app.web.figures.plots import Plot, bar_plot
+from trellis_hmm.core.errors import NotFound
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.registry.names import quoted
+from trellis_hmm.core.wording import counted
+
+_MOST_BARS = 100
+
+
+class Anatomy(NamedTuple):
+    label: str
+    prior: float
+    n_states: int
+    diagram: Diagram | None
+    transitions: HeatMap
+    gaussians: Plot | None  # or
+    symbols: HeatMap | None
+
+
+def anatomy_of(model: Model, label: str) -> Anatomy:
+    """Of the first label, if `label` is empty."""
+    label = label or model.labels[0]
+    if label not in model.classes:
+        raise NotFound(f"this version has no label {quoted(label)}")
+    hmm = model.classes[label]
+    emissions = hmm.emissions
+    return Anatomy(
+        label,
+        model.priors[label],
+        hmm.n_states,
+        state_diagram(hmm.chain),
+        heat_map(hmm.chain.transitions),
+        _sizes(emissions.sizes.tolist()) if isinstance(emissions, GaussianMixtures) else None,
+        None if isinstance(emissions, GaussianMixtures) else heat_map(emissions.probabilities),
+    )
+
+
+def _sizes(sizes: list[int]) -> Plot:
+    """With many states, a bar is the largest mixture of several."""
+    width = math.ceil(len(sizes) / _MOST_BARS)
+    heights, titles = [], []
+    for first in range(0, len(sizes), width):
+        group = sizes[first : first + width]
+        states = f"States {first} to {first + len(group) - 1}: up to"
+        heights.append(max(group))
+        titles.append(
+            f"{states if width > 1 else f'State {first}:'} {counted(max(group), 'Gaussian')}"
+        )
+    return bar_plot(heights, titles, -0.5, width * len(heights) - 0.5, whole=True)

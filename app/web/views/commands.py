@@ -1,0 +1,17 @@
+"""Commands to copy into a shell."""
+
+import shlex
+
+from trellis_hmm.core.registry.models.records import VersionSummary
+
+_INPUTS = {
+    "audio": ["-F", "files=@clip.wav"],
+    "frames": ["-F", "files=@frames.npy"],
+    "symbols": ["--json", '{"sequences": [{"symbols": [0, 0, 0]}]}'],
+}
+
+
+def classify_command(base_url: str, version: VersionSummary, *, needs_key: bool) -> str:
+    url = f"{base_url.rstrip('/')}/v1/models/{version.model}/classify"
+    command = shlex.join(["curl", url, *_INPUTS[version.summary.input]])
+    return f'{command} -H "Authorization: Bearer $TRELLIS_API_KEY"' if needs_key else command
