@@ -81,7 +81,7 @@ class Blobs:
         path = self._path(blob)
         with _storage_errors("read"), suppress(FileNotFoundError):
             try:
-                return bytes(self._files.cat_file(path, start, end))
+                return bytes(self._files.cat_file(path, start=start, end=end))
             except OSError:
                 if start is None or start < self._files.size(path):
                     raise
