@@ -96,7 +96,7 @@ def _expand(values: Values, rows: Ints, monomials: Monomials, twice: Singles, ou
     """Fill a row of `out` for each frame. False if one is too far out for float32."""
     centre, inverse_scale, n_shifts = monomials
     n = np.uint32(len(centre))
-    too_far = np.bool_(False)
+    too_far: np.bool_ = np.bool_(False)
     for t in range(len(rows)):
         row = np.uint64(rows[t])
         for d in range(n):

@@ -52,6 +52,8 @@ def _row(
         return Row(measure, "; ".join(figures), float("nan"), "no peer finished", target)
     best = min(seconds, key=seconds.__getitem__)
     ratio, meaning = seconds[best] / ours, f"{{}}× as fast as {best}"
+    if len(seconds) < len(outcomes):
+        meaning += ", the best of those that finished"
     return Row(
         measure, "; ".join(figures), ratio, meaning, target, None, {"Trellis": ours} | seconds
     )
