@@ -8,6 +8,7 @@ import mimetypes
 import re
 from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from fastapi import Request
@@ -18,6 +19,7 @@ from python_multipart.multipart import parse_options_header
 from trellis_hmm.app.http import openapi
 from trellis_hmm.app.http.faults import describe_body_faults
 from trellis_hmm.app.http.forms import FormReader
+from trellis_hmm.app.http.lanes import Lane
 from trellis_hmm.app.http.problems import Stalled, UnsupportedBody
 from trellis_hmm.app.http.spool import BYTES_IN_MEMORY, Spool
 from trellis_hmm.app.service import RegistryDep
@@ -32,6 +34,8 @@ Schema = TypeVar("Schema", bound=BaseModel)
 
 _FORM = "multipart/form-data"
 _OUR_JSON = re.compile(r'\s*\{\s*"sequences"\s*:')
+# Parsing holds the interpreter, so more threads would only cost memory and starve the event loop.
+_PARSING = Lane(threads=4)
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,7 @@ class Accepts(Generic[Schema]):
         upload = spool.upload("body" + (mimetypes.guess_extension(media_type) or ""), 0)
         if self.schema and (is_json or _is_unmarked_json(upload)):
             limits.check("json_bytes", size, "the request")
-            return await run_in_threadpool(_parse, upload, self.schema, limits)
+            return await _PARSING.run(partial(_parse, upload, self.schema, limits))
         return Files([upload])
 
     def _explain_refusal(self, media_type: str) -> str:

@@ -6,7 +6,7 @@ from collections import Counter
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from trellis_hmm.app.http.permissions import is_health_check
+from trellis_hmm.app.http.permissions import is_health_check, needed_scope
 from trellis_hmm.app.http.problems import Overloaded, answer_error
 
 _WATCHES_A_JOB = re.compile(r"/v1/jobs/[^/]+(/events)?")
@@ -30,15 +30,17 @@ class LoadShedding:
             return
         is_stream = scope["type"] == "websocket" or _WATCHES_A_JOB.fullmatch(path)
         kind = "streams" if is_stream else "requests"
-        if self._under_way[kind] >= self._allowed[kind]:
+        # Whoever dawdles over the sign-in page must not take the places of those with keys.
+        line = kind if needed_scope(scope.get("method", "GET"), path) else "without a key"
+        if self._under_way[line] >= self._allowed[kind]:
             refusal = Overloaded(
                 f"the server is busy with {self._allowed[kind]} {kind} "
                 f"(TRELLIS_MAX_{kind.upper()}); try again shortly"
             )
             await answer_error(HTTPConnection(scope), refusal)(scope, receive, send)
             return
-        self._under_way[kind] += 1
+        self._under_way[line] += 1
         try:
             await self._app(scope, receive, send)
         finally:
-            self._under_way[kind] -= 1
+            self._under_way[line] -= 1

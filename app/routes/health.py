@@ -8,11 +8,13 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
-from trellis_hmm.app.http.spare_threads import run_on_spare_thread
+from trellis_hmm.app.http.lanes import Lane
 from trellis_hmm.app.service import Service, ServiceDep
 from trellis_hmm.core.errors import Unavailable
 
 router = APIRouter(tags=["Health"])
+
+_SPARE = Lane(threads=4)  # These routes must not queue behind a flood of requests.
 
 
 class Health(BaseModel):
@@ -28,14 +30,14 @@ async def check_alive() -> Health:
 @router.get("/readyz")
 async def check_ready(service: ServiceDep) -> Health:
     """The kernels are compiled, and the database and storage answer. No worker is needed."""
-    await run_on_spare_thread(partial(require_ready, service))
+    await _SPARE.run(partial(require_ready, service))
     return Health()
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(request: Request) -> Response:
     """For Prometheus."""
-    text = await run_on_spare_thread(partial(generate_latest, request.app.state.metrics.collectors))
+    text = await _SPARE.run(partial(generate_latest, request.app.state.metrics.collectors))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 

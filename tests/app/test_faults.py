@@ -34,5 +34,9 @@ def test_a_full_disk_is_a_503_that_passes(tmp_path):
             files = form(("big.npy", npy(np.ones((n_values // 2, 2)))))
             assert cause in api.problem("POST", route, 503, files=files)
         assert list(tmp_path.rglob("*.pack")) == []
+        long_rows = {"sequences": [{"frames": UP, "transcript": "word " * 30_000}] * 10}
+        rows_route = route.replace("/files", "/sequences")
+        assert "the database failed" in api.problem("POST", rows_route, 503, json=long_rows)
         process.rlimit(psutil.RLIMIT_FSIZE, usual)
+        assert api.call("GET", rows_route)["items"] == []
         assert api.call("POST", route, 201, files=files)["added"] == 1
