@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from trellis_hmm.core.training.report import Journal
+
 Listener = Callable[[float, str], None]
 """Takes the fraction done and the current stage; may raise to stop the work.
 
@@ -24,9 +26,15 @@ class Monitor:
     start: float = 0.0
     width: float = 1.0
     stage: str = ""
+    watcher: Callable[[Journal], None] | None = None
 
     def report(self, fraction: float) -> None:
         self.listener(self.start + self.width * fraction, self.stage)
+
+    def watch(self, journal: Journal) -> None:
+        """Offer a step's journal, to be read while it grows."""
+        if self.watcher:
+            self.watcher(journal)
 
     def between(self, start: float, stop: float, stage: str = "") -> "Monitor":
         """The monitor for the work that fills `start` to `stop` of this one."""
@@ -52,8 +60,9 @@ class Monitor:
                 total, done[index] = total + fraction - done[index], fraction
                 self.listener(self.start + self.width * total / len(done), stage)
 
+        whole = replace(self, start=0.0, width=1.0)
         return [
-            Monitor(partial(listen, index), stage=self.stage).between(0, 1, stage)
+            replace(whole, listener=partial(listen, index)).between(0, 1, stage)
             for index, stage in enumerate(stages)
         ]
 

@@ -160,6 +160,7 @@ class Fitting:
         assert isinstance(step, LabelStep)
         journal, random = Journal(label, step.method, index), self.rules.generator(label, index)
         monitor = monitor.between(0, 1, step.method)
+        monitor.watch(journal)
         task = LabelTask(self.rules, journal, monitor, random, parts, self._sequences(learner))
         hmm = step.fit(hmm, task)
         if isinstance(hmm.emissions, GaussianMixtures):
@@ -188,6 +189,7 @@ class Fitting:
             if floored := self.rules.floor.describe(mixtures):
                 journal.warn(f"before this step, {floored}")
         monitor = monitor.between(0, 1, step.method)
+        monitor.watch(journal)
         task = JointTask(self.rules, journal, monitor, random, parts, corpora, self.priors)
         return step.fit(classes, task), journal
 

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.back_ends.steps import BackEndStep
 from trellis_hmm.core.back_ends.tasks import back_end_task
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.observations import fit_reduction, observe
@@ -15,6 +16,7 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.checks import check_model
 from trellis_hmm.core.inference.familiarity import fit_familiarity
 from trellis_hmm.core.limits import UNLIMITED
+from trellis_hmm.core.metrics.step import FitMetrics
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import SILENT, Monitor
 from trellis_hmm.core.parts import HERE, Parts
@@ -26,6 +28,7 @@ from trellis_hmm.core.training.calibration import calibrate
 from trellis_hmm.core.training.classes import fit_classes
 from trellis_hmm.core.training.preparation import training_seconds
 from trellis_hmm.core.training.report import Journal, TrainingReport
+from trellis_hmm.core.verification.enrolment import enrol_classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +65,11 @@ def train(
     model, warnings = training.model, list(training.report.warnings)
     if base is not None and base.calibration is not None and not recipe.back_end:
         # Inner folds would be no test: the base model may have seen their sequences.
-        model = replace(model, calibration=base.calibration)
-        warnings.append("the probabilities keep the base model's calibration, which may fit less")
+        model = replace(model, calibration=base.calibration, impostors=base.impostors)
+        if recipe.hmm_steps:
+            warnings.append(
+                "the base model's calibration and thresholds are kept, and may fit less"
+            )
     elif n_folds and len(model.classes) > 1:
         alike = training.recipe.model_copy(
             update={"preset": None, "symbols": model.summary.n_symbols}
@@ -73,12 +79,15 @@ def train(
             fitted = fit(alike, rest, reader, base, seed, stretch, parts).model
             return fitted if is_audio else replace(fitted, front_end=None, reduction=None)
 
-        stretch = work.between(main_share, 1, "calibration")
+        stretch = replace(work, watcher=None).between(main_share, 1, "calibration")
         start = next(iter(base.classes.values())) if base else None
         seconds = (n_folds - 1) * training_seconds(alike, corpus.sequences, start)
-        calibration = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings, parts, seconds)
-        model = replace(model, calibration=calibration)
-    if reader is not None:
+        trust = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings, parts, seconds)
+        model = replace(model, calibration=trust.calibration, impostors=trust.impostors)
+    heard = {entry.description.label for entry in corpus.entries}
+    if base is not None and not (recipe.hmm_steps and heard >= set(model.labels)):
+        model = replace(model, familiarity=base.familiarity)  # Most of what it knows is older.
+    elif reader is not None:
         frames = observe(corpus.sequences, reader, model.reduction).sequences
         model = replace(model, familiarity=fit_familiarity(frames, corpus.entries, reader.n_static))
     report = training.report.model_copy(update={"warnings": warnings, "seconds": _since(began)})
@@ -113,23 +122,36 @@ def fit(
         reduction = parts.once("reduction", lambda _: fit_reduction(corpus.sequences, front_end))
     else:
         reduction = base.reduction
-    hmm_share = 0.3 if recipe.back_end else 1.0
+    hmm_share = 1.0 if recipe.hmm_steps == recipe.steps else 0.3
     with serial_blas():
         everything = corpus.with_copies()
         observations = observe(everything.sequences, front_end, reduction)
         frames = Corpus(everything.entries, observations.sequences)
-        hmms, priors, recipe, journals, warnings = fit_classes(
+        fit_hmms = fit_classes if recipe.enrolment is None else enrol_classes
+        hmms, priors, recipe, journals, warnings, background = fit_hmms(
             recipe, chosen(spec), frames, base, seed, monitor.between(0, hmm_share), parts
         )
-        model = Model(hmms, priors, base.front_end if base else front_end, reduction=reduction)
-        if step := recipe.back_end:
-            journal = Journal(None, step.method, len(recipe.steps) - 1)
-            stretch = monitor.between(hmm_share, 1, step.method)
+        model = Model(
+            hmms,
+            priors,
+            base.front_end if base else front_end,
+            reduction=reduction,
+            back_end=base.back_end if base and not recipe.hmm_steps else None,
+            background=background,
+            metrics=base.metrics if base else None,
+        )
+        last = recipe.steps[-1]
+        journal = Journal(None, last.method, len(recipe.steps) - 1)
+        stretch = monitor.between(hmm_share, 1, last.method)
+        if isinstance(last, BackEndStep):
             task = back_end_task(model, corpus, observations, journal, stretch, seed)
-            model = replace(model, back_end=step.fit(task))
-            journals.append(journal)
-            warnings += journal.warnings
-        elif base is not None and base.back_end is not None:
+            model = replace(model, back_end=last.fit(task))
+        elif isinstance(last, FitMetrics):
+            model = replace(model, metrics=last.fit(model, frames, journal, stretch))
+            if recipe.hmm_steps:
+                journal.warn("fitted on the HMMs' own training data; held-out data is better")
+        journals, warnings = [*journals, journal], warnings + journal.warnings
+        if base and base.back_end and not model.back_end:
             warnings.append("the base model's back end is not carried over: the HMMs now label")
         try:
             check_model(model, UNLIMITED)

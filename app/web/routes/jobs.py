@@ -8,6 +8,7 @@ from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.app.web.figures.curves import training_curves
 from trellis_hmm.app.web.parameters import ROWS, Cursor
 from trellis_hmm.app.web.rendering import PageRoute, render
+from trellis_hmm.core.registry.jobs.curves import history_so_far
 from trellis_hmm.core.registry.paging import PageRequest
 from trellis_hmm.core.registry.storage.tables import JobState
 
@@ -26,5 +27,5 @@ def jobs_page(
 @router.get("/{id}")
 def job_page(request: Request, id: str, registry: RegistryDep) -> Response:
     job = registry.jobs.get(id)
-    history = job.result.get("history", []) if job.result else []
+    history = job.result.get("history", []) if job.result else history_so_far(registry.database, id)
     return render(request, "jobs/job.html", job=job, curves=training_curves(history))

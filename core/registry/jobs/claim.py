@@ -14,6 +14,7 @@ from sqlalchemy.orm import Session
 from trellis_hmm.core.errors import TrellisError, Unavailable
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.registry.jobs import transitions
+from trellis_hmm.core.registry.jobs.curves import CurveWriter
 from trellis_hmm.core.registry.storage.database import Database, DatabaseUnavailable
 from trellis_hmm.core.registry.storage.tables import JobRow, PartRow
 
@@ -38,7 +39,9 @@ class Claim(ABC, Generic[Own]):
         self.request = job.request
         self.last_sequence_key = job.last_sequence_key
         self.recording_digest = job.recording_digest
-        self.monitor = Monitor(self._listen)
+        self._curves = CurveWriter(database, job.id)
+        watcher = self._curves.watch if job.kind == "training" else None
+        self.monitor = Monitor(self._listen, watcher=watcher)
         self._database = database
         self._table: type[Own] = type(own)
         self._attempts = attempts
@@ -88,6 +91,7 @@ class Claim(ABC, Generic[Own]):
         while not done.wait(_HEARTBEAT_SECONDS):
             try:
                 self._write_heartbeat()
+                self._curves.publish()
                 is_cut_off = False
             except LeaseLost:
                 return

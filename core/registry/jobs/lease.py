@@ -29,7 +29,7 @@ class Lease(Claim[JobRow]):
         with self._fenced() as (session, row):
             result: Document = {}
             yield session, result
-            row.result = result
+            row.result, row.curves = result, None
             transitions.succeed(row)
 
     def hand_out(self, assignments: Sequence[Assignment]) -> Round:

@@ -188,6 +188,7 @@ class JobRow(Row):
     stage: Mapped[str | None]
     error: Mapped[str | None]
     result: Mapped[Document | None] = mapped_column(deferred=True)
+    curves: Mapped[Document | None] = mapped_column(deferred=True)  # until there is a result
     created_at: Mapped[datetime] = mapped_column(default=now)
     announced_at: Mapped[datetime | None]
     started_at: Mapped[datetime | None]

@@ -114,6 +114,7 @@ def _create_jobs() -> None:
         sa.Column("stage", sa.Text),
         sa.Column("error", sa.Text),
         sa.Column("result", sa.JSON),
+        sa.Column("curves", sa.JSON),
         sa.Column("created_at", MOMENT, nullable=False),
         sa.Column("announced_at", MOMENT),
         sa.Column("started_at", MOMENT),
