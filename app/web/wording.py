@@ -1,6 +1,7 @@
 """How numbers, times and shapes are spelled on the pages."""
 
 import json
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 
@@ -52,7 +53,9 @@ def ago(moment: datetime) -> str:
 
 def sentence(message: str) -> str:
     """Messages are written to follow a colon; on a page they stand alone."""
-    return message[:1].upper() + message[1:] + ("" if message.endswith((".", "?")) else ".")
+    if re.match("[a-z]+ ", message):  # a word, not the name of a file or a model
+        message = message[0].upper() + message[1:]
+    return message if message.endswith((".", "?")) else f"{message}."
 
 
 def takes(summary: Summary) -> str:

@@ -10,6 +10,8 @@ from trellis_hmm.core.registry.models.records import Version
 
 Facts = dict[str, str]
 
+_SHAPE = ("states", "topology", "skips", "exit", "covariance", "components")
+
 
 class Row(NamedTuple):
     name: str
@@ -81,4 +83,6 @@ def _training(version: Version) -> Facts:
 
 def _recipe(version: Version) -> Facts:
     settings = (version.recipe or {}) | {"front_end": version.front_end}
+    if version.base:  # whose shape was kept, whatever the recipe says
+        settings = {key: value for key, value in settings.items() if key not in _SHAPE}
     return {name: plain(value) for name, value in flattened(settings).items()}

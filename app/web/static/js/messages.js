@@ -9,7 +9,9 @@ export function element(tag, properties = {}, ...children) {
 }
 
 export function sentence(text) {
-  return text.charAt(0).toUpperCase() + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
+  // Only a word gets a capital, not the name of a file or a model.
+  const begun = text.replace(/^[a-z](?=[a-z]* )/, (letter) => letter.toUpperCase());
+  return /[.?]$/.test(text) ? begun : `${begun}.`;
 }
 
 export function notice(kind, text) {

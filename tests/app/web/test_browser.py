@@ -1,0 +1,169 @@
+"""The pages as a person uses them, in Chromium, against a real server."""
+
+import base64
+import csv
+import io
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support.pages import MARKUP
+from support.processes import PATIENCE, unique
+from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, hum, ramps, zip_of
+
+CHROMIUM = shutil.which("chromium")
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--use-fake-device-for-media-stream",
+    "--use-fake-ui-for-media-stream",
+]
+DROP = """([name, content]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([Uint8Array.from(atob(content), c => c.charCodeAt(0))], name));
+    const drop = new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true });
+    document.querySelector(".drop").dispatchEvent(drop);
+}"""
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")]
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    voice = tmp_path_factory.mktemp("microphone") / "voice.wav"
+    voice.write_bytes(hum(222, seed=21))
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as playwright:
+        flags = [*FLAGS, f"--use-file-for-fake-audio-capture={voice}"]
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+
+
+@pytest.fixture
+def page(browser, api):
+    faults = []
+    with browser.new_context(base_url=str(api.base_url)) as context:
+        context.set_default_timeout(1000 * PATIENCE)
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))
+        page.on("dialog", lambda dialog: dialog.accept())
+        yield page
+    assert faults == []
+
+
+def drop(page, name, content):
+    page.evaluate(DROP, [name, base64.b64encode(content).decode()])
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def follow(page, name):
+    with page.expect_navigation():
+        page.get_by_role("main").get_by_role("link", name=name).first.click()
+
+
+def voices():
+    table, clips = io.StringIO(), {}
+    csv.writer(table).writerow(["file", "label"])
+    for label, hertz in ((MARKUP, 110), ("high", 220)):
+        for take in range(6):
+            clips[f"{hertz}-{take}.wav"] = hum(hertz + take, take)
+            csv.writer(table).writerow([f"{hertz}-{take}.wav", label])
+    return zip_of(clips | {"labels.csv": table.getvalue()})
+
+
+def test_from_upload_to_prediction(page):
+    name = unique("voices")
+    page.goto("/ui/datasets")
+    drop(page, f"{name}.zip", b"PK\x03\x04 is all there is")
+    press(page, "Upload")
+    expect(page.get_by_role("alert")).to_contain_text(f"{name}.zip")
+    drop(page, f"{name}.zip", voices())
+    press(page, "Upload")
+    expect(page.get_by_role("status")).to_contain_text("Added 12 sequences")
+    expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
+
+    follow(page, "Train a model")
+    press(page, "Start training")
+    follow(page, f"Open {name}@1")
+    expect(page.locator(".legend")).to_contain_text(MARKUP)
+    follow(page, "Evaluate")
+    expect(page.locator("[name=dataset]")).to_have_value(name)
+    press(page, "Start evaluation")
+    expect(page.locator(".confusion")).to_contain_text(MARKUP)
+
+    page.goto(f"/ui/try?model={name}")
+    drop(page, "low.wav", hum(113, seed=20))
+    expect(page.locator(".verdict")).to_have_text(MARKUP)
+    expect(page.locator(".segments")).to_contain_text(MARKUP)
+    expect(page.locator(".wave path")).to_have_attribute("d", re.compile("^M1 "))
+    expect(page.locator("main img")).to_have_count(0)
+
+    expect(page.locator("#trial")).to_have_attribute("aria-busy", "false")
+    page.locator("#record").click()
+    expect(page.locator("#record")).to_contain_text(re.compile(r"Stop \([1-9]"))
+    page.locator("#record").click()
+    expect(page.locator("#answers")).to_contain_text("recording.wav")
+    expect(page.locator(".probabilities li")).to_have_count(2)
+
+
+def test_watching_and_cancelling_a_job(page, api):
+    dataset = api.dataset(ramps(length=400))
+    job_id = api.submit("trainings", name=unique("endless"), dataset=dataset, recipe=ENDLESS_RECIPE)
+    try:
+        page.goto(f"/ui/jobs/{job_id}")
+        expect(page.locator("polyline").first).to_be_attached()
+        page.get_by_role("button", name="Cancel").press("Enter")
+        expect(page.locator("h1")).to_contain_text("Cancelled")
+    finally:
+        api.call("POST", f"/v1/jobs/{job_id}/cancel")
+
+
+def test_comparing_recipes_from_the_form(page, api):
+    page.goto(f"/ui/evaluate?dataset={api.dataset(ramps())}")
+    page.locator("[name=recipe][value=split]").check()
+    page.get_by_text("Change the recipe").click()
+    page.get_by_label("States", exact=True).fill("2")
+    page.get_by_label("Other keys").fill("{oops")
+    press(page, "Start evaluation")
+    expect(page.get_by_role("alert")).to_contain_text("not valid JSON")
+    page.get_by_label("Other keys").fill('{"calibration_folds": 0}')
+    press(page, "Start evaluation")
+    expect(page.locator(".confusion")).to_have_count(2)
+    request = api.job(page.url.rpartition("/")[2])["request"]
+    assert request["recipes"][1] == {"preset": "split", "states": 2, "calibration_folds": 0}
+    assert request["protocol"] == {"kind": "speakers"}
+
+
+def test_keeping_a_version_on_a_phone(page, api):
+    page.set_viewport_size({"width": 360, "height": 740})
+    bundle = api.get(f"/v1/models/{api.model(RAMP_PARAMETERS)}/export").content
+    name = unique("imported")
+    page.goto("/ui/import")
+    drop(page, f"{name}@4.trellis", bundle)
+    press(page, "Import")
+    page.wait_for_url(f"**/{name}@1")
+    page.get_by_label("Alias", exact=True).fill("live")
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    page.get_by_label("Tag", exact=True).fill("note")
+    page.get_by_label("Value").fill(MARKUP + "x" * 400)
+    with page.expect_navigation():
+        press(page, "Set tag")
+    assert api.call("GET", f"/v1/models/{name}@live")["tags"] == {"note": MARKUP + "x" * 400}
+    press(page, "Delete this version")
+    expect(page.get_by_role("status")).to_contain_text("has the alias 'live'")
+
+    for path in (f"/ui/models/{name}", f"/ui/compare?model={name}", "/ui/jobs", "/"):
+        page.goto(path)
+        assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+    page.keyboard.type(f"/{name}\n")
+    expect(page.locator(".list .name")).to_have_text([f"{name}@1"])
+
+    page.goto(f"/ui/try?model={name}")
+    page.get_by_label("Or type frames").fill("0 0\n0, 0\n4 4\n4 4\n")
+    press(page, "Classify")
+    expect(page.locator(".verdict")).to_have_text("up")
