@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 import psycopg
 import pytest
@@ -45,7 +46,7 @@ def opened(folder, database_url=None, broker_url=None):
 
 def await_end(registry, *job_ids):
     for job_id in job_ids:
-        eventually(lambda: registry.queue.has_ended(job_id), "the job to end")  # noqa: B023
+        eventually(partial(registry.queue.has_ended, job_id), "the job to end")
 
 
 def await_checkpoint(registry):
@@ -66,7 +67,8 @@ def test_a_killed_job_goes_on_from_its_checkpoint_to_one_identical_version(tmp_p
             kill_pool_process(worker)
             await_end(registry, job_id)
             assert "goes on from checkpoint" in worker.log
-            eventually(lambda: not stored_files(registry, "*.checkpoint?"), "the clearing up")
+            files = registry.settings.data_dir / "blobs" / "jobs" / job_id
+            eventually(lambda: not files.exists(), "the clearing up")
         assert registry.versions.load("one").ref == "one@1"
         assert registry.jobs.get(job_id).attempt == 2
         assert_as_in_the_library(registry, job_id)
@@ -99,7 +101,7 @@ def test_two_workers_share_jobs_despite_repeated_messages_a_kill_and_a_cancellat
         await_end(registry, *rivals, comparison, sharded)
         refs = {registry.jobs.get(job_id).result["model"] for job_id in rivals}
         assert refs == {"ramp@1", "ramp@2"}
-        assert len(stored_files(registry, "*.trellis")) == 3
+        assert len(registry.blobs.under("models")) == 3
         for job_id in [*rivals, comparison]:
             assert_as_in_the_library(registry, job_id)
         assert_as_in_the_library(registry, sharded, tolerance=1e-9)
@@ -130,7 +132,7 @@ def test_redis_dies_in_a_chord_and_comes_back_empty(tmp_path):
             worker = stack.enter_context(running(tmp_path, "worker", broker_url=url, **SPREADING))
             _, api = stack.enter_context(serving(tmp_path, broker_url=url, **SPREADING))
             eventually(lambda: registry.crew.width() == 2, "both workers")
-            sharded = submit_one_model(registry, baum_welch(20))
+            sharded = submit_one_model(registry, baum_welch(40))
             broker.announce(sharded)
             eventually(lambda: parts_of(registry, sharded), "the first round")
 
