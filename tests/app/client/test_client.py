@@ -3,8 +3,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from support.doc_examples import run_examples
 from support.local_files import write_ramps
-from support.pages import run_examples
 from support.processes import PATIENCE, unique
 from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, SMALL_RECIPE, UP, npy, ramps
 

@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 import pytest
-from support.pages import DOCS, run_examples
+from support.doc_examples import DOCS, run_examples
 
 from trellis_hmm import core
 
