@@ -18,11 +18,14 @@ from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.formats.uploads import read_uploads
 from trellis_hmm.core.inference import answers
 from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.registry.jobs.requests import Seed
 from trellis_hmm.core.registry.models.versions import Loaded
 from trellis_hmm.core.registry.names import ShortText
 from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.verification.answers import Verdict, verify
+from trellis_hmm.core.verification.thresholds import Against
 
 router = APIRouter(prefix="/v1", tags=["Inference"])
 
@@ -51,6 +54,7 @@ SAMPLE_REQUEST = Accepts(SampleRequest)
 
 Input = Annotated[Sequences | Files, Depends(INPUT)]
 TableFormat = Literal["json", "csv"]
+MetricChoice = Annotated[Metric, Query(description="How a frame is scored against a state.")]
 PerSpeaker = Annotated[
     bool,
     Query(
@@ -77,10 +81,12 @@ def classify(
     body: Input,
     registry: RegistryDep,
     per_speaker: PerSpeaker = False,
+    metric: MetricChoice = "likelihood",
     format: TableFormat = "json",
 ) -> Response:
     """The most probable label, and the probability of each."""
-    return answer_classification(registry.versions.load(ref), body, registry, per_speaker, format)
+    loaded = registry.versions.load(ref)
+    return answer_classification(loaded, body, registry, per_speaker, format, metric)
 
 
 @router.post(
@@ -94,13 +100,14 @@ def decode(
     body: Input,
     registry: RegistryDep,
     label: Annotated[ShortText | None, Query(description="Align to this label's HMM.")] = None,
+    metric: MetricChoice = "likelihood",
     format: Literal["json", "mlf", "textgrid"] = "json",
     frame_seconds: Annotated[
         float, Query(ge=1e-6, le=1e6, description="For `mlf` and `textgrid` without a front end.")
     ] = 0.01,
 ) -> Response:
     """The best path through the states."""
-    question = partial(answers.decode, label=label)
+    question = partial(answers.decode, label=label, metric=metric)
     answer = _ask(question, registry.versions.load(ref), body, registry)
     if format == "mlf":
         mlf = renderings.as_mlf(answer.results, frame_seconds)
@@ -109,6 +116,25 @@ def decode(
         textgrid = renderings.as_textgrid(answer.results, frame_seconds)
         return download(textgrid, "text/plain", answer.model, "TextGrid")
     return _json(answer)
+
+
+@router.post("/models/{ref}/verify", response_model=Answer[Verdict], openapi_extra=INPUT.openapi)
+def verify_claim(
+    ref: Ref,
+    body: Input,
+    registry: RegistryDep,
+    claim: Annotated[ShortText, Query(description="The label that each sequence claims.")],
+    false_accept: Annotated[
+        float | None,
+        Query(gt=0, lt=1, description="The share of false claims to let in; 0.01 by default."),
+    ] = None,
+    against: Annotated[
+        Against, Query(description="Whose false claims that share is of.")
+    ] = "enrolled",
+) -> Response:
+    """Weigh a claim against the background model, or else against the other labels."""
+    question = partial(verify, claim=claim, false_accept=false_accept, against=against)
+    return _json(_ask(question, registry.versions.load(ref), body, registry))
 
 
 @router.post(
@@ -131,8 +157,11 @@ def answer_classification(
     registry: Registry,
     per_speaker: bool,
     format: TableFormat,
+    metric: Metric = "likelihood",
 ) -> Response:
-    answer = _ask(partial(answers.classify, per_speaker=per_speaker), loaded, body, registry)
+    answer = _ask(
+        partial(answers.classify, per_speaker=per_speaker, metric=metric), loaded, body, registry
+    )
     if format == "csv":
         table = renderings.as_csv(answer.results, loaded.model.labels)
         return download(table, "text/csv", answer.model, "csv")

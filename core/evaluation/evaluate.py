@@ -18,6 +18,7 @@ from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
 from trellis_hmm.core.evaluation.trials import Trials
 from trellis_hmm.core.inference.inputs import check_values
 from trellis_hmm.core.limits import DEFAULT_LIMITS, UNLIMITED, Limits
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import SILENT, Monitor
 from trellis_hmm.core.parts import HERE, Parts
@@ -34,6 +35,7 @@ def check_evaluation(
     *,
     limits: Limits = DEFAULT_LIMITS,
     per_speaker: bool = False,
+    metric: Metric = "likelihood",
 ) -> None:
     """Refuse what cannot work, from what is known before any data is loaded."""
     if not specs:
@@ -45,6 +47,8 @@ def check_evaluation(
                 f"{'test' if len(division.train) else 'train'} on: too few distinct sequences"
             )
     labelled = _pick(entries, _labelled(entries))
+    if metric != "likelihood" and (kind == "symbols" or per_speaker):
+        raise InvalidInput(f"the metric {metric} takes neither symbols nor per_speaker")
     if per_speaker and any(entry.description.speaker is None for entry in labelled):
         raise InvalidInput("per_speaker needs a speaker for every sequence")
     for index, spec in enumerate(specs):
@@ -65,16 +69,23 @@ def evaluate_recipes(
     monitor: Monitor = SILENT,
     scratch: Path | None = None,
     per_speaker: bool = False,
+    metric: Metric = "likelihood",
     parts: Parts = HERE,
 ) -> Evaluation:
     """Everything is fitted on each training side alone. Calibration changes no label: none runs."""
     entries = source.entries
     check_evaluation(
-        specs, protocol, source.kind, entries, limits=UNLIMITED, per_speaker=per_speaker
+        specs,
+        protocol,
+        source.kind,
+        entries,
+        limits=UNLIMITED,
+        per_speaker=per_speaker,
+        metric=metric,
     )
     divisions = _divide(protocol, entries, seed)
     sides = [(_pick(entries, train), _pick(entries, test)) for train, test in divisions]
-    trials = Trials(specs, divisions, source, seed, per_speaker, scratch)
+    trials = Trials(specs, divisions, source, seed, per_speaker, metric, scratch)
     outcomes = trials.run(monitor, parts)
     unknown = set[str]()
     for predictions in outcomes:
@@ -84,7 +95,7 @@ def evaluate_recipes(
     used = _pick(entries, _labelled(entries))
     warnings = caveats.about_duplicates(used) + caveats.about_overlap(sides)
     warnings += caveats.about_unknown_labels(unknown)
-    return _report(protocol, outcomes, [test for _, test in sides], entries, seed, warnings)
+    return _report(protocol, metric, outcomes, [test for _, test in sides], entries, seed, warnings)
 
 
 def evaluate_model(
@@ -97,6 +108,7 @@ def evaluate_model(
     monitor: Monitor = SILENT,
     scratch: Path | None = None,
     per_speaker: bool = False,
+    metric: Metric = "likelihood",
 ) -> Evaluation:
     """Test on every labelled sequence of `source`. `trained_on` is only used to warn of overlap."""
     labelled = _labelled(source.entries)
@@ -108,14 +120,15 @@ def evaluate_model(
         for sequence_id, values in zip(test.ids, test.sequences, strict=True):
             check_values(model.summary, values, f"sequence {sequence_id!r}")
     predictions = Predictions(name)
-    predictions.add(model, test, from_audio=from_audio, per_speaker=per_speaker)
+    predictions.add(model, test, from_audio=from_audio, per_speaker=per_speaker, metric=metric)
     warnings = caveats.about_overlap([(trained_on, test.entries)])
     warnings += caveats.about_unknown_labels(_labels(test.entries) - set(model.classes))
-    return _report(None, [predictions], [test.entries], source.entries, seed, warnings)
+    return _report(None, metric, [predictions], [test.entries], source.entries, seed, warnings)
 
 
 def _report(
     protocol: Protocol | None,
+    metric: Metric,
     outcomes: list[Predictions],
     tests: Sequence[Sequence[Entry]],
     entries: Sequence[Entry],
@@ -134,6 +147,7 @@ def _report(
         )
     return Evaluation(
         protocol=protocol,
+        metric=metric,
         n_sequences=len(entries) - len(ids),
         resampled=scorecard.resampled,
         results=[scorecard.result(predictions) for predictions in outcomes],

@@ -5,7 +5,9 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.evaluation.protocols import Protocol
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.verification.errors import Detection
 
 Interval = tuple[float, float]
 
@@ -49,6 +51,9 @@ class Result(BaseModel):
     misclassified: list[Mistake] = Field(description="The first 1,000.")
     size: Size
     training_seconds: float | None = Field(description="The mean for one fold, without features.")
+    verification: Detection | None = Field(
+        None, description="The errors of `verify`. Null with a back end or another metric."
+    )
     expanded: Recipe | None = Field(description="The recipe in full.")
     warnings: list[str]
 
@@ -78,6 +83,7 @@ class Comparison(BaseModel):
 
 class Evaluation(BaseModel):
     protocol: Protocol | None = Field(description="Null for a registered model.")
+    metric: Metric = "likelihood"
     n_sequences: int
     resampled: Literal["speakers", "sequences"] = Field(description="What the intervals resample.")
     results: list[Result]

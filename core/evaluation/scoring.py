@@ -19,8 +19,11 @@ from trellis_hmm.core.evaluation.uncertainty import (
     mcnemar,
 )
 from trellis_hmm.core.inference.probabilities import label_scores, log_probabilities
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.verification.errors import Detection, detection
+from trellis_hmm.core.verification.scores import claim_scores, decidable
 from trellis_hmm.core.wording import counted
 
 SIGNIFICANCE = 0.05
@@ -39,9 +42,16 @@ class Predictions:
     summaries: list[Summary] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    claims: list[Floats] = field(default_factory=list)  # each fold's (S, L) verification scores
 
     def add(
-        self, model: Model, test: Corpus, *, from_audio: bool = True, per_speaker: bool = False
+        self,
+        model: Model,
+        test: Corpus,
+        *,
+        from_audio: bool = True,
+        per_speaker: bool = False,
+        metric: Metric = "likelihood",
     ) -> None:
         """`from_audio` says that the sequences are the front end's output, if there is one."""
         observations = observe(
@@ -49,15 +59,20 @@ class Predictions:
         )
         sequences, labels = observations.sequences, model.labels
         decisive = scores = label_scores(model, sequences)
-        if model.back_end or per_speaker:
+        if model.back_end or per_speaker or metric != "likelihood":
             speakers = [entry.description.speaker or "" for entry in test.entries]
-            decisive = log_probabilities(model, observations, speakers if per_speaker else None)
+            decisive = log_probabilities(
+                model, observations, speakers if per_speaker else None, metric
+            )
         self.labels += [labels[row.argmax()] if row.max() > -np.inf else None for row in decisive]
         for entry, row, length in zip(test.entries, scores, sequences.lengths, strict=True):
             if (truth := entry.description.label) is not None and truth in model.classes:
                 self.log_likelihood += row[labels.index(truth)] - np.log(model.priors[truth])
                 self.n_frames += int(length)
         self.summaries.append(model.summary)
+        if model.back_end is None and metric == "likelihood" and len(labels) > 1:
+            likelihoods = scores - np.log([model.priors[label] for label in labels])
+            self.claims.append(decidable(claim_scores(model, sequences, likelihoods)))
 
     def extend(self, later: "Predictions") -> None:
         self.labels += later.labels
@@ -66,6 +81,7 @@ class Predictions:
         self.summaries += later.summaries
         self.seconds += later.seconds
         self.warnings += later.warnings
+        self.claims += later.claims
 
 
 class Scorecard:
@@ -77,6 +93,7 @@ class Scorecard:
         self._folds = np.repeat(np.arange(len(folds)), [len(fold) for fold in folds])
         self._truth = _numbered([item.label for item in self._items])
         contents = _numbered([entry.digest for entry in entries])
+        self._contents, self._seed = contents, seed
         self._is_tested_once = len(set(contents.tolist())) == len(contents)
         _, distinct = np.unique(contents, return_index=True)
         sizes = np.maximum(np.bincount(self._truth[distinct], minlength=self._truth.max() + 1), 1)
@@ -140,6 +157,7 @@ class Scorecard:
                 }
             ),
             training_seconds=float(np.mean(predictions.seconds)) if predictions.seconds else None,
+            verification=self._detection(predictions),
             expanded=predictions.recipe,
             warnings=warnings,
         )
@@ -181,6 +199,17 @@ class Scorecard:
             mcnemar=exact,
             verdict=f"{verdict} (p = {p_value:.2g})",
         )
+
+    def _detection(self, predictions: Predictions) -> Detection | None:
+        if len(predictions.claims) != len(predictions.summaries):
+            return None
+        truths, is_true, units = np.array([item.label for item in self._items]), [], []
+        for fold, summary in enumerate(predictions.summaries):
+            own = self._folds == fold
+            is_true.append((truths[own, None] == np.array(summary.labels)).ravel())
+            units.append(self._contents[own].repeat(len(summary.labels)))
+        scores = np.concatenate([table.ravel() for table in predictions.claims])
+        return detection(scores, np.concatenate(is_true), np.concatenate(units), self._seed)
 
     def _mark(self, predictions: Predictions) -> Bools:
         pairs = zip(self._items, predictions.labels, strict=True)

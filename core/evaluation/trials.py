@@ -12,6 +12,7 @@ from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.protocols import Division
 from trellis_hmm.core.evaluation.scoring import Predictions
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.parts import Parts
 from trellis_hmm.core.recipes.names import distinct_names
@@ -30,6 +31,7 @@ class Trials:
     source: Source
     seed: int
     per_speaker: bool
+    metric: Metric
     scratch: Path | None
     _loaded: dict[Hashable, Corpus] = field(default_factory=dict)  # only the latest
 
@@ -69,7 +71,9 @@ class Trials:
         report = training.report
         warnings = [f"fold {fold}: {w}" for w in report.warnings[:_MOST_TRAINING_WARNINGS]]
         predictions = Predictions(self._names[index], seconds=[report.seconds], warnings=warnings)
-        predictions.add(training.model, corpus.select(test), per_speaker=self.per_speaker)
+        predictions.add(
+            training.model, corpus.select(test), per_speaker=self.per_speaker, metric=self.metric
+        )
         return predictions
 
     def _load(

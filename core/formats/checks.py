@@ -35,6 +35,12 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
     if priors.min() == 0:
         raise InvalidInput("priors must all be above 0")
     _check_audio_parts(model)
+    _check_verification(model, limits)
+    for targets in (
+        (model.metrics.target_means, model.metrics.target_variances) if model.metrics else ()
+    ):
+        if targets is not None:
+            _check_shape(np.array(targets), (_dimension_of(model),), "metrics: each target")
     if model.back_end is not None:
         _check_back_end(model, model.back_end, limits)
 
@@ -145,6 +151,17 @@ def _check_audio_parts(model: Model) -> None:
         size = dimension + (front_end.n_static if front_end else 0)
         _check_standardiser(model.familiarity.profiles, size, "familiarity")
         _check_shape(model.familiarity.whitening, (size, size), "familiarity: whitening")
+
+
+def _check_verification(model: Model, limits: Limits) -> None:
+    if model.background is not None:
+        check_hmm(model.background, "the background", limits)
+        expected = _input_of(next(iter(model.classes.values())).emissions)
+        if _input_of(model.background.emissions) != expected:
+            raise InvalidInput(f"the background must take {expected}, as the classes do")
+    for scores in vars(model.impostors).values() if model.impostors else ():
+        if scores is not None and (scores.ndim != 1 or (scores[1:] < scores[:-1]).any()):
+            raise InvalidInput("the impostors' scores must be a sorted list")
 
 
 def _check_back_end(model: Model, back_end: BackEnd, limits: Limits) -> None:

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -23,7 +24,8 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.back_end import BackEnd, Head, Standardiser, View
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables, offsets_of
 from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.models.model import Calibration, Familiarity, Model, Reduction
+from trellis_hmm.core.models.metrics import MetricConstants
+from trellis_hmm.core.models.model import Calibration, Familiarity, Impostors, Model, Reduction
 from trellis_hmm.core.options import Options
 
 VERSION = 1
@@ -84,8 +86,7 @@ class _Mixtures(_Part):
         return GaussianMixtures(offsets, self.weights, self.means, self.covariances)
 
 
-class _Class(_Part):
-    prior: float
+class _Hmm(_Part):
     start: Array
     transitions: Array
     exit: Array | None
@@ -100,6 +101,15 @@ class _Class(_Part):
         if self.symbols is None:
             raise InvalidInput("a class has neither mixtures nor symbols")
         return Hmm(chain, SymbolTables(self.symbols))
+
+
+class _Class(_Hmm):
+    prior: float
+
+
+class _Impostors(_Part):
+    enrolled: Array
+    strangers: Array | None
 
 
 class _Standardiser(_Part):
@@ -159,20 +169,21 @@ class Manifest(_Part):
     reduction: _Reduction | None
     back_end: _BackEnd | None
     familiarity: _Familiarity | None
+    background: _Hmm | None = None
+    impostors: _Impostors | None = None
+    metrics: MetricConstants | None = None
     card: dict[str, Any]
 
     @classmethod
     def of(cls, model: Model, card: Mapping[str, Any]) -> Self:
-        classes = {}
-        for label, hmm in model.classes.items():
-            own = classes[label] = vars(hmm.chain) | {"prior": model.priors[label]}
-            if isinstance(hmm.emissions, SymbolTables):
-                own["symbols"] = hmm.emissions.probabilities
-            else:
-                own["mixtures"] = hmm.emissions
-        parts = ["front_end", "calibration", "reduction", "back_end", "familiarity"]
-        rest = {part: getattr(model, part) for part in parts}
-        return cls.model_validate({"version": VERSION, "classes": classes, "card": card} | rest)
+        parts = {field.name: getattr(model, field.name) for field in fields(model)}
+        del parts["priors"]
+        parts["classes"] = {
+            label: _flat(hmm) | {"prior": model.priors[label]}
+            for label, hmm in model.classes.items()
+        }
+        parts["background"] = _flat(model.background) if model.background else None
+        return cls.model_validate(parts | {"version": VERSION, "card": card})
 
     def build(self) -> Model:
         reduction, usual = self.reduction, self.familiarity
@@ -184,4 +195,13 @@ class Manifest(_Part):
             Reduction(reduction.centre, reduction.axes) if reduction else None,
             self.back_end.build() if self.back_end else None,
             Familiarity(usual.profiles.build(), usual.whitening) if usual else None,
+            self.background.build() if self.background else None,
+            Impostors(**dict(self.impostors)) if self.impostors else None,
+            self.metrics,
         )
+
+
+def _flat(hmm: Hmm) -> dict[str, Any]:
+    if isinstance(hmm.emissions, SymbolTables):
+        return vars(hmm.chain) | {"symbols": hmm.emissions.probabilities}
+    return vars(hmm.chain) | {"mixtures": hmm.emissions}

@@ -13,6 +13,7 @@ from trellis_hmm.core.formats.text import clean_text, quote
 from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.model import Calibration, Model
 
 Vector = list[float]
@@ -58,6 +59,8 @@ class Parameters(_Schema):
     priors: dict[str, float] | None = Field(None, description="By label; equal if left out.")
     front_end: Mfcc | None = Field(None, description="Without one, audio is refused.")
     calibration: Calibration | None = None
+    background: ClassParameters | None = Field(None, description="What `verify` weighs against.")
+    metrics: MetricConstants | None = None
 
 
 def to_parameters(model: Model) -> Parameters:
@@ -67,6 +70,8 @@ def to_parameters(model: Model) -> Parameters:
         priors=None if model.priors == equal_priors(model.labels) else dict(model.priors),
         front_end=model.front_end if isinstance(model.front_end, Mfcc) else None,
         calibration=model.calibration,
+        background=_class_parameters(model.background) if model.background else None,
+        metrics=model.metrics,
     )
 
 
@@ -83,7 +88,17 @@ def from_parameters(parameters: Parameters, limits: Limits = DEFAULT_LIMITS) -> 
     if parameters.priors is not None:
         priors = {clean_text(name, "priors"): p for name, p in parameters.priors.items()}
     front_end = parameters.front_end and parameters.front_end.resolved([])
-    model = Model(classes, priors, front_end, parameters.calibration)
+    background = (
+        _hmm(parameters.background, "background", limits) if parameters.background else None
+    )
+    model = Model(
+        classes,
+        priors,
+        front_end,
+        parameters.calibration,
+        background=background,
+        metrics=parameters.metrics,
+    )
     check_model(model, limits)
     return model
 

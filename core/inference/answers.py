@@ -9,12 +9,19 @@ import numpy as np
 from trellis_hmm.core.arrays import Ints
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.inference.decoding import Path, best_paths
-from trellis_hmm.core.inference.inputs import Input, observations_of, prepared_groups
+from trellis_hmm.core.inference.decoding import Path
+from trellis_hmm.core.inference.inputs import (
+    Input,
+    observations_of,
+    prepared_groups,
+    refuse_silence,
+)
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
 from trellis_hmm.core.inference.probabilities import check_per_speaker, log_probabilities
 from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores, Segment
 from trellis_hmm.core.inference.sampling import draw
+from trellis_hmm.core.metrics.search import check_metric, paths_by
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.wording import named
 
@@ -42,30 +49,32 @@ def score(model: Model, examples: Iterable[Example]) -> list[Scores]:
 
 
 def classify(
-    model: Model, examples: Iterable[Example], *, per_speaker: bool = False
+    model: Model,
+    examples: Iterable[Example],
+    *,
+    per_speaker: bool = False,
+    metric: Metric = "likelihood",
 ) -> list[Classification]:
     """With `per_speaker`, examples that name no speaker count as one voice."""
     groups = prepared_groups(model, examples)
     if per_speaker:
         check_per_speaker(model)
         everything = [item for group in groups for item in group]
-        return classify_inputs(model, everything, [item.speaker or "" for item in everything])
-    return [result for group in groups for result in classify_inputs(model, group)]
+        return _classify(model, everything, [item.speaker or "" for item in everything], metric)
+    return [result for group in groups for result in _classify(model, group, None, metric)]
 
 
-def classify_inputs(
-    model: Model, inputs: Sequence[Input], speakers: Sequence[str] | None = None
+def _classify(
+    model: Model, inputs: Sequence[Input], speakers: Sequence[str] | None, metric: Metric
 ) -> list[Classification]:
-    for item in inputs:
-        if item.is_silence:
-            raise InvalidInput(f"{item.id} is silence: it holds nothing but faint, steady noise")
-    labels, logs = model.labels, log_probabilities(model, observations_of(inputs), speakers)
+    refuse_silence(inputs)
+    labels, logs = model.labels, log_probabilities(model, observations_of(inputs), speakers, metric)
     return [
         Classification(
             id=item.id,
             label=labels[winner] if any(row) else None,
             probabilities=dict(zip(labels, row, strict=True)),
-            calibrated=model.summary.calibrated,
+            calibrated=model.summary.calibrated and metric == "likelihood",
             warnings=item.warnings if any(row) else [*item.warnings, IMPOSSIBLE],
         )
         for item, winner, row in zip(inputs, logs.argmax(1), np.exp(logs).tolist(), strict=True)
@@ -73,22 +82,27 @@ def classify_inputs(
 
 
 def decode(
-    model: Model, examples: Iterable[Example], *, label: str | None = None
+    model: Model,
+    examples: Iterable[Example],
+    *,
+    label: str | None = None,
+    metric: Metric = "likelihood",
 ) -> list[Decoding]:
     """The best path through `label`'s HMM, or else through that of the label `classify` gives."""
+    check_metric(model, metric)
     labels, results = model.labels, []
-    fixed = _index_of(model, label) if label is not None else 0 if len(labels) == 1 else None
+    fixed = index_of(model, label) if label is not None else 0 if len(labels) == 1 else None
     for group in prepared_groups(model, examples):
         observations = observations_of(group)
         winners = (
-            log_probabilities(model, observations).argmax(axis=1)
+            log_probabilities(model, observations, metric=metric).argmax(axis=1)
             if fixed is None
             else np.full(len(group), fixed)
         )
         paths: dict[int, Path] = {}
         for winner in np.unique(winners):
             own = np.flatnonzero(winners == winner)
-            found = best_paths(model.classes[labels[winner]], observations.sequences.select(own))
+            found = paths_by(model, labels[winner], observations.sequences.select(own), metric)
             paths.update(zip(own.tolist(), found, strict=True))
         for index, item in enumerate(group):
             states, log_probability = paths[index]
@@ -117,7 +131,7 @@ def sample(
     random, labels = np.random.default_rng(seed % 2**64), model.labels
     priors = np.array([model.priors[name] for name in labels])
     if label is not None:
-        priors = np.eye(1, len(labels), _index_of(model, label))[0]
+        priors = np.eye(1, len(labels), index_of(model, label))[0]
     frames_left = _MOST_SAMPLED_VALUES // (model.summary.dimension or 1)
     samples = []
     for _ in range(count):
@@ -154,7 +168,7 @@ def _segments(model: Model, item: Input, states: Ints) -> list[Segment]:
     ]
 
 
-def _index_of(model: Model, label: str) -> int:
+def index_of(model: Model, label: str) -> int:
     if label not in model.classes:
         raise InvalidInput(f"the model has no label {label!r}; it has {named(model.labels)}")
     return model.labels.index(label)

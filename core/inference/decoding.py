@@ -8,13 +8,15 @@ import numpy as np
 from trellis_hmm.core.arrays import Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import map_shards
+from trellis_hmm.core.inference.caching import derived_once
 from trellis_hmm.core.inference.graph import as_logs, graph_of, span_alive
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import viterbi
 from trellis_hmm.core.kernels.gaussians import BLOCK
+from trellis_hmm.core.kernels.lattice import Arcs
 from trellis_hmm.core.memory import require_memory
-from trellis_hmm.core.models.emissions import offsets_of
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.models.emissions import Emissions, offsets_of
+from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.threads import serial_blas
 
 _STEP_CELLS = 2**15  # Scores become logs while they are still in the cache.
@@ -32,6 +34,36 @@ class Alignment(NamedTuple):
     log_probabilities: Floats  # (S,)
 
 
+class _Search(NamedTuple):
+    arcs: Arcs
+    logs: tuple[Floats, Floats, Floats]  # of the arcs, the dense matrix by target, and the ends
+    state_after: Ints  # each arc's target, and -1 for no arc
+
+    def run(self, scores: Floats, lengths: Ints) -> Alignment:
+        """Uses up `scores` (ΣT, N)."""
+        taken = np.empty(len(scores), np.int64)
+        totals = viterbi.best_paths(self.arcs, *self.logs, scores, offsets_of(lengths), taken)
+        return Alignment(self.state_after[taken], totals)
+
+
+@derived_once
+def _search_of(chain: Chain) -> _Search:
+    arcs, n = graph_of(chain).arcs, chain.n_states
+    log_arcs = as_logs(arcs.mantissa, arcs.exponent)
+    log_dense = np.full(arcs.dense.shape, -np.inf)
+    if log_dense.size:
+        log_dense[:n, :n] = log_arcs[: n * n].reshape(n, n).T
+    logs = log_arcs, log_dense, as_logs(arcs.end_mantissa, arcs.end_exponent)
+    return _Search(arcs, logs, np.append(arcs.target.astype(np.int64), -1))
+
+
+def best_path_through(chain: Chain, scores: Floats) -> Path:
+    """For one sequence whose frames are already scored: (T, N), in place of log-densities."""
+    own = np.array(scores, np.float64, order="C")
+    states, [total] = _search_of(chain).run(own, np.array([len(own)]))
+    return Path(states if total > -np.inf else states[:0], float(total))
+
+
 def best_paths(hmm: Hmm, sequences: Sequences) -> list[Path]:
     states, log_probabilities = align(hmm, sequences)
     paths = np.split(states, offsets_of(sequences.lengths)[1:-1])
@@ -44,22 +76,12 @@ def best_paths(hmm: Hmm, sequences: Sequences) -> list[Path]:
 def align(hmm: Hmm, sequences: Sequences) -> Alignment:
     longest = int(sequences.lengths.max())
     require_memory(8 * longest * hmm.n_states, f"decoding {longest:,} frames")
-    graph = graph_of(hmm.chain)
-    arcs = graph.arcs
-    log_arcs = as_logs(arcs.mantissa, arcs.exponent)
-    log_end = as_logs(arcs.end_mantissa, arcs.end_exponent)
-    log_dense, n = np.full(arcs.dense.shape, -np.inf), hmm.n_states
-    if log_dense.size:
-        log_dense[:n, :n] = log_arcs[: n * n].reshape(n, n).T
-    logs = log_arcs, log_dense, log_end
-    state_after = np.append(arcs.target.astype(np.int64), -1)
+    search, is_long = _search_of(hmm.chain), graph_of(hmm.chain).is_long
 
     def decode(batch: Sequences) -> Alignment:
-        scores = (_windowed_log_densities if graph.is_long else log_densities)(hmm, batch)
-        taken = np.empty(len(scores), np.int64)
-        bounds = offsets_of(batch.lengths)
-        log_probabilities = viterbi.best_paths(arcs, *logs, scores, bounds, taken)
-        return Alignment(state_after[taken], log_probabilities)
+        if is_long:
+            return search.run(_windowed_log_densities(hmm, batch), batch.lengths)
+        return search.run(log_densities(hmm.emissions, batch), batch.lengths)
 
     with serial_blas():
         scorer = scorer_of(hmm.emissions)
@@ -68,13 +90,15 @@ def align(hmm: Hmm, sequences: Sequences) -> Alignment:
     return Alignment(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
-def log_densities(hmm: Hmm, sequences: Sequences) -> Floats:
+def log_densities(emissions: Emissions, sequences: Sequences) -> Floats:
     """(ΣT, N) the log-density of every frame in every state."""
-    scorer, rows = scorer_of(hmm.emissions), sequences.rows()
-    step = max(_STEP_CELLS // hmm.n_states // BLOCK, 1) * BLOCK
-    table = np.empty((len(rows), hmm.n_states))
+    scorer, rows = scorer_of(emissions), sequences.rows()
+    step = max(_STEP_CELLS // scorer.n_states // BLOCK, 1) * BLOCK
+    table = np.empty((len(rows), scorer.n_states))
     for start in range(0, len(rows), step):
-        cells, _ = scorer.score(sequences.values, rows[start : start + step], range(hmm.n_states))
+        cells, _ = scorer.score(
+            sequences.values, rows[start : start + step], range(scorer.n_states)
+        )
         table[start : start + step] = as_logs(*cells)
     return table
 

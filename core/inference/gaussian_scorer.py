@@ -34,18 +34,13 @@ class GaussianScorer:
         self._offsets = np.array(mixtures.offsets, np.int64)
         self._means = np.array(mixtures.means, np.float64, order="C")
         self._is_full = mixtures.is_full
-        if self._is_full:
-            inverse_roots = np.linalg.inv(np.linalg.cholesky(mixtures.covariances))
-            diagonals = inverse_roots.diagonal(axis1=1, axis2=2)
-        else:
-            diagonals = 1 / np.sqrt(mixtures.covariances)
-            inverse_roots = diagonals[:, :, None]
+        whitening, diagonals = inverse_roots(mixtures)
         with np.errstate(divide="ignore"):
             peaks = np.log2(mixtures.weights) + np.log2(diagonals).sum(axis=1)
         self._constants = peaks - mixtures.dimension / 2 * np.log2(2 * np.pi)
         # A typical score, in whole bits. With that taken out, float32 keeps more of the rest.
         self._level = float(np.rint(self._constants.max() - mixtures.dimension / (2 * LN2)))
-        self._whitening = np.ascontiguousarray(inverse_roots / np.sqrt(2 * LN2))
+        self._whitening = np.ascontiguousarray(whitening / np.sqrt(2 * LN2))
 
         centre = self._means.mean(axis=0)
         scale = np.sqrt(mixtures.variances.mean(axis=0) + self._means.var(axis=0))
@@ -176,6 +171,17 @@ class GaussianScorer:
         )
         scale = 1 / inverse_scale[None]
         return GaussianStatistics(occupancy, first * scale, second * products(scale, scale, second))
+
+
+def inverse_roots(mixtures: GaussianMixtures) -> tuple[Floats, Floats]:
+    """The inverse Cholesky factors (K, D, D), or (K, D, 1) if diagonal; and their diagonals."""
+    deviations = np.sqrt(mixtures.variances)
+    if not mixtures.is_full:
+        return 1 / deviations[:, :, None], 1 / deviations
+    # Inverted in units of the deviations, since columns of very unlike scale would give NaN.
+    roots = np.linalg.cholesky(mixtures.covariances) / deviations[:, :, None]
+    inverses = np.tril(np.linalg.inv(roots)) / deviations[:, None, :]
+    return inverses, 1 / (roots.diagonal(axis1=1, axis2=2) * deviations)
 
 
 def _fit_singles(weights: Floats) -> bool:

@@ -83,6 +83,12 @@ def from_features(model: Model, features: Features, name: str, speaker: str | No
     return Input(name, speaker, frames, pooled, offset, warnings, is_strange, is_silence)
 
 
+def refuse_silence(inputs: Sequence[Input]) -> None:
+    for item in inputs:
+        if item.is_silence:
+            raise InvalidInput(f"{item.id} is silence: it holds nothing but faint, steady noise")
+
+
 def front_end_of(model: Model, name: str) -> FrontEnd:
     if model.front_end is None:
         raise InvalidInput(

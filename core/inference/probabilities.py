@@ -11,6 +11,8 @@ from trellis_hmm.core.data.observations import Observations
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
+from trellis_hmm.core.metrics.search import scores_by
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.threads import serial_blas
 from trellis_hmm.core.wording import counted
@@ -19,13 +21,21 @@ _VECTORS_AT_ONCE = 256
 
 
 def log_probabilities(
-    model: Model, observations: Observations, speakers: Sequence[str] | None = None
+    model: Model,
+    observations: Observations,
+    speakers: Sequence[str] | None = None,
+    metric: Metric = "likelihood",
 ) -> Floats:
     """(S, L); a row of -inf for an impossible sequence. Calibration never reorders a row.
 
-    With `speakers`, each sequence is judged against the others of its own speaker.
+    With `speakers`, each sequence is judged against the others of its own speaker. Another
+    `metric` than likelihood goes by the HMMs, and is not calibrated.
     """
     sequences = observations.sequences
+    if metric != "likelihood":
+        if speakers is not None:
+            raise InvalidInput("per_speaker goes by the back end, so it takes no metric")
+        return normalised(scores_by(model, sequences, metric))
     if speakers is not None:
         return normalised(_per_speaker_scores(model, observations, speakers))
     if back_end := model.back_end:

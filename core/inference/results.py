@@ -35,7 +35,9 @@ class Segment(BaseModel):
 class Decoding(BaseModel):
     id: str
     label: str | None = Field(description="Whose HMM the path runs through.")
-    log_probability: float | None = Field(description="Of the best path, without the prior.")
+    log_probability: float | None = Field(
+        description="Of the best path, without the prior; under another metric, the path's score."
+    )
     states: list[int] = Field(description="One for each frame, from 0; empty if no path fits.")
     segments: list[Segment]
     warnings: list[str]

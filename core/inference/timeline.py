@@ -11,9 +11,8 @@ from pydantic import BaseModel, Field
 from trellis_hmm.core.arrays import Floats, Singles
 from trellis_hmm.core.audio.decoding import stream_file
 from trellis_hmm.core.audio.speech import Span, cut, survey
-from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.decoding import best_paths
+from trellis_hmm.core.inference.decoding import best_path_through
 from trellis_hmm.core.inference.inputs import (
     UNLIKE_TRAINING,
     from_features,
@@ -22,8 +21,7 @@ from trellis_hmm.core.inference.inputs import (
 )
 from trellis_hmm.core.inference.probabilities import log_probabilities, normalised
 from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
-from trellis_hmm.core.models.emissions import SymbolTables
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.hmm import Chain
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.monitor import SILENT, Monitor
 from trellis_hmm.core.options import Options
@@ -138,14 +136,13 @@ def _judge(model: Model, name: str, samples: Singles) -> _Verdict:
 def _smooth(
     model: Model, slots: list[_Slot], verdicts: list[_Verdict], rate: int, options: TimelineOptions
 ) -> list[Stretch]:
-    """Viterbi through an HMM with one state for each label, whose symbols are the slots."""
+    """Viterbi through an HMM with one state for each label."""
     labels, logs = model.labels, np.array([verdict.log_probabilities for verdict in verdicts])
     n, slot_seconds = len(labels), options.window_seconds / _SLOTS_PER_WINDOW
     redraw = -np.expm1(-slot_seconds / options.stay_seconds)
     chain = Chain(np.full(n, 1 / n), (1 - redraw) * np.eye(n) + redraw / n)
     # Windows overlap, so each counts only for its share of new sound.
-    evidence = SymbolTables(np.exp(logs.T / _SLOTS_PER_WINDOW))
-    path = best_paths(Hmm(chain, evidence), Sequences.pack([np.arange(len(slots))]))[0].states
+    path = best_path_through(chain, logs / _SLOTS_PER_WINDOW).states
     edges = [*np.flatnonzero(np.diff(path, prepend=-1)).tolist(), len(path)]
     stretches = []
     for first, last in pairwise(edges):

@@ -10,8 +10,10 @@ from trellis_hmm.core.kernels import lattice
 from trellis_hmm.core.kernels.blending import best_shares
 from trellis_hmm.core.kernels.clustering import k_means
 from trellis_hmm.core.kernels.lattice import Cells, Work
+from trellis_hmm.core.metrics.scores import frame_scores
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.threads import serial_blas
 
 
@@ -28,6 +30,7 @@ def warm_up() -> None:
     lattice.backward(arcs, cells, 0, 0, True, np.inf, Work.of(arcs))
     lattice.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))
     best_paths(discrete, Sequences.pack([symbols]))
+    frame_scores(mixtures, np.zeros((1, dimension)), "gradient-ebw", MetricConstants())
     best_shares(one, one, np.arange(2))
     with serial_blas():
         k_means(np.ones((1, 1)), one, np.zeros((1, 1)), 1)

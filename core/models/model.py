@@ -12,6 +12,7 @@ from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.models.back_end import BackEnd, Standardiser
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.options import Options
 
 UNLABELLED = "default"
@@ -41,6 +42,14 @@ class Familiarity:
     whitening: Floats  # (F, F); a usual profile comes out shorter than 1
 
 
+@dataclass(frozen=True, eq=False)
+class Impostors:
+    """The sorted scores of false claims on held-out sequences, from which thresholds are chosen."""
+
+    enrolled: Floats
+    strangers: Floats | None  # as if the model did not know the speaker
+
+
 class Summary(BaseModel):
     """The shape of a model, for people and for listings."""
 
@@ -58,6 +67,7 @@ class Summary(BaseModel):
     back_end: Literal["fisher", "pooled"] | None = Field(
         None, description="What gives the labels, if not the HMMs' likelihoods."
     )
+    has_background: bool = Field(False, description="Whether more speakers can be enrolled.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +81,9 @@ class Model:
     reduction: Reduction | None = None  # with a neural front end, and only then
     back_end: BackEnd | None = None
     familiarity: Familiarity | None = None
+    background: Hmm | None = None  # of everyone; the classes were enrolled from it
+    impostors: Impostors | None = None
+    metrics: MetricConstants | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -91,7 +104,10 @@ class Model:
             covariance=("full" if is_full else "diag") if is_gaussian else None,
             n_states=sum(hmm.n_states for hmm in hmms),
             n_gaussians=sum(mixture.n_components for mixture in mixtures),
-            n_parameters=sum(part.n_parameters for part in [*hmms, back_end] if part),
+            n_parameters=sum(
+                part.n_parameters for part in [*hmms, back_end, self.background] if part
+            ),
             calibrated=self.calibration is not None or back_end is not None,
             back_end=None if back_end is None else "pooled" if back_end.pooled else "fisher",
+            has_background=self.background is not None,
         )

@@ -33,7 +33,11 @@ def check_training(
     limits.check("symbols", recipe.symbols or 0, "recipe")
     _check_kind(recipe, chosen(spec), kind)
     if base is not None:
-        _check_base(base, kind, labels)
+        _check_base(base, kind, labels, enrols=recipe.enrolment is not None)
+    if recipe.enrolment is not None and not labels:
+        raise InvalidInput(
+            "recipe: enrol needs labels, which name the speakers, and there are none"
+        )
     _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
 
     size = 1 if base else recipe.components
@@ -41,6 +45,8 @@ def check_training(
         place = f"recipe step {index} ({step.method})"
         if kind == "symbols" and step.needs_gaussians:
             raise InvalidInput(f"{place} trains Gaussians, but the data set holds symbols")
+        if step.adapts and index == 0 and base is None:
+            raise InvalidInput(f"{place} needs a trained model: give a base, or a step before it")
         if step.needs_rivals and len(labels) < 2:
             raise InvalidInput(
                 f"{place} needs two or more labels to tell apart, but the data has "
@@ -91,14 +97,22 @@ def _check_front_end(recipe: Recipe, front_end: FrontEnd | None, kind: Kind) -> 
         front_end.check_available()
 
 
-def _check_base(base: Model, kind: Kind, labels: list[str]) -> None:
+def _check_base(base: Model, kind: Kind, labels: list[str], *, enrols: bool) -> None:
     takes = base.summary.input
     if kind != takes and (kind, takes) != ("frames", "audio"):
         raise InvalidInput(f"the base model takes {takes}, but the data set holds {kind}")
+    if enrols:
+        if base.background is None and len(base.classes) > 1:
+            raise InvalidInput(
+                "enrol needs a base with a background model, or with a single HMM to serve as one"
+            )
+        return
     if unknown := [label for label in labels if label not in base.classes]:
         raise InvalidInput(
             f"the data set has labels that the base model lacks: {named(unknown)}; "
             f"the model has {named(base.labels)}"
+            + ". To add them, use the preset enrol"
+            * (base.background is not None)
         )
     if not labels and len(base.classes) > 1:
         raise InvalidInput(

@@ -34,6 +34,11 @@ def _emotion(description: str, front_end: dict[str, Any], back_end: str, **optio
     return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
 
 
+def _speakers(description: str, background: list[dict[str, Any]], **options: Any) -> Preset:
+    steps = [*background, {"method": "enrol"}]
+    return _preset(description, steps, variance_floor={"relative": 0.1}, **options)
+
+
 def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
     passes = " and ".join(["partial"] * partial_em + ["global"] * global_em)
     step = {"method": "bml", "components": 8, "first_weights": first_weights}
@@ -60,6 +65,24 @@ PRESETS: Mapping[str, Preset] = {
         "`split`, then discriminative training by Extended Baum-Welch.",
         [*_SPLIT, {"method": "ebw", "rule": "modified"}],
     ),
+    "adapt": _preset(
+        "Adapts a base model to a new speaker or microphone: MLLR, then MAP.",
+        [{"method": "mllr"}, {"method": "map"}],
+        calibration_folds=0,
+    ),
+    "speaker": _speakers(
+        "Identifies and verifies speakers whatever they say: MAP from a background mixture.",
+        [_ALIGN | {"iterations": 10}],
+        states=1,
+        components=32,
+    ),
+    "speaker-phrase": _speakers(
+        "The same for one fixed phrase, from a left-right background.",
+        [_ALIGN | {"iterations": 10}],
+        states=5,
+        components=4,
+    ),
+    "enrol": _speakers("Adds speakers to a base model that has a background.", []),
     "emotion": _emotion(
         "For voices it has never heard: Fisher vectors of the spectrum, the voice and its "
         "contours, and statistics of the whole utterance, into a ridge classifier.",

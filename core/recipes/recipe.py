@@ -4,9 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from trellis_hmm.core.adaptation.steps import Enrolment, LinearRegression, MaximumAPosteriori
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.back_ends.steps import BackEndStep, Fisher, Pooled
+from trellis_hmm.core.metrics.step import FitMetrics
 from trellis_hmm.core.options import Options
 from trellis_hmm.core.training.floors import FloorOptions
 from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTraining
@@ -25,6 +27,10 @@ AnyStep = Annotated[
     | BoostedMixtureLearning
     | Shrinkage
     | ExtendedBaumWelch
+    | MaximumAPosteriori
+    | LinearRegression
+    | Enrolment
+    | FitMetrics
     | Fisher
     | Pooled,
     Field(discriminator="method"),
@@ -100,11 +106,31 @@ class Recipe(Options):
         return self
 
     @model_validator(mode="after")
-    def _check_back_end(self) -> Self:
+    def _check_order(self) -> Self:
         for step in self.steps[:-1]:
-            if isinstance(step, BackEndStep):
-                raise ValueError(f"{step.method} is a back end, so it must be the last step")
+            if isinstance(step, BackEndStep | FitMetrics):
+                raise ValueError(
+                    f"{step.method} needs the finished HMMs, so it must be the last step"
+                )
+        if sum(isinstance(step, Enrolment) for step in self.steps) > 1:
+            raise ValueError("enrol can come only once; follow it with map to adapt further")
         return self
+
+    @property
+    def hmm_steps(self) -> list[AnyStep]:
+        """Those that change the HMMs: all but a last one that builds on them."""
+        return (
+            self.steps[:-1] if isinstance(self.steps[-1], BackEndStep | FitMetrics) else self.steps
+        )
+
+    @property
+    def only_adapts(self) -> bool:
+        return all(step.adapts for step in self.hmm_steps)
+
+    @property
+    def enrolment(self) -> int | None:
+        """The place of the `enrol` step."""
+        return next((i for i, step in enumerate(self.steps) if isinstance(step, Enrolment)), None)
 
     @property
     def back_end(self) -> Fisher | Pooled | None:

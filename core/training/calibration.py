@@ -14,10 +14,12 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.folds import speaker_folds, stratified_folds
 from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.likelihood import log_likelihoods
 from trellis_hmm.core.inference.probabilities import label_scores, normalised
-from trellis_hmm.core.models.model import Calibration, Model
+from trellis_hmm.core.models.model import Calibration, Impostors, Model
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.parts import Parts
+from trellis_hmm.core.verification.thresholds import collect_impostors
 
 _LENGTH_POWERS = (1.0, 0.5, 0.0)
 _CLEAR_GAIN = 1.0  # In nats over all sequences; below it the earlier power stands.
@@ -27,6 +29,13 @@ class _HeldOut(NamedTuple):
     labels: list[str]
     scores: Floats  # (S, L)
     lengths: Ints
+    log_priors: Floats  # (L,) which the scores include
+    background: Floats | None  # (S,)
+
+
+class Trust(NamedTuple):
+    calibration: Calibration | None
+    impostors: Impostors | None
 
 
 def calibrate(
@@ -38,7 +47,7 @@ def calibrate(
     warnings: list[str],
     parts: Parts,
     seconds: float,
-) -> Calibration | None:
+) -> Trust:
     """`seconds` is a guess at the time that all the folds take."""
     is_labelled = np.array([entry.description.label is not None for entry in corpus.entries])
     corpus = corpus.select(is_labelled & (corpus.sequences.weights > 0))
@@ -55,27 +64,39 @@ def calibrate(
         except InvalidInput:  # What is left can be too little for the recipe.
             return None
         test = observe(corpus.sequences.select(is_held), model.front_end, model.reduction).sequences
-        return _HeldOut(model.labels, label_scores(model, test), test.lengths)
+        log_priors = np.log([model.priors[label] for label in model.labels])
+        background = log_likelihoods(model.background, test) if model.background else None
+        return _HeldOut(
+            model.labels, label_scores(model, test), test.lengths, log_priors, background
+        )
 
     monitors = monitor.side_by_side([""] * len(held))
     tests = parts.each("calibration", test_fold, monitors, seconds=seconds, in_turn=True)
-    scores = np.full((len(corpus), len(names)), -np.inf)
-    lengths = corpus.sequences.lengths.copy()
+    scores, likelihoods = np.full((2, len(corpus), len(names)), -np.inf)
+    lengths, background = corpus.sequences.lengths.copy(), np.full(len(corpus), np.nan)
     for is_held, test in zip(held, tests, strict=True):
         if test is not None:
             lengths[is_held] = test.lengths
+            background[is_held] = np.nan if test.background is None else test.background
             for column, label in enumerate(test.labels):
                 if label in names:
                     scores[is_held, names.index(label)] = test.scores[:, column]
+                    likelihoods[is_held, names.index(label)] = (
+                        test.scores[:, column] - test.log_priors[column]
+                    )
 
     truth = np.array([names.index(label) for label in labels])
     is_possible = scores > -np.inf
     usable = is_possible[np.arange(len(truth)), truth] & (is_possible.sum(axis=1) > 1)
     if not usable.any():
         warnings.append("the probabilities are not calibrated: there is too little data for folds")
-        return None
-    weights = corpus.sequences.weights
-    return fit_calibration(scores[usable], truth[usable], lengths[usable], weights[usable])
+        return Trust(None, None)
+    truth, lengths, background = truth[usable], lengths[usable], background[usable]
+    against = None if np.isnan(background).any() else background
+    return Trust(
+        fit_calibration(scores[usable], truth, lengths, corpus.sequences.weights[usable]),
+        collect_impostors(likelihoods[usable], against, truth, lengths),
+    )
 
 
 def inner_folds(corpus: Corpus, n_folds: int, seed: int) -> Ints:

@@ -27,6 +27,7 @@ class Classes(NamedTuple):
     recipe: Recipe  # fitted to the data
     journals: list[Journal]
     warnings: list[str]
+    background: Hmm | None  # which the HMMs were enrolled from
 
 
 def fit_classes(
@@ -38,7 +39,7 @@ def fit_classes(
     monitor: Monitor,
     parts: Parts,
 ) -> Classes:
-    """Run every step but a back end. `keys` are those of the recipe that the user set."""
+    """Run the steps that change HMMs. `keys` are those of the recipe that the user set."""
     warnings: list[str] = []
     corpora = preparation.by_label(corpus, base, warnings)
     if base is None:
@@ -54,19 +55,21 @@ def fit_classes(
     beam = recipe.beam or math.inf
     rules = Rules(floor, recipe.frames_per_gaussian, recipe.pseudo_count, beam, seed)
     priors = _priors(recipe, corpora, base)
-    steps = recipe.steps[:-1] if recipe.back_end else recipe.steps
-    fitting = Fitting(recipe.model_copy(update={"steps": steps}), rules, corpora, priors, n_symbols)
+    fitting = Fitting(
+        recipe.model_copy(update={"steps": recipe.hmm_steps}), rules, corpora, priors, n_symbols
+    )
     hmms, journals = fitting.run(dict(base.classes) if base else {}, monitor, parts)
     warnings += [warning for journal in journals for warning in journal.warnings]
-    warnings += _floor_warnings([hmms[label] for label in corpora], floor)
-    return Classes(hmms, priors, recipe, journals, warnings)
+    if base is None or not recipe.only_adapts:  # A few clips say little about the floor.
+        warnings += _floor_warnings([hmms[label] for label in corpora], floor)
+    return Classes(hmms, priors, recipe, journals, warnings, base.background if base else None)
 
 
 def _priors(recipe: Recipe, corpora: dict[str, Corpus], base: Model | None) -> dict[str, float]:
     labels = base.labels if base else list(corpora)
     if recipe.priors == "uniform":
         return dict.fromkeys(labels, 1 / len(labels))
-    if base is not None and len(corpora) < len(labels):
+    if base is not None and (len(corpora) < len(labels) or recipe.only_adapts):
         return dict(base.priors)
     masses = {label: float(corpora[label].sequences.weights.sum()) for label in labels}
     total = sum(masses.values())

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.inference.timeline import TimelineOptions
+from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.recipes.presets import RecipeSpec
 from trellis_hmm.core.registry.names import Name, Prose, ShortText
 
@@ -50,6 +51,7 @@ class EvaluationRequest(BaseModel):
     protocol: Protocol | None = None
     model: ShortText | None = Field(None, description="The ref of the model to test.")
     split: ShortText | None = Field(None, description="Use this split alone.")
+    metric: Metric = Field("likelihood", description="How a frame is scored against a state.")
     per_speaker: bool = Field(
         False, description="Judge each test speaker's sequences together, against their average."
     )

@@ -72,6 +72,7 @@ class Jobs:
                 snapshot.kind,
                 snapshot.entries,
                 per_speaker=request.per_speaker,
+                metric=request.metric,
                 limits=self._limits,
             )
         return self._insert(_new_row("evaluation", request), request.model, snapshot)

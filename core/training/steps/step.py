@@ -16,6 +16,7 @@ class Step(Options):
 
     needs_gaussians: ClassVar[bool] = True
     needs_rivals: ClassVar[bool] = False
+    adapts: ClassVar[bool] = False  # It needs a trained model to work on.
 
     def size_after(self, components: int) -> int:
         """The most Gaussians that a state can have afterwards, if it had `components` before."""

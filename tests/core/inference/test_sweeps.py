@@ -132,4 +132,4 @@ def test_many_states(dense):
     alpha, beta, total = forward_backward(hmm, sequences[0])
     assert_close(posteriors(hmm, sequences[0]), np.exp(alpha + beta - total), 1e-10)
     scores = state_scores(hmm.emissions, sequences[0])
-    assert_close(decoding.log_densities(hmm, sequences), scores, 1e-12)
+    assert_close(decoding.log_densities(hmm.emissions, sequences), scores, 1e-12)

@@ -1,0 +1,1 @@
+"""Moves a trained model towards a little new data."""

@@ -1,0 +1,1 @@
+"""Is this sequence from whom it claims? Scores, thresholds and error rates."""
