@@ -7,12 +7,15 @@ from pydantic import BaseModel
 from sqlalchemy import Table, text
 from sqlalchemy.orm import Session
 
-from trellis_hmm.core.registry.storage.tables import InstallationRow, Moment, Row
+from trellis_hmm.core.registry.storage.tables import InstallationRow, Moment, Row, WorkerRow
 
 FORMAT = 1
 MANIFEST = "manifest.json"
 CHUNK_BYTES = 2**23
 ROWS_AT_ONCE = 500
+
+# A restored installation has an identity and workers of its own.
+_LEFT_BEHIND = {InstallationRow.__tablename__, WorkerRow.__tablename__}
 
 
 class Manifest(BaseModel):
@@ -26,8 +29,8 @@ class Manifest(BaseModel):
 
 
 def tables() -> list[Table]:
-    """Each after those that it refers to. A restored installation gets an identity of its own."""
-    return [table for table in Row.metadata.sorted_tables if table is not InstallationRow.__table__]
+    """Each after those that it refers to."""
+    return [table for table in Row.metadata.sorted_tables if table.name not in _LEFT_BEHIND]
 
 
 def table_member(table: Table) -> str:
