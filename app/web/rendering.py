@@ -14,8 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from trellis_hmm.app.http.access import COOKIE
 from trellis_hmm.app.http.problems import explain
 from trellis_hmm.app.web import wording
-from trellis_hmm.app.web.views.evaluations import caveats_of, confusion_of, protocol_in_words
-from trellis_hmm.app.web.views.recipes import method_title, recipe_name, steps_of
+from trellis_hmm.app.web.views import evaluations, recipes
 from trellis_hmm.core.errors import TrellisError
 
 _POLICY = (
@@ -28,6 +27,7 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_FILTERS = (*wording.FILTERS, *evaluations.FILTERS, *recipes.FILTERS)
 
 
 def link(path: str, /, **query: object) -> str:
@@ -43,9 +43,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(wording.FILTERS)
-for view in (caveats_of, confusion_of, protocol_in_words, method_title, recipe_name, steps_of):
-    _templates.filters[view.__name__] = view
+_templates.filters |= {view.__name__: view for view in _FILTERS}
 _templates.globals["link"] = link
 
 

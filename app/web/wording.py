@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Callable
 from datetime import UTC, datetime
 
 from trellis_hmm.core.models.model import Summary
@@ -73,7 +72,4 @@ def plain(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-FILTERS: dict[str, Callable[..., str]] = {
-    spell.__name__: spell
-    for spell in (number, percent, points, duration, ago, sentence, takes, as_json, plain, counted)
-}
+FILTERS = (number, percent, points, duration, ago, sentence, takes, as_json, plain, counted)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from trellis_hmm.app.web.views.evaluations import caveats_of
+from trellis_hmm.app.web.views.evaluations import caveats_of, conditions_of
 from trellis_hmm.app.web.views.recipes import flattened
 from trellis_hmm.app.web.wording import duration, number, percent, plain, takes
 from trellis_hmm.core.registry.models.records import Version
@@ -40,11 +40,10 @@ def compare(versions: list[Version]) -> dict[str, list[Row]]:
 
 
 def _scores(version: Version) -> Facts:
-    """Only figures from the same data set and split share a row."""
+    """Only figures from the same conditions share a row."""
     facts = {}
     for evaluation in version.evaluations:
-        data = " / ".join(filter(None, [evaluation.dataset, evaluation.split]))
-        result = evaluation.result["results"][0]
+        data, result = conditions_of(evaluation), evaluation.result["results"][0]
         note = ", with warnings" if caveats_of(evaluation.result) else ""
         for key, title in (("accuracy", "Accuracy"), ("uar", "UAR")):
             interval = " to ".join(map(percent, result[f"{key}_interval"]))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.app.web.figures.heat import HeatMap, heat_map, shade
+from trellis_hmm.core.registry.models.records import VersionEvaluation
 from trellis_hmm.core.registry.storage.tables import Document
 from trellis_hmm.core.wording import counted
 
@@ -63,6 +64,16 @@ def protocol_in_words(evaluation: Document) -> str:
     return "Trained on the split “train” and tested on the split “test”"
 
 
+def conditions_of(evaluation: VersionEvaluation) -> str:
+    """What two evaluations must share for their figures to be compared."""
+    conditions = [" / ".join(filter(None, [evaluation.dataset, evaluation.split]))]
+    if evaluation.per_speaker:
+        conditions.append("per speaker")
+    if (metric := evaluation.result.get("metric", "likelihood")) != "likelihood":
+        conditions.append(f"by {metric}")
+    return ", ".join(conditions)
+
+
 def caveats_of(evaluation: Document) -> list[str]:
     own = [warning for result in evaluation["results"] for warning in result["warnings"]]
     return list(dict.fromkeys(evaluation["warnings"] + own))
@@ -70,3 +81,6 @@ def caveats_of(evaluation: Document) -> list[str]:
 
 def _cell(count: int, total: int) -> Cell:
     return Cell(count, shade(count / (total or 1)))
+
+
+FILTERS = (confusion_of, protocol_in_words, conditions_of, caveats_of)

@@ -12,6 +12,10 @@ _METHODS = {
     "bml": "Boosted mixture learning",
     "shrink": "Covariance shrinkage",
     "ebw": "Extended Baum-Welch",
+    "map": "MAP adaptation",
+    "mllr": "MLLR adaptation",
+    "enrol": "Enrolment",
+    "metrics": "Fitting the metrics",
     "fisher": "Fisher vector back end",
     "pooled": "Pooled encoder back end",
 }
@@ -52,3 +56,6 @@ def flattened(value: object, path: str = "") -> dict[str, object]:
     else:
         return {} if value is None else {path: value}
     return {key: leaf for at, part in parts.items() for key, leaf in flattened(part, at).items()}
+
+
+FILTERS = (method_title, steps_of, recipe_name)

@@ -143,6 +143,7 @@ def describe_evaluation(job: JobRow) -> VersionEvaluation:
         job=job.id,
         dataset=job.request["dataset"],
         split=job.request.get("split"),
+        per_speaker=job.request.get("per_speaker", False),
         finished_at=job.finished_at,
         result=job.result or {},
     )

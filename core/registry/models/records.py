@@ -40,6 +40,7 @@ class VersionEvaluation(BaseModel):
     job: str
     dataset: str
     split: str | None
+    per_speaker: bool = Field(description="Each speaker's sequences were judged together.")
     finished_at: datetime | None
     result: Document
 

@@ -1,16 +1,22 @@
 """The pages of data sets and jobs."""
 
+import io
+from dataclasses import replace
+
 import pytest
 from support.pages import MARKUP
 from support.processes import eventually
+from support.random_models import random_model
 from support.registries import add_ramps, example, submit
-from support.service_data import SMALL_RECIPE, UP, ramps
+from support.service_data import SMALL_RECIPE, UP, hum, ramps
 
 from trellis_hmm.app.web.views.evaluations import confusion_of
+from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.registry.jobs.curves import history_so_far
-from trellis_hmm.core.registry.jobs.requests import EvaluationRequest
+from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TimelineRequest
+from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.training.pipeline import train
 from trellis_hmm.worker.tasks import run_job
 
@@ -90,6 +96,18 @@ def test_a_running_training_shows_its_curves_without_the_calibration(visit, regi
 
 def so_far(registry, job_id):
     return sorted((e["label"], e["objective"]) for e in history_so_far(registry.database, job_id))
+
+
+def test_a_timeline_job_lists_its_segments(visit, registry):
+    front_end = Mfcc().resolved([16_000])
+    model = random_model(labels=[MARKUP], dimension=front_end.dimension)
+    registry.versions.register(
+        "voice", replace(model, front_end=front_end), Card(origin="imported")
+    )
+    request = TimelineRequest(model="voice", name=f"{MARKUP}.wav")
+    job = registry.jobs.submit_timeline(request, io.BytesIO(hum(110)))
+    assert f"{MARKUP} 100.0%" in visit(finished(registry, job.id)).text
+    assert f"Timeline of {MARKUP}.wav" in visit("/ui/jobs").text
 
 
 def test_a_failed_job_tells_why(visit, registry):
