@@ -11,6 +11,8 @@ from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TrainingR
 from trellis_hmm.core.registry.storage.tables import PartRow
 from trellis_hmm.core.training.pipeline import train
 
+ROUNDING = 1e-5  # The kernels may sum a batch in single precision, and shards move the batches.
+
 
 def baum_welch(iterations, **keys):
     return {

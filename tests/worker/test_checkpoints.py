@@ -2,8 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
+from support.audio import encode, speech
 from support.training import parameters, ramps, recipe, source_of
 
+from trellis_hmm.core.data.examples import AudioFile, Description, Example
+from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.training.pipeline import train
@@ -86,6 +89,21 @@ def test_finished_labels_steps_and_folds_are_not_trained_again(blobs, monkeypatc
     assert_same(train(*job, parts=parts_in(blobs)), calm)
     monkeypatch.delattr(Journal, "record")
     assert_same(train(*job, parts=parts_in(blobs)), calm)
+
+
+@pytest.mark.parametrize("preset", ["emotion", "speaker"])
+def test_front_ends_back_ends_and_backgrounds_can_be_kept(preset, blobs):
+    clips = InMemorySource(
+        Example(
+            Description(f"{pitch}-{i}", str(pitch)),
+            AudioFile(encode(speech(pitch=pitch, seed=i)), 16000, 1.0),
+        )
+        for pitch in (110, 200)
+        for i in range(4)
+    )
+    first, recalled = (train(preset, clips, parts=parts_in(blobs)) for _ in range(2))
+    assert_same(recalled, first)
+    assert codec.encode(recalled.model) == codec.encode(first.model)
 
 
 def test_a_short_job_stores_nothing(blobs, tmp_path):

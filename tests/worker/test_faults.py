@@ -12,6 +12,7 @@ import pytest
 from sqlalchemy import make_url
 from support.backends import postgres_database
 from support.jobs import (
+    ROUNDING,
     assert_as_in_the_library,
     baum_welch,
     parts_of,
@@ -104,7 +105,7 @@ def test_two_workers_share_jobs_despite_repeated_messages_a_kill_and_a_cancellat
         assert len(registry.blobs.under("models")) == 3
         for job_id in [*rivals, comparison]:
             assert_as_in_the_library(registry, job_id)
-        assert_as_in_the_library(registry, sharded, tolerance=1e-9)
+        assert_as_in_the_library(registry, sharded, tolerance=ROUNDING)
         assert "Traceback" not in workers[1].log
 
 
@@ -146,7 +147,7 @@ def test_redis_dies_in_a_chord_and_comes_back_empty(tmp_path):
         with redis_server(port, tmp_path):
             assert api.result(accepted)["model"] == "late@1"
             assert api.result(sharded)["model"] == "one@1"
-        assert_as_in_the_library(registry, sharded, tolerance=1e-9)
+        assert_as_in_the_library(registry, sharded, tolerance=ROUNDING)
 
 
 @contextmanager

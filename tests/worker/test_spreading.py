@@ -5,6 +5,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from support.jobs import (
+    ROUNDING,
     assert_as_in_the_library,
     baum_welch,
     parts_of,
@@ -61,7 +62,16 @@ def test_recipes_and_folds_are_spread(team):
 def test_one_model_is_sharded_in_every_iteration(team):
     job_id = submit_one_model(team, baum_welch(4, components=2, covariance="full"))
     assert drive(team, job_id) == [3] * 4
-    assert_as_in_the_library(team, job_id, tolerance=1e-9)
+    assert_as_in_the_library(team, job_id, tolerance=ROUNDING)
+
+
+def test_the_statistics_of_past_iterations_do_not_pile_up(team):
+    job_id, counts = submit_one_model(team, baum_welch(3)), set()
+    while round_ := run_job(team, job_id, "leader"):
+        for part_id in round_.part_ids:
+            run_part(team, part_id, "helper")
+        counts.add(len(stored_files(team, "*.result")))
+    assert len(counts) == 1
 
 
 def test_a_discrete_model_is_sharded_over_no_more_workers_than_it_has_sequences(team):
@@ -70,7 +80,7 @@ def test_a_discrete_model_is_sharded_over_no_more_workers_than_it_has_sequences(
     team.sequences.add("symbols", [Example(Description(""), own) for own in symbols])
     job_id = submit(team, dataset="symbols", recipe=baum_welch(2))
     assert drive(team, job_id) == [2, 2]
-    assert_as_in_the_library(team, job_id, tolerance=1e-9)
+    assert_as_in_the_library(team, job_id, tolerance=ROUNDING)
 
 
 def test_small_jobs_and_lone_workers_spread_nothing(registry, team):
@@ -105,7 +115,7 @@ def test_damaged_results_are_computed_again(team, is_sharded):
     for blob in stored_files(team, "*.result"):
         blob.write_bytes(b"damaged")
     assert drive(team, job_id) == []
-    assert_as_in_the_library(team, job_id, tolerance=1e-9)
+    assert_as_in_the_library(team, job_id, tolerance=ROUNDING)
 
 
 def test_a_lost_chord_and_a_lost_callback_are_sent_again(team):
