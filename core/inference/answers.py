@@ -12,6 +12,7 @@ from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.inference.decoding import Path
 from trellis_hmm.core.inference.inputs import (
     Input,
+    doubted,
     observations_of,
     prepared_groups,
     refuse_silence,
@@ -68,13 +69,14 @@ def _classify(
     model: Model, inputs: Sequence[Input], speakers: Sequence[str] | None, metric: Metric
 ) -> list[Classification]:
     refuse_silence(inputs)
-    labels, logs = model.labels, log_probabilities(model, observations_of(inputs), speakers, metric)
+    labels, is_calibrated = model.labels, model.summary.calibrated and metric == "likelihood"
+    logs = doubted(log_probabilities(model, observations_of(inputs), speakers, metric), inputs)
     return [
         Classification(
             id=item.id,
             label=labels[winner] if any(row) else None,
             probabilities=dict(zip(labels, row, strict=True)),
-            calibrated=model.summary.calibrated and metric == "likelihood",
+            calibrated=is_calibrated and item.strangeness <= 1,
             warnings=item.warnings if any(row) else [*item.warnings, IMPOSSIBLE],
         )
         for item, winner, row in zip(inputs, logs.argmax(1), np.exp(logs).tolist(), strict=True)

@@ -14,12 +14,14 @@ from trellis_hmm.core.kernels.lattice import (
     Cells,
     aligned_zeros,
 )
+from trellis_hmm.core.kernels.lockstep import LEAST_TRANSITION
 from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Chain
 
 NEVER = 2**62
 LONG_CHAIN_STEPS: float = 256
 _DENSE_FROM_ARCS_PER_STATE = 4.5
+_MOST_MESH_STATES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class Graph:
     source: Ints  # (A,) with N for the start
     longest_step: int  # the most states that one arc moves forward
     longest_return: int  # and back
+    mesh: tuple[Floats, tuple[Floats, Floats]] | None  # transitions and start, for `lockstep`
 
     @property
     def n_states(self) -> int:
@@ -79,7 +82,10 @@ def graph_of(chain: Chain) -> Graph:
         dense_by_target,
     )
     steps = (target - source)[source < n]
-    return Graph(arcs, source, int(steps.max(initial=0)), -int(steps.min(initial=0)))
+    mesh = None
+    if n <= _MOST_MESH_STATES and chain.exit is None and matrix[:n].min() >= LEAST_TRANSITION:
+        mesh = np.array(chain.transitions, np.float64, order="C"), (*split_exponents(chain.start),)
+    return Graph(arcs, source, int(steps.max(initial=0)), -int(steps.min(initial=0)), mesh)
 
 
 def first_frames(starts: Bools, allowed: Bools) -> Ints:

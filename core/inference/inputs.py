@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Singles, Values
+from trellis_hmm.core.arrays import Floats, Singles, Values
 from trellis_hmm.core.audio.front_end import Features, FrontEnd
 from trellis_hmm.core.data.examples import AudioFile, Example
 from trellis_hmm.core.data.observations import Observations, divide
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.familiarity import strangeness
+from trellis_hmm.core.inference.probabilities import normalised
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.threads import parallel_map, thread_count
 from trellis_hmm.core.wording import counted
@@ -32,7 +33,7 @@ class Input(NamedTuple):
     pooled: Singles | None  # from a neural front end
     offset_seconds: float  # where frame 0 lies in the recording
     warnings: list[str]
-    is_unfamiliar: bool = False
+    strangeness: float = 0.0  # above 1 for a recording unlike the training data
     is_silence: bool = False
 
 
@@ -74,13 +75,19 @@ def from_features(model: Model, features: Features, name: str, speaker: str | No
     frames, pooled, warnings = features.frames, None, list(features.warnings)
     if model.front_end and model.reduction:
         frames, pooled = divide(frames, model.front_end, model.reduction)
-    is_strange = model.familiarity is not None and strangeness(model.familiarity, frames) > 1
-    if is_strange:
+    distance = strangeness(model.familiarity, frames) if model.familiarity else 0.0
+    if distance > 1:
         warnings.append(f"{name} {UNLIKE_TRAINING}")
     # A model that was taught what a quiet room sounds like may have a label for it.
-    is_silence = features.is_hushed and (is_strange or model.familiarity is None)
+    is_silence = features.is_hushed and (distance > 1 or model.familiarity is None)
     offset = features.offset_seconds
-    return Input(name, speaker, frames, pooled, offset, warnings, is_strange, is_silence)
+    return Input(name, speaker, frames, pooled, offset, warnings, distance, is_silence)
+
+
+def doubted(log_probabilities: Floats, inputs: Sequence[Input]) -> Floats:
+    """Far from the training data the scores grow, and mean less. The order stays the same."""
+    doubts = np.array([max(item.strangeness, 1.0) ** 2 for item in inputs])
+    return normalised(log_probabilities / doubts[:, None])
 
 
 def refuse_silence(inputs: Sequence[Input]) -> None:

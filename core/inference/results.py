@@ -17,7 +17,7 @@ class Classification(BaseModel):
     label: str | None = Field(description="Null if the sequence is impossible under every label.")
     probabilities: dict[str, float]
     calibrated: bool = Field(
-        description="If not, the probabilities are raw posteriors, which overstate certainty."
+        description="If not, the probabilities may overstate certainty. False for unfamiliar audio."
     )
     warnings: list[str]
 

@@ -11,7 +11,7 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import batch_frames
 from trellis_hmm.core.inference.graph import graph_of, span_alive
 from trellis_hmm.core.inference.scorers import scorer_of
-from trellis_hmm.core.kernels import lattice
+from trellis_hmm.core.kernels import lattice, lockstep
 from trellis_hmm.core.kernels.gaussians import BLOCK
 from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Hmm
@@ -67,18 +67,18 @@ class Sweeper:
     def _whole(self, batch: Sequences, bits: float) -> Floats:
         rows = batch.rows()
         cells, shares = self.scorer.score(batch.values, rows, self._states, bool(self._on_piece))
-        log_likelihoods = np.empty(len(batch))
-        lattice.sweep(
-            self.graph.arcs,
-            cells,
-            offsets_of(batch.lengths),
-            batch.weights,
-            bits,
-            self.arc_counts,
-            self.end_counts,
-            self._work,
-            log_likelihoods,
-        )
+        log_likelihoods, graph = np.empty(len(batch)), self.graph
+        which, ends = (offsets_of(batch.lengths), batch.weights), self.end_counts
+        # In lockstep, every sequence costs as much as the longest, and lanes come in eights.
+        n_steps = (len(batch) + 7) * int(batch.lengths.max())
+        if graph.mesh and bits == math.inf and n_steps <= 2 * len(rows):
+            counts = np.zeros((graph.n_states + 1 if self._on_piece else 0, graph.n_states))
+            lockstep.sweep(*graph.mesh, (*cells,), *which, counts, ends, log_likelihoods)
+            if self._on_piece:
+                self.arc_counts += counts[graph.source, graph.arcs.target]
+        else:
+            outputs = self.arc_counts, ends, self._work, log_likelihoods
+            lattice.sweep(graph.arcs, cells, *which, bits, *outputs)
         if self._on_piece:
             self._on_piece(Piece(rows, self._states, cells.mantissa, batch.frame_weights(), shares))
         return log_likelihoods

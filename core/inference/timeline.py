@@ -15,6 +15,7 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.decoding import best_path_through
 from trellis_hmm.core.inference.inputs import (
     UNLIKE_TRAINING,
+    doubted,
     from_features,
     front_end_of,
     observations_of,
@@ -129,8 +130,8 @@ def _judge(model: Model, name: str, samples: Singles) -> _Verdict:
     if samples.min() == samples.max():  # A short window can fall wholly within a short pause.
         return _Verdict(np.zeros(len(model.classes)), False)
     item = from_features(model, front_end_of(model, name).extract_samples(samples, name), name)
-    logs = log_probabilities(model, observations_of([item]))[0]
-    return _Verdict(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.is_unfamiliar)
+    [logs] = doubted(log_probabilities(model, observations_of([item])), [item])
+    return _Verdict(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.strangeness > 1)
 
 
 def _smooth(

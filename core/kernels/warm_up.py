@@ -25,7 +25,8 @@ def warm_up() -> None:
         for dtype in (np.float32, np.float64):
             expect(Hmm(chain, mixtures), Sequences.pack([np.zeros((1, dimension), dtype)]))
     discrete, symbols = Hmm(chain, SymbolTables(np.ones((1, 1)))), np.zeros(1, np.int64)
-    expect(discrete, Sequences.pack([symbols]))
+    for n_sequences in (1, 8):  # One at a time, and in lockstep.
+        expect(discrete, Sequences.pack([symbols] * n_sequences))
     arcs, cells = graph_of(chain).arcs, Cells(np.ones((1, 1)), np.ones((1, 1)))
     lattice.backward(arcs, cells, 0, 0, True, np.inf, Work.of(arcs))
     lattice.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))

@@ -108,4 +108,4 @@ class _Development:
         if not usable.any():
             return 0.0
         weights = self.sequences.weights[usable]
-        return fit_scale(scores[usable], self.truth[usable], weights, most=1e4)[1] / usable.sum()
+        return fit_scale(scores[usable], self.truth[usable], weights, most=1e4)[1] / len(weights)

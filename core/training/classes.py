@@ -61,7 +61,8 @@ def fit_classes(
     hmms, journals = fitting.run(dict(base.classes) if base else {}, monitor, parts)
     warnings += [warning for journal in journals for warning in journal.warnings]
     if base is None or not recipe.only_adapts:  # A few clips say little about the floor.
-        warnings += _floor_warnings([hmms[label] for label in corpora], floor)
+        final = _floor_warnings([hmms[label] for label in corpora], floor)
+        warnings = [w for w in warnings if not w.endswith(tuple(final))] + final
     return Classes(hmms, priors, recipe, journals, warnings, base.background if base else None)
 
 

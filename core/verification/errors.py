@@ -34,7 +34,7 @@ def detection(scores: Floats, is_true: Bools, units: Ints, seed: int) -> Detecti
     def curve(weights: Floats) -> tuple[Floats, Floats]:
         accepted = [np.append(0, np.cumsum(weights * side)[cuts]) for side in (~is_true, is_true)]
         false, true = (counts / max(counts[-1], 1) for counts in accepted)
-        return false, 1 - true
+        return false, 1.0 - true
 
     false_accepts, false_rejects = curve(np.ones(len(scores)))
     random, n_units = np.random.default_rng(seed % 2**64), int(units.max()) + 1

@@ -51,7 +51,7 @@ def test_the_starter_is_small_and_its_card_is_honest(api):
     for phrase in ["Burkhardt", "RAVDESS", "95% interval", "acted German", "vocal expression"]:
         assert phrase in json.dumps(version)
     [found] = emotions(api, encode(speech()))
-    assert list(found["probabilities"]) == LABELS and found["calibrated"]
+    assert list(found["probabilities"]) == LABELS
 
 
 @pytest.mark.parametrize("samples", [np.zeros(16000), noise(1, 3e-5), noise(2, 5e-4)])

@@ -74,6 +74,9 @@ def test_segment_times_are_those_of_the_untrimmed_recording():
 def test_noise_gets_a_warning_and_a_quiet_room_a_refusal():
     usual, hiss = answers.classify(voice_model(), [clip(talk("low", seed=50)), clip(noise(1, 0.1))])
     assert usual.warnings == [] and "unlike the training data" in hiss.warnings[0]
+    [unwary] = answers.classify(replace(voice_model(), familiarity=None), [clip(noise(1, 0.1))])
+    assert usual.calibrated and not hiss.calibrated and hiss.label == unwary.label
+    assert hiss.probabilities[hiss.label] < unwary.probabilities[hiss.label]
     with pytest.raises(InvalidInput, match="room is silence"):
         answers.classify(voice_model(), [clip(noise(1, 1e-4), "room")])
 

@@ -131,7 +131,7 @@ def test_every_metric_answers_whatever_the_frames(metric):
 
 
 @pytest.mark.parametrize(
-    "metric", ["gradient-ebw", "gradient-reduced", "gradient-map", "gradient-mllr", "mixed-ebw"]
+    "metric", ["gradient-ebw", "gradient-reduced", "gradient-map", "mixed-mllr", "mixed-ebw"]
 )
 def test_the_defaults_tell_labels_apart_in_an_evaluation(metric):
     protocol, source = AtRandom(kind="random", repeats=2), source_of(ramps(12, gap=2))
