@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,10 @@ from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
 from trellis_hmm.core.inference.statistics import GaussianStatistics
 from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.training.contest import fits_in_one_sweep, sweep_all
 from trellis_hmm.core.training.task import JointTask, mixtures_of
 
 _NEGLIGIBLE = 1e-3  # Of the largest coefficient among a label's own or competing sequences.
-
-
-class Judgement(NamedTuple):
-    objective: float  # the weighted sum of log P(true label | sequence)
-    posteriors: Floats  # (S, L)
 
 
 class Contrast(NamedTuple):
@@ -28,6 +25,12 @@ class Contrast(NamedTuple):
 
     true: GaussianStatistics  # its own sequences, weighted by 1 − P(label | sequence)
     rival: GaussianStatistics  # all others, weighted by P(label | sequence)
+
+
+class Judgement(NamedTuple):
+    objective: float  # the weighted sum of log P(true label | sequence)
+    posteriors: Floats  # (S, L)
+    contrasts: list[Contrast] | None = None  # each label's, if they were gathered on the way
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class MutualInformation:
         leads = leads[(leads > 1e-9) & (leads < np.inf)]
         return float(np.median(leads)) if len(leads) else 1.0
 
-    def select(self, which: Bools) -> "MutualInformation":
+    def select(self, which: Bools | Ints) -> "MutualInformation":
         return replace(
             self,
             sequences=self.sequences.select(which),
@@ -69,6 +72,34 @@ class MutualInformation:
 
     def judge(self, hmms: Sequence[Hmm]) -> Judgement:
         return self.judge_table(log_likelihood_table(hmms, self.sequences))
+
+    def judge_ahead(self, hmms: Sequence[Hmm], tick: Callable[[], None]) -> Judgement:
+        """As `judge`, for when the contrasts will be wanted next."""
+        if not fits_in_one_sweep(hmms, self.sequences):
+            return self.judge(hmms)
+        table = np.empty((len(self.truth), len(hmms)))
+        found: list[list[GaussianStatistics]] = [
+            [_gather(h, self.sequences.select(slice(0)), tick)] * 2 for h in hmms
+        ]
+        for label in np.unique(self.truth):
+            own = np.flatnonzero(self.truth == label)
+            weigh = partial(self._weigh, own)
+            table[own], statistics = sweep_all(hmms, self.sequences.select(own), weigh, tick)
+            for other, sides in enumerate(found):
+                sides[int(other != label)] += statistics[other]
+        return self.judge_table(table)._replace(contrasts=[Contrast(*sides) for sides in found])
+
+    def _weigh(self, group: Ints, which: Ints, log_likelihoods: Floats) -> Floats:
+        """How much some of a group's sequences count for each label, as `contrast` has it."""
+        rows = group[which]
+        posteriors = self.select(rows).judge_table(log_likelihoods).posteriors
+        coefficients = np.abs(
+            (self.truth[rows, None] == np.arange(posteriors.shape[1])) - posteriors
+        )
+        weights: Floats = (
+            np.where(coefficients > 1e-12, coefficients, 0) * self._emphasis[rows, None]
+        )
+        return weights
 
     def judge_table(self, log_likelihoods: Floats) -> Judgement:
         scores = log_likelihoods * self.scales[:, None] + self.log_priors
@@ -82,6 +113,8 @@ class MutualInformation:
     def contrast(
         self, label: int, hmm: Hmm, judgement: Judgement, tick: Callable[[], None]
     ) -> Contrast:
+        if judgement.contrasts is not None:
+            return judgement.contrasts[label]
         is_own, posteriors = self.truth == label, judgement.posteriors[:, label]
         return Contrast(
             self._statistics(hmm, is_own * (1 - posteriors), tick),
@@ -97,10 +130,16 @@ class MutualInformation:
         """Weights that average 1, since C and τ are counted in frames."""
         return self.sequences.reweighted(self.sequences.weights / self.sequences.weights.mean())
 
+    @cached_property
+    def _emphasis(self) -> Floats:
+        """A sequence's scale enters the gradient as a weight."""
+        emphasis: Floats = self._normalised.weights * self.scales / self.scales.mean()
+        return emphasis
+
     def _statistics(
         self, hmm: Hmm, coefficients: Floats, tick: Callable[[], None]
     ) -> GaussianStatistics:
-        weights = self._normalised.weights * coefficients * self.scales / self.scales.mean()
+        weights = coefficients * self._emphasis
         matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
         return _gather(hmm, self.sequences.reweighted(weights).select(matters), tick)
 

@@ -50,7 +50,7 @@ class Plot:
     bottom: ClassVar[int] = 152
 
 
-class _Scale(NamedTuple):
+class Scale(NamedTuple):
     low: float
     high: float
     start: float
@@ -71,8 +71,8 @@ class _Scale(NamedTuple):
 
 def line_plot(series: Sequence[Series]) -> Plot:
     xs, ys = zip(*(point for one in series for point in one.points), strict=True)
-    across = _Scale(min(xs), max(xs), Plot.left, Plot.right)
-    up = _Scale(min(ys), max(ys), Plot.bottom, Plot.top)
+    across = Scale(min(xs), max(xs), Plot.left, Plot.right)
+    up = Scale(min(ys), max(ys), Plot.bottom, Plot.top)
     lines = []
     for name, points, style in series:
         kept = [*points[: -1 : math.ceil(len(points) / _MOST_POINTS)], points[-1]]
@@ -85,8 +85,8 @@ def bar_plot(
     counts: Sequence[int], titles: Sequence[str], low: float, high: float, *, whole: bool
 ) -> Plot:
     """Equal bars that together reach from `low` to `high`."""
-    across = _Scale(low, high, Plot.left, Plot.right)
-    up = _Scale(0, max(counts), Plot.bottom, Plot.top)
+    across = Scale(low, high, Plot.left, Plot.right)
+    up = Scale(0, max(counts), Plot.bottom, Plot.top)
     pitch = (Plot.right - Plot.left) / len(counts)
     width = round(min(0.8 * pitch, 36), 1)
     bars = []

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trellis_hmm.app.web.figures.detection import det_plot
 from trellis_hmm.app.web.figures.heat import HeatMap, heat_map, shade
 from trellis_hmm.core.registry.models.records import VersionEvaluation
 from trellis_hmm.core.registry.storage.tables import Document
@@ -83,4 +84,4 @@ def _cell(count: int, total: int) -> Cell:
     return Cell(count, shade(count / (total or 1)))
 
 
-FILTERS = (confusion_of, protocol_in_words, conditions_of, caveats_of)
+FILTERS = (confusion_of, protocol_in_words, conditions_of, caveats_of, det_plot)

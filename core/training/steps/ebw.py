@@ -110,7 +110,8 @@ class ExtendedBaumWelch(JointStep):
             task.checkpoint((iteration, old, watch))
             task.journal.record(old.judgement.objective, watch.latest_objective)
             monitor = task.monitor.part(iteration, self.iterations)
-            new = self._improve(old, data, task.rules.floor, monitor)
+            is_last = iteration + 1 == self.iterations
+            new = self._improve(old, data, task.rules.floor, monitor, is_last)
             if new is None:
                 return watch, "no_gain"
             if new.n_retries and not old.n_retries and isinstance(self.control, float):
@@ -122,13 +123,13 @@ class ExtendedBaumWelch(JointStep):
             if watch.has_lost_patience:
                 return watch, "held_out"
             gain = new.judgement.objective - old.judgement.objective
-            if gain < least_gain and iteration + 1 < self.iterations:
+            if gain < least_gain and not is_last:
                 return watch, "converged"
             old = new
         return watch, "iteration_cap"
 
     def _improve(
-        self, old: _Iterate, data: MutualInformation, floor: Floor, monitor: Monitor
+        self, old: _Iterate, data: MutualInformation, floor: Floor, monitor: Monitor, is_last: bool
     ) -> _Iterate | None:
         """Update every label that has data, doubling C until the objective does not fall."""
         labels = np.unique(data.truth).tolist()
@@ -139,7 +140,11 @@ class ExtendedBaumWelch(JointStep):
             hmms, caution = list(old.hmms), min(old.caution * 2**n_retries, _MOST_CAUTION)
             for label, update in zip(labels, updates, strict=True):
                 hmms[label] = replace(hmms[label], emissions=update.take(caution, floor))
-            judgement = data.judge(hmms)
+            # A first try seldom fails, so it gathers the next iteration's statistics as it goes.
+            if is_last or n_retries:
+                judgement = data.judge(hmms)
+            else:
+                judgement = data.judge_ahead(hmms, partial(monitor.report, 0.5))
             if judgement.objective >= old.judgement.objective:
                 return _Iterate(hmms, judgement, caution * growth, old.n_retries + n_retries)
         return None
