@@ -30,7 +30,7 @@ def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Pr
 def _emotion(description: str, front_end: dict[str, Any], back_end: str, **options: Any) -> Preset:
     """The back end labels and calibrates; the small HMMs only serve `score` and `decode`."""
     small = {"states": 3, "topology": "ergodic", "components": 4, "calibration_folds": 0}
-    steps = [_ALIGN | {"iterations": 4}, {"method": back_end}]
+    steps: list[dict[str, Any]] = [_ALIGN | {"iterations": 4}, {"method": back_end}]
     return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
 
 

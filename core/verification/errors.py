@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 from scipy.special import ndtr, ndtri
 
-from trellis_hmm.core.arrays import Bools, Floats, Ints
+from trellis_hmm.core.arrays import Bools, Floats, Ints, Values
 
 _DET_POINTS = 60
 _RESAMPLES = 400
@@ -31,7 +31,7 @@ def detection(scores: Floats, is_true: Bools, units: Ints, seed: int) -> Detecti
     scores, is_true, units = scores[order], is_true[order], units[order]
     cuts = np.flatnonzero(np.append(scores[1:] != scores[:-1], True))  # Ties are never divided.
 
-    def curve(weights: Floats) -> tuple[Floats, Floats]:
+    def curve(weights: Values) -> tuple[Floats, Floats]:
         accepted = [np.append(0, np.cumsum(weights * side)[cuts]) for side in (~is_true, is_true)]
         false, true = (counts / max(counts[-1], 1) for counts in accepted)
         return false, 1.0 - true

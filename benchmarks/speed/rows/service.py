@@ -10,8 +10,11 @@ import soundfile
 
 from benchmarks.speed.measuring import Row, duration, fastest, rounded, timed
 from benchmarks.speed.server import Client, serving
+from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.data.examples import AudioFile
+from trellis_hmm.core.formats.bundle import read_bundle
 from trellis_hmm.core.recipes.presets import expand
+from trellis_hmm.core.registry.models.starter import STARTER, STARTER_FILE
 
 _RATE, _SECONDS = 16_000, 3
 _PITCHES = {"low": 110, "middle": 150, "high": 200, "shrill": 260}
@@ -22,7 +25,14 @@ _N_FRAMES = 10_000
 def service() -> list[Row]:
     with serving() as port:
         model = _train(Client(port))
-        return [_emotion(port, model), _bodies(Client(port), model)]
+        starter = read_bundle(STARTER_FILE.read_bytes(), STARTER).model.front_end
+        assert starter is not None
+        plain = expand("bw").front_end.resolved([_RATE])
+        return [
+            _emotion(port, "/v1/emotion", starter, "the starter model"),
+            _emotion(port, f"/v1/emotion?model={model}", plain, "preset `bw`"),
+            _bodies(Client(port), model),
+        ]
 
 
 def _train(client: Client) -> str:
@@ -40,11 +50,11 @@ def _train(client: Client) -> str:
     return str(job["result"]["model"])
 
 
-def _emotion(port: int, model: str) -> Row:
-    clip, front_end = _voice(163), expand("bw").front_end.resolved([_RATE])
+def _emotion(port: int, path: str, front_end: FrontEnd, title: str) -> Row:
+    clip = _voice(163)
 
     def ask(client: Client) -> float:
-        return timed(lambda: client.send_file(f"/v1/emotion?model={model}", "clip.wav", clip))
+        return timed(lambda: client.send_file(path, "clip.wav", clip))
 
     def extract() -> float:
         return timed(lambda: front_end.extract(AudioFile(clip, _RATE, _SECONDS), "clip"))
@@ -65,7 +75,9 @@ def _emotion(port: int, model: str) -> Row:
         f"{rounded(rate)} requests/s from {_N_CLIENTS} clients; "
         f"decoding and features {duration(bare)}"
     )
-    return Row("`/v1/emotion`, a 3 s clip", figures, median / bare, "{}× the time", at_most=1.5)
+    return Row(
+        f"`/v1/emotion`, a 3 s clip, {title}", figures, median / bare, "{}× the time", at_most=1.5
+    )
 
 
 def _bodies(client: Client, model: str) -> Row:
