@@ -19,6 +19,7 @@ from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.storage.tables import Document
 from trellis_hmm.core.training.pipeline import Training, train
+from trellis_hmm.core.training.preparation import KEPT_FROM_BASE
 from trellis_hmm.worker.parts.inputs import HeldInputs
 
 Finish = Callable[[Lease], None]
@@ -131,9 +132,10 @@ def _register(registry: Registry, name: str, training: Training, card: Card, lea
 def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training: Training) -> Card:
     inherited = registry.versions.card(request.base).trained_on if request.base else []
     own = [Seen(entry.digest, entry.description.speaker) for entry in data.entries]
+    unused = KEPT_FROM_BASE if request.base else set()
     return Card(
         origin="trained",
-        recipe=training.recipe.model_dump(mode="json"),
+        recipe=training.recipe.model_dump(mode="json", exclude=unused),
         seed=request.seed,
         data=TrainingData(
             dataset=request.dataset,

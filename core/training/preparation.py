@@ -16,7 +16,7 @@ from trellis_hmm.core.training.effort import Size
 from trellis_hmm.core.wording import counted, named
 
 _FRAMES_PER_STATE = 10  # A preset wants at least this many from its poorest label.
-_KEPT_FROM_BASE = {"states", "topology", "skips", "exit", "covariance", "components", "front_end"}
+KEPT_FROM_BASE = {"states", "topology", "skips", "exit", "covariance", "components", "front_end"}
 
 
 def by_label(corpus: Corpus, base: Model | None, warnings: list[str]) -> dict[str, Corpus]:
@@ -69,7 +69,7 @@ def check_against_base(
             f"the base model takes frames of {summary.dimension} values, "
             f"but the data set's have {values.shape[1]}"
         )
-    if ignored := sorted(keys & _KEPT_FROM_BASE):
+    if ignored := sorted(keys & KEPT_FROM_BASE):
         warnings.append(
             f"the base model decides these, so the recipe's are unused: {named(ignored)}"
         )
