@@ -6,6 +6,7 @@ from trellis_hmm.core.arrays import Floats
 from trellis_hmm.core.audio.neural import Neural
 from trellis_hmm.core.data.examples import LARGEST_VALUE
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.formats.speech_checks import check_speech
 from trellis_hmm.core.formats.text import clean_text, quote
 from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.models.back_end import N_STATISTICS, BackEnd, Standardiser
@@ -34,6 +35,8 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
     _check_distribution(priors, "priors")
     if priors.min() == 0:
         raise InvalidInput("priors must all be above 0")
+    if model.speech is not None:
+        check_speech(model, model.speech)
     _check_audio_parts(model)
     _check_verification(model, limits)
     for targets in (

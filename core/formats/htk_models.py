@@ -44,6 +44,8 @@ def read_htk_models(files: Sequence[File], limits: Limits) -> Model:
 def write_htk_models(model: Model) -> str:
     """The format has no place for priors, calibration or a front end."""
     summary = model.summary
+    if model.speech and model.speech.inventory.forks:
+        raise InvalidInput("tied triphones cannot be written for HTK; export a bundle")
     d, kind = summary.dimension, "FULLC" if summary.covariance == "full" else "DIAGC"
     lines = ["~o", f"<STREAMINFO> 1 {d}", f"<VECSIZE> {d}<NULLD><USER><{kind}>"]
     for label, hmm in model.classes.items():

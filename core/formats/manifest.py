@@ -26,6 +26,7 @@ from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables, of
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.model import Calibration, Familiarity, Impostors, Model, Reduction
+from trellis_hmm.core.models.speech import Fork, Inventory, Pronunciation, Search, Speech
 from trellis_hmm.core.options import Options
 
 VERSION = 1
@@ -161,6 +162,22 @@ class _Familiarity(_Part):
     whitening: Array
 
 
+class _Inventory(_Part):
+    lexicon: dict[str, tuple[Pronunciation, ...]]
+    units: dict[str, tuple[int, ...]]
+    forks: tuple[Fork, ...]
+    has_phones: bool
+
+
+class _Speech(_Part):
+    inventory: _Inventory
+    ngrams: Array
+    search: Search
+
+    def build(self) -> Speech:
+        return Speech(Inventory(**dict(self.inventory)), self.ngrams, self.search)
+
+
 class Manifest(_Part):
     version: int = Field(ge=1, le=VERSION)
     classes: dict[str, _Class]
@@ -172,6 +189,7 @@ class Manifest(_Part):
     background: _Hmm | None = None
     impostors: _Impostors | None = None
     metrics: MetricConstants | None = None
+    speech: _Speech | None = None
     card: dict[str, Any]
 
     @classmethod
@@ -198,6 +216,7 @@ class Manifest(_Part):
             self.background.build() if self.background else None,
             Impostors(**dict(self.impostors)) if self.impostors else None,
             self.metrics,
+            self.speech.build() if self.speech else None,
         )
 
 

@@ -18,7 +18,11 @@ from trellis_hmm.core.inference.inputs import (
     refuse_silence,
 )
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.inference.probabilities import check_per_speaker, log_probabilities
+from trellis_hmm.core.inference.probabilities import (
+    check_per_speaker,
+    log_probabilities,
+    refuse_recogniser,
+)
 from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores, Segment
 from trellis_hmm.core.inference.sampling import draw
 from trellis_hmm.core.metrics.search import check_metric, paths_by
@@ -130,6 +134,7 @@ def sample(
     seed: int = 0,
 ) -> list[Sample]:
     """Without `label`, each is drawn from the priors. With exits, `length` is the most frames."""
+    refuse_recogniser(model)
     random, labels = np.random.default_rng(seed % 2**64), model.labels
     priors = np.array([model.priors[name] for name in labels])
     if label is not None:

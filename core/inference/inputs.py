@@ -14,7 +14,7 @@ from trellis_hmm.core.data.observations import Observations, divide
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.familiarity import strangeness
-from trellis_hmm.core.inference.probabilities import normalised
+from trellis_hmm.core.inference.probabilities import normalised, refuse_recogniser
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.threads import parallel_map, thread_count
 from trellis_hmm.core.wording import counted
@@ -38,6 +38,12 @@ class Input(NamedTuple):
 
 
 def prepared_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
+    """`input_groups` for a question about labels."""
+    refuse_recogniser(model)
+    return input_groups(model, examples)
+
+
+def input_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
     """The examples in order, a memory's worth at a time."""
     group: list[Input] = []
     n_bytes, remaining = 0, iter(examples)

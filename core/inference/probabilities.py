@@ -31,6 +31,7 @@ def log_probabilities(
     With `speakers`, each sequence is judged against the others of its own speaker. Another
     `metric` than likelihood goes by the HMMs, and is not calibrated.
     """
+    refuse_recogniser(model)
     sequences = observations.sequences
     if metric != "likelihood":
         if speakers is not None:
@@ -65,6 +66,14 @@ def normalised(scores: Floats) -> Floats:
     gaps = scores - np.where(best > -np.inf, best, 0.0)
     logs: Floats = gaps - np.log(np.maximum(np.exp(gaps).sum(axis=1, keepdims=True), 1.0))
     return logs
+
+
+def refuse_recogniser(model: Model) -> None:
+    if model.speech is not None:
+        raise InvalidInput(
+            "this model recognises connected speech, and has no label for a whole sequence: "
+            "use recognize or align"
+        )
 
 
 def check_per_speaker(model: Model) -> None:

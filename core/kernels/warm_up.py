@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from trellis_hmm.core.connected.language import as_table, estimate
+from trellis_hmm.core.connected.recogniser import Recogniser
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.decoding import best_paths
 from trellis_hmm.core.inference.expectation import expect
@@ -14,6 +16,7 @@ from trellis_hmm.core.metrics.scores import frame_scores
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
+from trellis_hmm.core.models.speech import Inventory, Search, Speech
 from trellis_hmm.core.threads import serial_blas
 
 
@@ -32,6 +35,15 @@ def warm_up() -> None:
     lattice.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))
     best_paths(discrete, Sequences.pack([symbols]))
     frame_scores(mixtures, np.zeros((1, dimension)), "gradient-ebw", MetricConstants())
+    _search_one_word(mixtures)
     best_shares(one, one, np.arange(2))
     with serial_blas():
         k_means(np.ones((1, 1)), one, np.zeros((1, 1)), 1)
+
+
+def _search_one_word(mixtures: GaussianMixtures) -> None:
+    inventory = Inventory({"a": (("a",),)}, {"a": (0,)})
+    ngrams = as_table(estimate([["a"]], ["a"], order=1), inventory.lexicon)
+    speech = Speech(inventory, ngrams, Search())
+    recogniser = Recogniser(speech, mixtures, np.full(1, 0.5), MetricConstants())
+    recogniser.recognise(np.zeros((1, mixtures.dimension)), speech.search, "likelihood")

@@ -13,6 +13,7 @@ from trellis_hmm.core.models.back_end import BackEnd, Standardiser
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
+from trellis_hmm.core.models.speech import Speech, SpeechSummary
 from trellis_hmm.core.options import Options
 
 UNLABELLED = "default"
@@ -68,6 +69,9 @@ class Summary(BaseModel):
         None, description="What gives the labels, if not the HMMs' likelihoods."
     )
     has_background: bool = Field(False, description="Whether more speakers can be enrolled.")
+    speech: SpeechSummary | None = Field(
+        None, description="For a recogniser of connected speech, whose labels are its units."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,7 @@ class Model:
     background: Hmm | None = None  # of everyone; the classes were enrolled from it
     impostors: Impostors | None = None
     metrics: MetricConstants | None = None
+    speech: Speech | None = None  # makes it a recogniser, whose classes are words or phones
 
     @property
     def labels(self) -> list[str]:
@@ -110,4 +115,5 @@ class Model:
             calibrated=self.calibration is not None or back_end is not None,
             back_end=None if back_end is None else "pooled" if back_end.pooled else "fisher",
             has_background=self.background is not None,
+            speech=SpeechSummary.of(self.speech) if self.speech else None,
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.audio.neural import Neural
 from trellis_hmm.core.back_ends.steps import Pooled
+from trellis_hmm.core.connected.checks import check_connected, is_connected
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
@@ -32,6 +33,10 @@ def check_training(
     limits.check("components", recipe.final_components, "recipe")
     limits.check("symbols", recipe.symbols or 0, "recipe")
     _check_kind(recipe, chosen(spec), kind)
+    if is_connected(recipe, base):
+        _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
+        check_connected(recipe, chosen(spec), kind, entries, base, limits)
+        return
     if base is not None:
         _check_base(base, kind, labels, enrols=recipe.enrolment is not None)
     if recipe.enrolment is not None and not labels:

@@ -20,6 +20,7 @@ _SHARED = {"states": 10, "frames_per_gaussian": 8, "pseudo_count": 0.1, "calibra
 _ALIGN: dict[str, Any] = {"method": "bw", "iterations": 8}
 _SHRINK: dict[str, Any] = {"method": "shrink"}
 _SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}, _SHRINK]
+_FLAT = _ALIGN | {"iterations": 12}  # A flat start has the boundaries to find as well.
 _BOOST = {"method": "boosting", "iterations": 3, "rounds": 2, "round_components": 4}
 
 
@@ -37,6 +38,18 @@ def _emotion(description: str, front_end: dict[str, Any], back_end: str, **optio
 def _speakers(description: str, background: list[dict[str, Any]], **options: Any) -> Preset:
     steps = [*background, {"method": "enrol"}]
     return _preset(description, steps, variance_floor={"relative": 0.1}, **options)
+
+
+def _speech(description: str, steps: list[dict[str, Any]]) -> Preset:
+    front_end = {"cepstra": 12, "pitch": "none"}
+    return _preset(
+        description,
+        steps,
+        speech={},
+        front_end=front_end,
+        calibration_folds=0,
+        frames_per_gaussian=20,
+    )
 
 
 def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
@@ -83,6 +96,21 @@ PRESETS: Mapping[str, Preset] = {
         components=4,
     ),
     "enrol": _speakers("Adds speakers to a base model that has a background.", []),
+    "connected": _speech(
+        "Connected speech from transcripts: whole words, or the phones of `speech.lexicon`.",
+        [_FLAT, {"method": "split", "components": 8}, _ALIGN | {"iterations": 2}, _SHRINK],
+    ),
+    "triphones": _speech(
+        "Connected speech through `speech.lexicon`: tied triphones, grown by BML under BIC.",
+        [
+            _FLAT,
+            {"method": "tie"},
+            _ALIGN | {"iterations": 4},
+            {"method": "bml", "components": 8, "bic": 0.5},
+            _ALIGN | {"iterations": 2},
+            _SHRINK,
+        ],
+    ),
     "emotion": _emotion(
         "For voices it has never heard: Fisher vectors of the spectrum, the voice and its "
         "contours, and statistics of the whole utterance, into a ridge classifier.",

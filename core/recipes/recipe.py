@@ -8,6 +8,8 @@ from trellis_hmm.core.adaptation.steps import Enrolment, LinearRegression, Maxim
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.back_ends.steps import BackEndStep, Fisher, Pooled
+from trellis_hmm.core.connected.options import SpeechOptions
+from trellis_hmm.core.connected.tying import Tying
 from trellis_hmm.core.metrics.step import FitMetrics
 from trellis_hmm.core.options import Options
 from trellis_hmm.core.training.floors import FloorOptions
@@ -30,6 +32,7 @@ AnyStep = Annotated[
     | MaximumAPosteriori
     | LinearRegression
     | Enrolment
+    | Tying
     | FitMetrics
     | Fisher
     | Pooled,
@@ -64,6 +67,9 @@ class Recipe(Options):
     covariance: Literal["diag", "full"] = "diag"
     components: int = Field(1, ge=1, description="Gaussians in a state at the start.")
     steps: list[AnyStep] = Field([BaumWelch()], min_length=1, max_length=100)
+    speech: SpeechOptions | None = Field(
+        None, description="Train a recogniser of connected speech from transcripts."
+    )
     restarts: int = Field(
         1,
         ge=1,

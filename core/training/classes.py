@@ -61,7 +61,7 @@ def fit_classes(
     hmms, journals = fitting.run(dict(base.classes) if base else {}, monitor, parts)
     warnings += [warning for journal in journals for warning in journal.warnings]
     if base is None or not recipe.only_adapts:  # A few clips say little about the floor.
-        final = _floor_warnings([hmms[label] for label in corpora], floor)
+        final = floor_warnings([hmms[label] for label in corpora], floor)
         warnings = [w for w in warnings if not w.endswith(tuple(final))] + final
     return Classes(hmms, priors, recipe, journals, warnings, base.background if base else None)
 
@@ -77,7 +77,7 @@ def _priors(recipe: Recipe, corpora: dict[str, Corpus], base: Model | None) -> d
     return {label: mass / total for label, mass in masses.items()}
 
 
-def _floor_warnings(hmms: list[Hmm], floor: Floor) -> list[str]:
+def floor_warnings(hmms: list[Hmm], floor: Floor) -> list[str]:
     warnings = []
     mixtures = [hmm.emissions for hmm in hmms if isinstance(hmm.emissions, GaussianMixtures)]
     if constant := np.flatnonzero(floor.is_constant).tolist():

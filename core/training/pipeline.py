@@ -9,6 +9,8 @@ from pathlib import Path
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.back_ends.steps import BackEndStep
 from trellis_hmm.core.back_ends.tasks import back_end_task
+from trellis_hmm.core.connected.checks import is_connected
+from trellis_hmm.core.connected.training import fit_recogniser
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.observations import fit_reduction, observe
 from trellis_hmm.core.data.source import Entry, Source
@@ -70,7 +72,7 @@ def train(
             warnings.append(
                 "the base model's calibration and thresholds are kept, and may fit less"
             )
-    elif n_folds and len(model.classes) > 1:
+    elif n_folds and len(model.classes) > 1 and model.speech is None:
         alike = training.recipe.model_copy(
             update={"preset": None, "symbols": model.summary.n_symbols}
         )
@@ -128,9 +130,11 @@ def fit(
         observations = observe(everything.sequences, front_end, reduction)
         frames = Corpus(everything.entries, observations.sequences)
         fit_hmms = fit_classes if recipe.enrolment is None else enrol_classes
-        hmms, priors, recipe, journals, warnings, background = fit_hmms(
-            recipe, chosen(spec), frames, base, seed, monitor.between(0, hmm_share), parts
+        job = recipe, chosen(spec), frames, base, seed, monitor.between(0, hmm_share), parts
+        found, speech = (
+            fit_recogniser(*job) if is_connected(recipe, base) else (fit_hmms(*job), None)
         )
+        hmms, priors, recipe, journals, warnings, background = found
         model = Model(
             hmms,
             priors,
@@ -139,6 +143,7 @@ def fit(
             back_end=base.back_end if base and not recipe.hmm_steps else None,
             background=background,
             metrics=base.metrics if base else None,
+            speech=speech,
         )
         last = recipe.steps[-1]
         journal = Journal(None, last.method, len(recipe.steps) - 1)

@@ -14,7 +14,8 @@ from trellis_hmm.core.arrays import Floats, Ints
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.inference.decoding import Alignment, align
+from trellis_hmm.core.inference.expectation import expect, expect_best_paths
 from trellis_hmm.core.inference.statistics import (
     GaussianStatistics,
     Statistics,
@@ -95,6 +96,12 @@ class LabelTask(Task):
     def expect(self, hmm: Hmm, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
         return expect(hmm, self.sequences, beam=self.rules.beam, tick=tick)
+
+    def expect_best_paths(self, hmm: Hmm) -> Statistics:
+        return expect_best_paths(hmm, self.sequences)
+
+    def align(self, hmm: Hmm) -> Alignment:
+        return align(hmm, self.sequences)
 
     def in_shards(
         self, name: str, hmm: Hmm, count: Callable[["LabelTask"], Statistics]

@@ -10,7 +10,9 @@ from sqlalchemy.orm import Session, undefer
 
 from trellis_hmm.core.errors import Conflict, NotFound
 from trellis_hmm.core.evaluation.evaluate import check_evaluation
+from trellis_hmm.core.evaluation.recognition import are_recognisers, check_recognisers
 from trellis_hmm.core.inference.inputs import front_end_of
+from trellis_hmm.core.inference.probabilities import refuse_recogniser
 from trellis_hmm.core.limits import Limits
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.registry.datasets.rows import find_dataset
@@ -65,7 +67,10 @@ class Jobs:
             ref, model = self._versions.load(request.model)
             request = request.model_copy(update={"model": ref})
             snapshot.check_suits(ref, model)
-        if request.recipes and request.protocol:
+        if request.recipes and request.protocol and are_recognisers(request.recipes):
+            data = snapshot.kind, snapshot.entries
+            check_recognisers(request.recipes, request.protocol, *data, self._limits)
+        elif request.recipes and request.protocol:
             check_evaluation(
                 request.recipes,
                 request.protocol,
@@ -79,6 +84,7 @@ class Jobs:
 
     def submit_timeline(self, request: TimelineRequest, recording: IO[bytes]) -> Job:
         ref, model = self._versions.load(request.model)
+        refuse_recogniser(model)
         front_end_of(model, request.name)  # refuses a model that takes no audio
         row = _new_row("timeline", request.model_copy(update={"model": ref}))
         with self._files.blobs.provisional(folder_of(row.id)):

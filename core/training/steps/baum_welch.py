@@ -6,7 +6,6 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from trellis_hmm.core.inference.expectation import expect_best_paths
 from trellis_hmm.core.inference.statistics import Statistics
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.training.steps.step import MOST_ITERATIONS, LabelStep
@@ -58,4 +57,4 @@ class ViterbiTraining(_ExpectationMaximisation):
 
     def _expect(self, hmm: Hmm, task: LabelTask, progress: float) -> Statistics:
         task.monitor.report(progress)
-        return expect_best_paths(hmm, task.sequences)
+        return task.expect_best_paths(hmm)

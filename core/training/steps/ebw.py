@@ -19,7 +19,7 @@ from trellis_hmm.core.training.held_out import Watch, set_aside
 from trellis_hmm.core.training.mutual_information import Judgement, MutualInformation
 from trellis_hmm.core.training.report import StopReason
 from trellis_hmm.core.training.steps.step import MOST_ITERATIONS, JointStep
-from trellis_hmm.core.training.task import JointTask, mixtures_of
+from trellis_hmm.core.training.task import JointTask, Task, mixtures_of
 from trellis_hmm.core.wording import counted
 
 _TYPICAL_LEAD = 3.0
@@ -91,17 +91,25 @@ class ExtendedBaumWelch(JointStep):
         data = MutualInformation.of(list(classes), task, self.per_frame, self.margin)
         table = log_likelihood_table(hmms, data.sequences)
         data = data.scaled(self.scale or _TYPICAL_LEAD / data.typical_lead(table))
+        return dict(zip(classes, self.train(hmms, data, task, table), strict=True))
+
+    def train(
+        self, hmms: list[Hmm], data: MutualInformation, task: Task, table: Floats | None = None
+    ) -> list[Hmm]:
+        """`table` has the sequences' log-likelihoods under `hmms`, if those are known."""
         aside = set_aside(data.truth, self.held_out, task.random)
         if self.held_out and not aside.any():
             task.journal.warn("too few sequences to hold any out, so there is no early stopping")
         watched, data = data.select(aside), data.select(~aside)
-        first = _Iterate(hmms, data.judge_table(table[~aside]))
+        first = _Iterate(
+            hmms, data.judge(hmms) if table is None else data.judge_table(table[~aside])
+        )
         watch, reason = self._climb(first, data, watched, task)
         task.journal.stop(reason)
-        return dict(zip(classes, watch.best, strict=True))
+        return watch.best
 
     def _climb(
-        self, old: _Iterate, data: MutualInformation, watched: MutualInformation, task: JointTask
+        self, old: _Iterate, data: MutualInformation, watched: MutualInformation, task: Task
     ) -> tuple[Watch, StopReason]:
         least_gain, watch = self.tolerance * data.sequences.weights.sum(), Watch()
         watch.see(old.hmms, watched)

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.arrays import Bools, Floats, Ints
-from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
@@ -124,7 +123,7 @@ def _bic_gains(
 
 def aligned_frames(hmm: Hmm, task: LabelTask) -> tuple[StateFrames, float]:
     """Each state's frames along the best paths, and those paths' total log-probability."""
-    states, log_probabilities = align(hmm, task.sequences)
+    states, log_probabilities = task.align(hmm)
     frames = StateFrames.from_paths(task.sequences, states, hmm.n_states)
     # BIC counts frames, so the weights are scaled to average 1.
     frames = frames.reweighted(frames.weights / frames.weights.mean())

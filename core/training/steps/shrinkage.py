@@ -9,8 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
+from trellis_hmm.core.inference.statistics import (
+    EmissionStatistics,
+    GaussianStatistics,
+    per_component,
+    products,
+)
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.threads import parallel_map
@@ -41,18 +47,22 @@ class Shrinkage(JointStep):
         if not isinstance(classes[labels[0]].emissions, GaussianMixtures):
             return dict(classes)
         counts = parallel_map(lambda label: _frames_seen(classes[label], label, task), labels)
-        mixtures = [mixtures_of(classes[label]) for label in labels]
-        log_variances = _average([np.log(own.variances) for own in mixtures], counts)
+        shrunk = self.shrink([classes[label] for label in labels], counts, task.rules.floor)
+        return dict(classes) | dict(zip(labels, shrunk, strict=True))
 
-        shrunk = dict(classes)
-        for label, own, seen in zip(labels, mixtures, counts, strict=True):
-            covariances = self._variances(own, seen, log_variances, task.rules.floor)
+    def shrink(self, hmms: list[Hmm], counts: list[Floats], floor: Floor) -> list[Hmm]:
+        """`counts` are the frames that each HMM's Gaussians saw."""
+        mixtures = list(map(mixtures_of, hmms))
+        log_variances = _average([np.log(own.variances) for own in mixtures], counts)
+        shrunk = []
+        for hmm, own, seen in zip(hmms, mixtures, counts, strict=True):
+            covariances = self._variances(own, seen, log_variances, floor)
             if own.is_full:
                 roots = np.sqrt(covariances)
                 scales = products(roots, roots, own.covariances)
                 covariances = scales * self._correlations(own, seen)
-            emissions = replace(own, covariances=task.rules.floor.apply(covariances))
-            shrunk[label] = replace(classes[label], emissions=emissions)
+            emissions = replace(own, covariances=floor.apply(covariances))
+            shrunk.append(replace(hmm, emissions=emissions))
         return shrunk
 
     def _variances(
@@ -73,9 +83,12 @@ class Shrinkage(JointStep):
 
 
 def _frames_seen(hmm: Hmm, label: str, task: JointTask) -> Floats:
-    """(K,) in real frames, whatever the scale of the weights; never quite 0."""
     sequences, tick = task.corpora[label].sequences, partial(task.monitor.report, 0.0)
-    statistics = expect(hmm, sequences, beam=task.rules.beam, tick=tick).emissions
+    return frames_seen(expect(hmm, sequences, beam=task.rules.beam, tick=tick).emissions, sequences)
+
+
+def frames_seen(statistics: EmissionStatistics, sequences: Sequences) -> Floats:
+    """(K,) in real frames, whatever the scale of the weights; never quite 0."""
     assert isinstance(statistics, GaussianStatistics)
     shares = statistics.occupancy / statistics.occupancy.sum()
     seen: Floats = np.maximum(shares * sequences.n_frames, 1e-12)

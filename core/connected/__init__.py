@@ -1,0 +1,1 @@
+"""Connected speech: training from transcripts, recognition and forced alignment."""

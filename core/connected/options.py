@@ -1,0 +1,22 @@
+"""The part of a recipe that makes it train a recogniser."""
+
+from pydantic import Field
+
+from trellis_hmm.core.models.speech import HIGHEST_ORDER, Search
+
+
+class SpeechOptions(Search):
+    """The search settings are stored with the model, and a request may override them."""
+
+    lexicon: str | None = Field(
+        None, description="The text of a CMUdict or HTK dictionary. Without one, units are words."
+    )
+    language_model: str | None = Field(
+        None, description="The text of an ARPA file. Without one, the transcripts give the n-gram."
+    )
+    order: int = Field(2, ge=1, le=HIGHEST_ORDER, description="Of the n-gram from the transcripts.")
+    silence: bool = Field(True, description="Allow a pause before and after every word.")
+
+    @property
+    def search(self) -> Search:
+        return Search(**{key: getattr(self, key) for key in Search.model_fields})
