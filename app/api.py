@@ -20,6 +20,7 @@ from trellis_hmm.app.routes import (
     jobs,
     models,
     recipes,
+    speech,
     timelines,
 )
 from trellis_hmm.app.service import Service
@@ -48,6 +49,7 @@ def create_app(service: Service) -> FastAPI:
         emotion,
         timelines,
         inference,
+        speech,
         datasets,
         jobs,
         recipes,

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from trellis_hmm.core.connected.answers import ForcedAlignment, Recognition, Span
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.alignments import Alignment, Interval, write_mlf, write_textgrid
 from trellis_hmm.core.formats.spreadsheets import write_csv
-from trellis_hmm.core.inference.results import Classification, Decoding
+from trellis_hmm.core.inference.results import Classification, Decoding, Segment
 
 
 def as_csv(results: Sequence[Classification], labels: Sequence[str]) -> str:
@@ -23,22 +24,39 @@ def as_mlf(results: Sequence[Decoding], frame_seconds: float) -> str:
 
 
 def as_textgrid(results: Sequence[Decoding], frame_seconds: float) -> str:
-    if len(results) != 1:
+    return only_textgrid([_alignment(result, frame_seconds) for result in results])
+
+
+def only_textgrid(alignments: Sequence[Alignment]) -> str:
+    if len(alignments) != 1:
         raise InvalidInput(
-            f"a TextGrid describes one sequence, but the request has {len(results)}; "
+            f"a TextGrid describes one sequence, but the request has {len(alignments)}; "
             "send them one at a time, or ask for format=mlf"
         )
-    return write_textgrid(_alignment(results[0], frame_seconds))
+    return write_textgrid(alignments[0])
+
+
+def word_tiers(result: Recognition, frame_seconds: float) -> Alignment:
+    tiers = {}
+    if isinstance(result, ForcedAlignment):
+        tiers["states"] = [
+            _interval(s, f"{s.unit}[{s.position}]", frame_seconds) for s in result.states
+        ]
+        if result.phones:
+            tiers["phones"] = [_interval(s, s.phone, frame_seconds) for s in result.phones]
+    tiers["words"] = [_interval(s, s.word, frame_seconds) for s in result.segments]
+    return Alignment(result.id, tiers)
+
+
+def _interval(span: Segment | Span, text: str, frame_seconds: float) -> Interval:
+    return Interval(
+        span.start * frame_seconds if span.start_seconds is None else span.start_seconds,
+        span.end * frame_seconds if span.end_seconds is None else span.end_seconds,
+        text,
+    )
 
 
 def _alignment(result: Decoding, frame_seconds: float) -> Alignment:
-    states = [
-        Interval(
-            s.start * frame_seconds if s.start_seconds is None else s.start_seconds,
-            s.end * frame_seconds if s.end_seconds is None else s.end_seconds,
-            f"s{s.state}",
-        )
-        for s in result.segments
-    ]
+    states = [_interval(s, f"s{s.state}", frame_seconds) for s in result.segments]
     whole = [Interval(states[0].start, states[-1].end, result.label or "")] if states else []
     return Alignment(result.id, {"states": states, "label": whole})

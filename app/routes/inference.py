@@ -67,7 +67,7 @@ PerSpeaker = Annotated[
 @router.post("/models/{ref}/score", response_model=Answer[Scores], openapi_extra=INPUT.openapi)
 def score(ref: Ref, body: Input, registry: RegistryDep) -> Response:
     """The log-likelihood over all paths under each label's HMM; null if it is impossible."""
-    return _json(_ask(answers.score, registry.versions.load(ref), body, registry))
+    return as_json(ask(answers.score, registry.versions.load(ref), body, registry))
 
 
 @router.post(
@@ -108,14 +108,14 @@ def decode(
 ) -> Response:
     """The best path through the states."""
     question = partial(answers.decode, label=label, metric=metric)
-    answer = _ask(question, registry.versions.load(ref), body, registry)
+    answer = ask(question, registry.versions.load(ref), body, registry)
     if format == "mlf":
         mlf = renderings.as_mlf(answer.results, frame_seconds)
         return download(mlf, "text/plain", answer.model, "mlf")
     if format == "textgrid":
         textgrid = renderings.as_textgrid(answer.results, frame_seconds)
         return download(textgrid, "text/plain", answer.model, "TextGrid")
-    return _json(answer)
+    return as_json(answer)
 
 
 @router.post("/models/{ref}/verify", response_model=Answer[Verdict], openapi_extra=INPUT.openapi)
@@ -134,7 +134,7 @@ def verify_claim(
 ) -> Response:
     """Weigh a claim against the background model, or else against the other labels."""
     question = partial(verify, claim=claim, false_accept=false_accept, against=against)
-    return _json(_ask(question, registry.versions.load(ref), body, registry))
+    return as_json(ask(question, registry.versions.load(ref), body, registry))
 
 
 @router.post(
@@ -148,7 +148,7 @@ def sample(
     samples = answers.sample(
         model, label=body.label, count=body.count, length=body.length, seed=body.seed
     )
-    return _json(Answer(model=exact, results=samples))
+    return as_json(Answer(model=exact, results=samples))
 
 
 def answer_classification(
@@ -159,16 +159,16 @@ def answer_classification(
     format: TableFormat,
     metric: Metric = "likelihood",
 ) -> Response:
-    answer = _ask(
+    answer = ask(
         partial(answers.classify, per_speaker=per_speaker, metric=metric), loaded, body, registry
     )
     if format == "csv":
         table = renderings.as_csv(answer.results, loaded.model.labels)
         return download(table, "text/csv", answer.model, "csv")
-    return _json(answer)
+    return as_json(answer)
 
 
-def _ask(
+def ask(
     question: Callable[[Model, Iterable[Example]], list[Result]],
     loaded: Loaded,
     body: Sequences | Files,
@@ -184,6 +184,6 @@ def _ask(
     return Answer(model=loaded.ref, results=results, warnings=warnings)
 
 
-def _json(answer: BaseModel) -> Response:
+def as_json(answer: BaseModel) -> Response:
     """Returning the model itself would have FastAPI validate it again, on another thread."""
     return Response(answer.model_dump_json(), media_type="application/json")

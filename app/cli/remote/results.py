@@ -17,6 +17,9 @@ def show_training(result: Json) -> None:
 
 def show_evaluation(evaluation: Json) -> None:
     results = evaluation["results"]
+    if "wer" in results[0]:
+        _show_word_errors(evaluation)
+        return
     table(
         ["model" if evaluation["protocol"] is None else "recipe", "accuracy", "UAR", "parameters"],
         (
@@ -70,6 +73,23 @@ BY_KIND: dict[str, Callable[[Json], None]] = {
     "evaluation": show_evaluation,
     "timeline": show_timeline,
 }
+
+
+def _show_word_errors(evaluation: Json) -> None:
+    results, kinds = evaluation["results"], ["substitutions", "deletions", "insertions"]
+    table(
+        ["model" if evaluation["protocol"] is None else "recipe", "word error", *kinds, "words"],
+        (
+            [r["recipe"], _with_interval(r, "wer"), *(r[kind] for kind in kinds), r["n_words"]]
+            for r in results
+        ),
+    )
+    say(f"{counted(evaluation['n_sequences'], 'sequence')}, {_protocol(evaluation['protocol'])}.")
+    for c in evaluation["comparisons"]:
+        say(f"{c['a']} against {c['b']}: {c['verdict']} (matched pairs, p = {c['p_value']:.2g}).")
+    warn(evaluation["warnings"])
+    for result in results:
+        warn(f"{result['recipe']}: {text}" for text in _briefly(result["warnings"]))
 
 
 def _briefly(warnings: list[str]) -> list[str]:

@@ -12,6 +12,7 @@ _INPUTS = {
 
 
 def classify_command(base_url: str, version: VersionSummary, *, needs_key: bool) -> str:
-    url = f"{base_url.rstrip('/')}/v1/models/{version.model}/classify"
+    route = "recognize" if version.summary.speech else "classify"
+    url = f"{base_url.rstrip('/')}/v1/models/{version.model}/{route}"
     command = shlex.join(["curl", url, *_INPUTS[version.summary.input]])
     return f'{command} -H "Authorization: Bearer $TRELLIS_API_KEY"' if needs_key else command

@@ -45,7 +45,9 @@ def _scores(version: Version) -> Facts:
     for evaluation in version.evaluations:
         data, result = conditions_of(evaluation), evaluation.result["results"][0]
         note = ", with warnings" if caveats_of(evaluation.result) else ""
-        for key, title in (("accuracy", "Accuracy"), ("uar", "UAR")):
+        for key, title in (("accuracy", "Accuracy"), ("uar", "UAR"), ("wer", "WER")):
+            if f"{key}_interval" not in result:
+                continue
             interval = " to ".join(map(percent, result[f"{key}_interval"]))
             facts[f"{title} on {data}"] = f"{percent(result[key])} ({interval}){note}"
     return facts

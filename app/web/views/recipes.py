@@ -16,6 +16,7 @@ _METHODS = {
     "mllr": "MLLR adaptation",
     "enrol": "Enrolment",
     "metrics": "Fitting the metrics",
+    "tie": "Triphone state tying",
     "fisher": "Fisher vector back end",
     "pooled": "Pooled encoder back end",
 }

@@ -11,7 +11,7 @@ const MOST_SECONDS = 60;
 
 const form = document.getElementById("trial");
 const answers = document.getElementById("answers");
-const { model, input } = form.dataset;
+const { model, input, route } = form.dataset;
 
 form.elements.files.addEventListener("change", ({ target }) => {
   const [file] = target.files;
@@ -30,18 +30,19 @@ if (input === "audio") setUpRecording(document.getElementById("record"));
 async function classify(body, onProgress) {
   answers.replaceChildren();
   hideTimeline();
-  const answer = await call("POST", `/v1/models/${model}/classify`, body, onProgress);
+  const answer = await call("POST", `/v1/models/${model}/${route}`, body, onProgress);
   const { results, warnings } = answer;
+  const card = route === "recognize" ? wordsCard : resultCard;
   if (results.length > MOST_RESULTS) {
     warnings.push(`These are the first ${MOST_RESULTS} of ${results.length} results`);
   }
-  answers.append(...warnings.map(asWarning), ...results.slice(0, MOST_RESULTS).map(resultCard));
+  answers.append(...warnings.map(asWarning), ...results.slice(0, MOST_RESULTS).map(card));
   return results;
 }
 
 async function tryFile(file, onProgress) {
   const results = await classify(formOf([file]), onProgress);
-  if (input !== "audio" || results.length !== 1) return;
+  if (input !== "audio" || route !== "classify" || results.length !== 1) return;
   try {
     const timeline = await call("POST", `/v1/models/${model}/timeline`, formOf([file]), onProgress);
     await showTimeline(file, timeline, colours(results[0].probabilities));
@@ -73,6 +74,16 @@ function resultCard({ id, label, probabilities, calibrated, warnings }) {
     element("div", {}, element("small", {}, id), verdict),
     element("ul", { className: "tally probabilities" }, ...rows),
     ...(calibrated ? [] : [element("small", {}, caution)]),
+    ...warnings.map(asWarning),
+  );
+}
+
+function wordsCard({ id, words, warnings }) {
+  const verdict = element("h2", { className: "verdict" }, words.join(" ") || "No words");
+  return element(
+    "section",
+    { className: "card stack" },
+    element("div", {}, element("small", {}, id), verdict),
     ...warnings.map(asWarning),
   );
 }
