@@ -13,9 +13,10 @@ import numpy as np
 from scipy import stats
 
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.evaluation.predictions import Predictions
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
 from trellis_hmm.core.evaluation.results import Interval
-from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
+from trellis_hmm.core.evaluation.scoring import Scorecard
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.threads import set_threads

@@ -10,8 +10,9 @@ from comparisons import header, load, percent, row
 
 from trellis_hmm.core.arrays import Bools
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.evaluation.predictions import Predictions
 from trellis_hmm.core.evaluation.results import Result
-from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
+from trellis_hmm.core.evaluation.scoring import Scorecard
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.recipe import Recipe

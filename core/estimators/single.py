@@ -14,7 +14,7 @@ from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
 from trellis_hmm.core.estimators.inputs import read_list_or_stack
 from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_of, read_only
 from trellis_hmm.core.estimators.recipes import Trainer
-from trellis_hmm.core.formats.checks import check_hmm
+from trellis_hmm.core.formats.hmm_checks import check_hmm
 from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.inputs import prepare
 from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors

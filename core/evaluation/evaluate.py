@@ -12,9 +12,10 @@ from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation import caveats
+from trellis_hmm.core.evaluation.predictions import Predictions
 from trellis_hmm.core.evaluation.protocols import Division, Protocol
 from trellis_hmm.core.evaluation.results import Evaluation
-from trellis_hmm.core.evaluation.scoring import Predictions, Scorecard
+from trellis_hmm.core.evaluation.scoring import Scorecard
 from trellis_hmm.core.evaluation.trials import Trials
 from trellis_hmm.core.inference.inputs import check_values
 from trellis_hmm.core.limits import DEFAULT_LIMITS, UNLIMITED, Limits

@@ -10,8 +10,8 @@ from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.evaluation.predictions import Predictions
 from trellis_hmm.core.evaluation.protocols import Division
-from trellis_hmm.core.evaluation.scoring import Predictions
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.parts import Parts

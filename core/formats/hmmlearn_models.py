@@ -6,7 +6,7 @@ import numpy as np
 
 from trellis_hmm.core.arrays import Floats
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.checks import check_hmm
+from trellis_hmm.core.formats.hmm_checks import check_hmm
 from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 

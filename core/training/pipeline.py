@@ -86,6 +86,8 @@ def train(
         seconds = (n_folds - 1) * training_seconds(alike, corpus.sequences, start)
         trust = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings, parts, seconds)
         model = replace(model, calibration=trust.calibration, impostors=trust.impostors)
+        if base is not None and recipe.enrolment is None:
+            warnings.append("if the base model saw this data, the probabilities are too confident")
     heard = {entry.description.label for entry in corpus.entries}
     if base is not None and not (recipe.hmm_steps and heard >= set(model.labels)):
         model = replace(model, familiarity=base.familiarity)  # Most of what it knows is older.

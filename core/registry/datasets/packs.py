@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy_format
 
 from trellis_hmm.core.arrays import Values
 from trellis_hmm.core.data.examples import AudioFile, Description, Example
@@ -74,12 +75,17 @@ class PackWriter:
         if isinstance(content, AudioFile):
             extent = self._append(content.encoded)
             return Packed(example.description, extent, None, content.seconds, content.sample_rate)
-        return Packed(example.description, self._append(encode_array(content)), len(content))
+        header = io.BytesIO()  # The values follow from where they lie, as they can be large.
+        values = np.ascontiguousarray(content)
+        npy_format.write_array_header_1_0(header, npy_format.header_data_from_array_1_0(values))
+        extent = self._append(header.getvalue(), values.data.cast("B"))
+        return Packed(example.description, extent, len(content))
 
-    def _append(self, content: bytes) -> Extent:
-        extent = Extent(self._blob, self._offset, len(content), digest_of(content))
-        self._file.write(content)
-        self._offset += len(content)
+    def _append(self, *parts: bytes | memoryview) -> Extent:
+        extent = Extent(self._blob, self._offset, sum(map(len, parts)), digest_of(*parts))
+        for part in parts:
+            self._file.write(part)
+        self._offset += extent.size
         return extent
 
 
