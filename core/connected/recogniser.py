@@ -64,6 +64,8 @@ class Recogniser:
 
     def align(self, frames: Values, words: Sequence[str], where: str) -> Forced:
         """Exact: nothing is pruned."""
+        if len(words) > len(frames):  # Not worth building a graph for.
+            return Forced([], np.zeros(0, np.int64), -np.inf)
         graph, places = compose(words, self.speech.inventory)
         graph.require_memory(len(frames), where)
         own, _ = some_states(self.mixtures, graph.states)

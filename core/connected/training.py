@@ -31,7 +31,7 @@ from trellis_hmm.core.parts import Parts
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training.classes import Classes, floor_warnings
 from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.preparation import check_against_base
+from trellis_hmm.core.training.preparation import check_against_base, require_training_memory
 from trellis_hmm.core.training.report import Journal
 from trellis_hmm.core.training.steps.ebw import ExtendedBaumWelch
 from trellis_hmm.core.training.steps.shrinkage import Shrinkage, frames_seen
@@ -70,6 +70,8 @@ def fit_recogniser(
         ngrams = language_model(options, inventory.lexicon, words, warnings)
     corpus = _long_enough(corpus, inventory, warnings)
 
+    n_pooled = sum(map(len, inventory.units.values()))
+    require_training_memory(recipe.model_copy(update={"states": n_pooled}), base, {"": corpus}, 0)
     floor = Floor.fit(corpus.sequences, recipe.variance_floor)
     if base is None:
         recipe = recipe.model_copy(update={"states": n_states, "speech": options})
@@ -155,9 +157,10 @@ def _affordable_states(recipe: Recipe, keys: set[str], corpus: Corpus, warnings:
 def _long_enough(corpus: Corpus, inventory: Inventory, warnings: list[str]) -> Corpus:
     words, fits = spoken_words(corpus.entries, inventory), []
     for own, name, length in zip(words, corpus.ids, corpus.sequences.lengths.tolist(), strict=True):
-        graph = compose(own, inventory).graph
-        fits.append(length >= graph.fewest_frames)
-        graph.require_memory(length * fits[-1], f"sequence {name!r}")
+        graph = compose(own, inventory).graph if len(own) <= length else None
+        fits.append(graph is not None and graph.fewest_frames <= length)
+        if graph and fits[-1]:
+            graph.require_memory(length, f"sequence {name!r}")
     ids = sorted(set(corpus.select(~np.array(fits)).ids))
     reason = f"fewer frames than the transcript has states: {named(ids)}"
     if not any(fits):

@@ -40,11 +40,12 @@ def _speakers(description: str, background: list[dict[str, Any]], **options: Any
     return _preset(description, steps, variance_floor={"relative": 0.1}, **options)
 
 
-def _speech(description: str, steps: list[dict[str, Any]]) -> Preset:
+def _speech(description: str, steps: list[dict[str, Any]], states: int) -> Preset:
     front_end = {"cepstra": 12, "pitch": "none"}
     return _preset(
         description,
         steps,
+        states=states,
         speech={},
         front_end=front_end,
         calibration_folds=0,
@@ -99,6 +100,7 @@ PRESETS: Mapping[str, Preset] = {
     "connected": _speech(
         "Connected speech from transcripts: whole words, or the phones of `speech.lexicon`.",
         [_FLAT, {"method": "split", "components": 8}, _ALIGN | {"iterations": 2}, _SHRINK],
+        states=10,
     ),
     "triphones": _speech(
         "Connected speech through `speech.lexicon`: tied triphones, grown by BML under BIC.",
@@ -110,6 +112,7 @@ PRESETS: Mapping[str, Preset] = {
             _ALIGN | {"iterations": 2},
             _SHRINK,
         ],
+        states=3,
     ),
     "emotion": _emotion(
         "For voices it has never heard: Fisher vectors of the spectrum, the voice and its "

@@ -77,5 +77,7 @@ def test_questions_that_make_no_sense_are_refused(api, model, dataset, ramp_mode
         (f"{ramp_model}/recognize", "knows no words"),
     ]:
         assert message in api.problem("POST", f"/v1/models/{path}", 422, json=body)
+    evaluation = {"dataset": dataset, "model": model, "per_speaker": True}
+    assert "a recogniser" in api.problem("POST", "/v1/evaluations", 422, json=evaluation)
     training = {"name": "never", "dataset": dataset, "recipe": "triphones"}
     assert "needs a lexicon" in api.problem("POST", "/v1/trainings", 422, json=training)

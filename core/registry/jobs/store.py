@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session, undefer
 
-from trellis_hmm.core.errors import Conflict, NotFound
+from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
 from trellis_hmm.core.evaluation.evaluate import check_evaluation
 from trellis_hmm.core.evaluation.recognition import are_recognisers, check_recognisers
 from trellis_hmm.core.inference.inputs import front_end_of
@@ -63,11 +63,15 @@ class Jobs:
 
     def submit_evaluation(self, request: EvaluationRequest) -> Job:
         snapshot = self._datasets.snapshot(request.dataset, request.split)
+        counts_words = are_recognisers(request.recipes or [])
         if request.model is not None:
             ref, model = self._versions.load(request.model)
             request = request.model_copy(update={"model": ref})
             snapshot.check_suits(ref, model)
-        if request.recipes and request.protocol and are_recognisers(request.recipes):
+            counts_words = model.speech is not None
+        if counts_words and request.per_speaker:
+            raise InvalidInput("per_speaker needs a back end, which a recogniser does not have")
+        if request.recipes and request.protocol and counts_words:
             data = snapshot.kind, snapshot.entries
             check_recognisers(request.recipes, request.protocol, *data, self._limits)
         elif request.recipes and request.protocol:

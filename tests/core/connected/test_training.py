@@ -9,6 +9,7 @@ from trellis_hmm.core.connected.discrimination import SpokenInformation
 from trellis_hmm.core.connected.embedded import EmbeddedTask
 from trellis_hmm.core.connected.pool import join_classes, pooled, some_states
 from trellis_hmm.core.connected.transcripts import compose
+from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.word_errors import count_errors
@@ -17,6 +18,8 @@ from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.monitor import SILENT
 from trellis_hmm.core.parts import HERE
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.pipeline import train
 from trellis_hmm.core.training.task import Rules
 
 GENTLE = {"language_weight": 1, "insertion_penalty": 10}
@@ -140,6 +143,31 @@ def test_a_new_lexicon_adds_a_word_of_unseen_triphones():
     [result] = answers.recognize(model, examples([{"id": "x", "frames": frames, "transcript": ""}]))
     assert result.words == ["dbd"]
     assert "x" not in model.speech.inventory.lexicon
+
+
+def test_an_arpa_model_decides_which_words_can_be_heard():
+    arpa = "\\data\\\nngram 1=4\n\\1-grams:\n-1 </s>\n-1 AB\n-1 DA\n-1 else\n\\end\\"
+    training = trained(FLAT | {"iterations": 1}, base=triphone_model(), language_model=arpa)
+    heard = answers.recognize(training.model, examples(utterances(10)[0]))
+    assert {word for own in heard for word in own.words} == {"ab", "da"}
+    assert "never recognised: 'bc', 'cad'" in training.report.warnings[0]
+    assert "without a pronunciation: 'else'" in training.report.warnings[1]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"covariance": "full", "speech": {"lexicon": LEXICON}},
+        {"states": 1, "beam": 5, "speech": {"lexicon": LEXICON, "silence": False}},
+    ],
+)
+def test_unusual_shapes_go_through_every_step(keys):
+    once = {"iterations": 1}
+    grow = {"method": "bml", "components": 2}
+    steps = [FLAT, TIE, grow, TIE, {"method": "shrink"}, {"method": "ebw"} | once]
+    source = InMemorySource(examples(utterances(15)[0]))
+    model = train(Recipe.model_validate(keys | {"steps": steps}), source).model
+    assert all(own.words for own in answers.recognize(model, examples(utterances(3, seed=1)[0])))
 
 
 def test_a_sequence_too_short_for_its_transcript_is_named():

@@ -1,0 +1,11 @@
+import pytest
+
+
+@pytest.mark.slow
+def test_strings_of_digits_are_recognised_and_aligned(public_data, monkeypatch, pytestconfig):
+    monkeypatch.syspath_prepend(pytestconfig.rootpath)
+    from benchmarks import connected
+
+    model = connected.trained(preset="connected")
+    assert connected.scored("connected", model).result().wer <= 0.02
+    assert connected.joins_found(model) >= 0.9
