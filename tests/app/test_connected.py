@@ -5,6 +5,9 @@ from praatio import textgrid
 from support.processes import unique
 from support.service_data import form, npy
 from support.speech import FLAT, LEXICON, TIE, utterances
+from typer.testing import CliRunner
+
+from trellis_hmm.app.cli import cli
 
 SPEECH = {"language_weight": 1, "insertion_penalty": 3}
 TIED = {"name": "tied", "states": 2, "speech": SPEECH | {"lexicon": LEXICON}, "steps": [FLAT, TIE]}
@@ -65,6 +68,16 @@ def test_recipes_are_compared_by_matched_pairs(api, dataset):
     [comparison] = api.result(job)["comparisons"]
     assert comparison["wer_difference"] < 0 and comparison["p_value"] < 0.01
     assert "tied makes fewer errors" in api.get(f"/ui/jobs/{job}").text
+
+
+def test_the_commands_show_words_and_word_errors(api, model, dataset, tmp_path):
+    def run(*words):
+        options = ["--url", str(api.base_url), "--key", ""]
+        return CliRunner().invoke(cli, [*words, *options], catch_exceptions=False).stdout
+
+    (tmp_path / "a.npy").write_bytes(npy(SEQUENCES[0]["frames"]))
+    assert SEQUENCES[0]["transcript"] in run("recognize", model, str(tmp_path / "a.npy"))
+    assert "word error" in run("evaluate", dataset, "--model", model)
 
 
 def test_questions_that_make_no_sense_are_refused(api, model, dataset, ramp_model):

@@ -1,4 +1,4 @@
-"""`classify` and `emotion`."""
+"""`classify`, `recognize` and `emotion`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -34,6 +34,16 @@ def classify(
 
 
 @commands.command()
+def recognize(
+    model: Ref, paths: Paths, as_json: AsJson = False, url: Url = None, key: Key = None
+) -> None:
+    """Find the words in connected speech."""
+    with connected(url, key) as client, sending() as progress:
+        answer = client.infer(model, "recognize", paths, progress=progress)
+    show(answer, as_json, _show_words)
+
+
+@commands.command()
 def emotion(
     paths: Paths,
     model: Annotated[
@@ -66,15 +76,24 @@ def emotion(
 def _show_labels(answer: Json) -> None:
     results = answer["results"]
     table(["sequence", "label", "probability", "runner-up"], map(_row, results))
+    _show_remarks(answer)
+    if not all(result["calibrated"] for result in results):
+        warn(["the model is not calibrated, so its probabilities overstate certainty"])
+
+
+def _show_words(answer: Json) -> None:
+    table(["sequence", "words"], ([own["id"], " ".join(own["words"])] for own in answer["results"]))
+    _show_remarks(answer)
+
+
+def _show_remarks(answer: Json) -> None:
     tell(f"Answered by {answer['model']}.")
     warn(answer["warnings"])
     warn(
         text if result["id"] in text else f"{result['id']}: {text}"
-        for result in results
+        for result in answer["results"]
         for text in result["warnings"]
     )
-    if not all(result["calibrated"] for result in results):
-        warn(["the model is not calibrated, so its probabilities overstate certainty"])
 
 
 def _row(result: Json) -> list[object]:
