@@ -16,12 +16,13 @@ from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.connected import answers
 from trellis_hmm.core.connected.answers import ForcedAlignment, Recognition
 from trellis_hmm.core.formats.alignments import write_mlf
-from trellis_hmm.core.registry.names import Prose
+from trellis_hmm.core.formats.text import clean_transcript
 
 router = APIRouter(prefix="/v1", tags=["Connected speech"])
 
 Timed = TypeVar("Timed", bound=Recognition)
 
+_LONGEST_IN_URL = 4000  # characters; percent-encoded, more might not fit a request line
 _SHARED_TRANSCRIPT = "The words, for the sequences that have no transcript of their own."
 TRANSCRIBED = Accepts(Sequences, form_fields={"transcript": _SHARED_TRANSCRIPT}, bare_file=True)
 
@@ -72,14 +73,16 @@ def align(
     ref: Ref,
     body: Annotated[Sequences | Files, Depends(TRANSCRIBED)],
     registry: RegistryDep,
-    transcript: Annotated[Prose | None, Query(description=_SHARED_TRANSCRIPT)] = None,
+    transcript: Annotated[
+        str, Query(max_length=_LONGEST_IN_URL, description=_SHARED_TRANSCRIPT)
+    ] = "",
     format: TimesFormat = "json",
     frame_seconds: FrameSeconds = 0.01,
 ) -> Response:
     """The times of a known transcript's words, phones and states."""
     if isinstance(body, Files):
         transcript = body.fields.get("transcript", transcript)
-    question = partial(answers.align, transcript=transcript)
+    question = partial(answers.align, transcript=clean_transcript(transcript, "the transcript"))
     answer = ask(question, registry.versions.load(ref), body, registry)
     return _rendered(answer, format, frame_seconds)
 
