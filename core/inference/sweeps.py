@@ -77,8 +77,8 @@ class Sweeper:
             if self._on_piece:
                 self.arc_counts += counts[graph.source, graph.arcs.target]
         else:
-            counts, work = self.arc_counts, self._work
-            lattice.sweep(graph.arcs, cells, *which, bits, counts, ends, work, log_likelihoods)
+            per_arc, work = self.arc_counts, self._work
+            lattice.sweep(graph.arcs, cells, *which, bits, per_arc, ends, work, log_likelihoods)
         if self._on_piece:
             self._on_piece(Piece(rows, self._states, cells.mantissa, batch.frame_weights(), shares))
         return log_likelihoods
