@@ -15,7 +15,7 @@ from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, offse
 from trellis_hmm.core.threads import parallel_map, serial_blas
 
 _RUN_FRAMES = 8192
-_SHARD_FRAMES = 16384
+_SHARD_FRAMES = 12288
 _MOST_SHARDS = 16
 
 
@@ -112,7 +112,7 @@ def _visit(
         return sums
 
     count = len(frames.rows)
-    n = min(count // _SHARD_FRAMES + 1, _MOST_SHARDS)
+    n = min(1 << (count // _SHARD_FRAMES).bit_length(), _MOST_SHARDS)  # Even for the threads.
     with serial_blas():
         scorer = scorer_of(emissions)
         shards = parallel_map(

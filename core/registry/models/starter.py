@@ -24,12 +24,10 @@ def install_starter(versions: Versions) -> None:
 
 def default_emotion_model(versions: Versions, ref: str | None) -> Loaded:
     """The model that `ref` names; without one, `emotion@default`, or else the starter."""
-    for candidate in [ref] if ref else ["emotion@default", STARTER]:
-        try:
-            return versions.load(candidate)
-        except NotFound as error:
-            reason = str(error)
-    raise NotFound(
-        f"there is no default emotion model, as {reason}. Pass ?model=REF, give a model named "
-        "'emotion' the alias 'default', or set TRELLIS_EMOTION_MODEL to a ref"
-    )
+    try:
+        return versions.load(ref) if ref else versions.load("emotion@default", STARTER)
+    except NotFound as error:
+        raise NotFound(
+            f"there is no default emotion model, as {error}. Pass ?model=REF, give a model named "
+            "'emotion' the alias 'default', or set TRELLIS_EMOTION_MODEL to a ref"
+        ) from None

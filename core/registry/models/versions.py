@@ -56,8 +56,9 @@ class Versions:
         # Versions never change, so only the ref has to be looked up again.
         self._cached_model = lru_cache(_CACHED_MODELS)(lambda stored: self._read(stored).model)
 
-    def load(self, ref: str) -> Loaded:
-        stored = self._locate(ref)
+    def load(self, *refs: str) -> Loaded:
+        """The first of `refs` that exists."""
+        stored = self._locate(*refs)
         return Loaded(stored.ref, self._cached_model(stored))
 
     def exact_ref(self, ref: str) -> str:
@@ -145,11 +146,11 @@ class Versions:
         for blob in blobs:
             self._blobs.delete(blob)
 
-    def _locate(self, ref: str) -> Stored:
+    def _locate(self, *refs: str) -> Stored:
         with self._database.reading() as session:
-            found = session.connection().execute(_location_query(ref)).first()
-            if found is None:
-                raise missing(session, ref)
+            rows = (session.connection().execute(_location_query(ref)).first() for ref in refs)
+            if (found := next(filter(None, rows), None)) is None:
+                raise missing(session, refs[-1])
         name, number, blob, size, digest = found
         return Stored(ref_of(name, number), Extent(blob, 0, size, digest))
 
