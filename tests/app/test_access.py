@@ -174,6 +174,7 @@ def test_a_revoked_first_key_does_not_come_back(tmp_path):
             registry.keys.adopt_first("password")
 
 
+@pytest.mark.slow
 def test_the_command_line_governs_a_running_server(tmp_path):
     def keys(*arguments):
         command = [COMMAND, "keys", *arguments]

@@ -2,6 +2,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 from support.processes import PATIENCE, serving
 from support.service_data import RAMP_PARAMETERS, ramps
 
@@ -45,6 +46,7 @@ def test_the_description_is_complete(api):
     assert list(bodies) == ["application/json", "multipart/form-data", "application/octet-stream"]
 
 
+@pytest.mark.slow
 def test_generated_requests_get_the_described_answers(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(SCHEMATHESIS_SETTINGS)
     with serving(tmp_path, "--no-worker") as (_, api):

@@ -59,6 +59,7 @@ def kill_pool_process(command):
     pool_process.kill()
 
 
+@pytest.mark.slow
 def test_a_killed_job_goes_on_from_its_checkpoint_to_one_identical_version(tmp_path):
     with opened(tmp_path) as (registry, broker):
         job_id = submit_one_model(registry, SOME_SECONDS, length=400)
@@ -75,6 +76,7 @@ def test_a_killed_job_goes_on_from_its_checkpoint_to_one_identical_version(tmp_p
         assert_as_in_the_library(registry, job_id)
 
 
+@pytest.mark.slow
 def test_two_workers_share_jobs_despite_repeated_messages_a_kill_and_a_cancellation(tmp_path):
     with opened(tmp_path) as (registry, broker), ExitStack() as stack:
         workers = [stack.enter_context(running(tmp_path, "worker", **SPREADING)) for _ in range(2)]
@@ -122,6 +124,7 @@ def redis_server(port, folder):
             server.kill()
 
 
+@pytest.mark.slow
 def test_redis_dies_in_a_chord_and_comes_back_empty(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -3,6 +3,7 @@
 import signal
 import socket
 
+import pytest
 from support.backends import drop_redis_keys, postgres_database, redis_queue
 from support.processes import eventually, is_gone, running, serving
 from support.service_data import ENDLESS_RECIPE, SMALL_RECIPE, UP, ramps
@@ -52,6 +53,7 @@ def test_stopping_leaves_nothing_running_and_restarting_loses_nothing(tmp_path):
         api.await_attempt(job_id, 3)
 
 
+@pytest.mark.slow
 def test_dead_workers_are_replaced_and_a_job_that_keeps_killing_them_fails(tmp_path):
     with serving(tmp_path, lease_seconds=3600, attempts=2, concurrency=1) as (server, api):
         job_id = start_endless_job(api)
