@@ -51,10 +51,7 @@ def train(
     with connected(url, key) as client:
         spec = recipes.read_recipe(recipe)
         job = client.train(name or dataset, dataset, spec, split=split, base=base, seed=seed)
-        if no_wait:
-            show(job, as_json, _show_id)
-        else:
-            follow(client, job, as_json, url)
+        _report_started(client, job, no_wait, as_json, url)
 
 
 @commands.command()
@@ -97,10 +94,7 @@ def evaluate(
             specs = [recipes.read_recipe(text) for text in recipe or ["bw"]]
             division["kind"] = protocol or _best_protocol(client.dataset(dataset), division, split)
             job = client.evaluate(dataset, specs, protocol=division, **options)
-        if no_wait:
-            show(job, as_json, _show_id)
-        else:
-            follow(client, job, as_json, url)
+        _report_started(client, job, no_wait, as_json, url)
 
 
 @commands.command()
@@ -154,6 +148,15 @@ def _best_protocol(dataset: Json, options: Json, split: str | None) -> str:
     speakers = dataset["speakers"]
     has_speakers = len(speakers) > 1 and sum(speakers.values()) == dataset["n_sequences"]
     return "speakers" if has_speakers else "random"
+
+
+def _report_started(
+    client: "Client", job: Json, no_wait: bool, as_json: bool, url: str | None
+) -> None:
+    if no_wait:
+        show(job, as_json, _show_id)
+    else:
+        follow(client, job, as_json, url)
 
 
 def _show_id(job: Json) -> None:
