@@ -1,5 +1,8 @@
 """Errors whose message is written for the user: it names the cause and the place."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class TrellisError(Exception):
     """The base of every error that Trellis raises on purpose."""
@@ -23,3 +26,12 @@ class Conflict(TrellisError):
 
 class Unavailable(TrellisError):
     """Storage, the database or the broker failed; the same request may work later."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any `InvalidInput`, which keeps its type."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(f"{place}: {error}") from None

@@ -10,7 +10,7 @@ from trellis_hmm.core.arrays import Ints
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry, Source
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.evaluation import caveats
 from trellis_hmm.core.evaluation.predictions import Predictions
 from trellis_hmm.core.evaluation.protocols import Division, Protocol
@@ -53,12 +53,10 @@ def check_evaluation(
     if per_speaker and any(entry.description.speaker is None for entry in labelled):
         raise InvalidInput("per_speaker needs a speaker for every sequence")
     for index, spec in enumerate(specs):
-        try:
+        with located(f"recipes[{index}]"):
             check_training(spec, kind, labelled, limits=limits)
             if per_speaker and not expand(spec).back_end:
                 raise InvalidInput("per_speaker needs a back end, as the emotion presets have")
-        except InvalidInput as error:
-            raise type(error)(f"recipes[{index}]: {error}") from None
 
 
 def evaluate_recipes(

@@ -15,7 +15,7 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.data.source import Entry, Source
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.evaluation import caveats
 from trellis_hmm.core.evaluation.protocols import Division, Protocol
 from trellis_hmm.core.evaluation.word_results import Hearing, WordEvaluation, WordScores
@@ -54,10 +54,8 @@ def check_recognisers(
                 f"the {protocol.kind} protocol leaves one side empty: too little data"
             )
         for index, spec in enumerate(specs):
-            try:
+            with located(f"recipes[{index}]"):
                 check_training(spec, kind, [entries[i] for i in train], limits=limits)
-            except InvalidInput as error:
-                raise type(error)(f"recipes[{index}]: {error}") from None
 
 
 def evaluate_recognisers(

@@ -9,7 +9,7 @@ from pathlib import Path
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Source
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import located
 from trellis_hmm.core.evaluation.predictions import Predictions
 from trellis_hmm.core.evaluation.protocols import Division
 from trellis_hmm.core.models.metrics import Metric
@@ -64,10 +64,8 @@ class Trials:
         share = 0.0 if self._key(index, fold) in self._loaded else 0.5
         front_end, corpus = self._load(index, fold, monitor.between(0, share), parts)
         spec, stretch = _with_alphabet(self.specs[index], corpus), monitor.between(share, 1)
-        try:
+        with located(self._stage(index, fold)):
             training = fit(spec, corpus.select(train), front_end, None, self.seed, stretch, parts)
-        except InvalidInput as error:
-            raise type(error)(f"{self._stage(index, fold)}: {error}") from None
         report = training.report
         warnings = [f"fold {fold}: {w}" for w in report.warnings[:_MOST_TRAINING_WARNINGS]]
         predictions = Predictions(self._names[index], seconds=[report.seconds], warnings=warnings)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.formats.archives import ZIP_MARKS, list_zip
 from trellis_hmm.core.formats.checks import check_model
 from trellis_hmm.core.formats.files import Reading
@@ -58,14 +58,13 @@ def read_bundle(raw: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> Bund
             f"{where} is in bundle format {version}, from a later Trellis; this one reads {VERSION}"
         )
     numbers = Numbers(members[ARRAYS].read(limits))
-    try:
-        manifest = Manifest.model_validate(document, context=numbers)
-        model = manifest.build()
-        check_model(model, limits)
-    except ValidationError as error:
-        first = error.errors(include_input=False)[0]
-        field = ".".join(map(str, first["loc"]))
-        raise InvalidInput(f"{where}: {MANIFEST} is damaged: {field}: {first['msg']}") from None
-    except InvalidInput as error:
-        raise type(error)(f"{where}: {error}") from None
+    with located(where):
+        try:
+            manifest = Manifest.model_validate(document, context=numbers)
+            model = manifest.build()
+            check_model(model, limits)
+        except ValidationError as error:
+            first = error.errors(include_input=False)[0]
+            field = ".".join(map(str, first["loc"]))
+            raise InvalidInput(f"{MANIFEST} is damaged: {field}: {first['msg']}") from None
     return Bundle(model, manifest.card)

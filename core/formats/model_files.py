@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.formats.archives import ZIP_MARKS
 from trellis_hmm.core.formats.bundle import is_bundle, read_bundle
 from trellis_hmm.core.formats.files import File, Upload, some_of
@@ -77,11 +77,10 @@ def _htk_warnings(model: Model) -> list[str]:
 def _read_parameters(file: File, limits: Limits) -> Model:
     limits.check("json_bytes", file.size, file.where)
     document = parse_json(file.read_text(limits), file.where, limits)
-    try:
-        return from_parameters(Parameters.model_validate(document), limits)
-    except ValidationError as error:
-        first = error.errors(include_input=False)[0]
-        field = ".".join(map(str, first["loc"]))
-        raise InvalidInput(f"{file.where}: {field}: {first['msg']}") from None
-    except InvalidInput as error:
-        raise type(error)(f"{file.where}: {error}") from None
+    with located(file.where):
+        try:
+            return from_parameters(Parameters.model_validate(document), limits)
+        except ValidationError as error:
+            first = error.errors(include_input=False)[0]
+            field = ".".join(map(str, first["loc"]))
+            raise InvalidInput(f"{field}: {first['msg']}") from None
