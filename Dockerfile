@@ -19,7 +19,7 @@ ENV PATH=/opt/trellis/bin:$PATH \
     TRELLIS_LISTEN_PORT=8000
 USER 1000
 WORKDIR /data
-RUN ["python", "-c", "from trellis_hmm.core.kernels.warm_up import warm_up; warm_up()"]
+RUN ["python", "-c", "from trellis_hmm.core.warm_up import warm_up; warm_up()"]
 EXPOSE 8000
 ENTRYPOINT ["trellis-hmm"]
 CMD ["serve"]

@@ -20,6 +20,7 @@ test-all: .venv/.installed-dev
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	@mkdir -p build/mypy/trellis_hmm && touch build/mypy/trellis_hmm/__init__.py
 	@ln -sf ../../../core ../../../app ../../../worker build/mypy/trellis_hmm/
 	$(BIN)/mypy

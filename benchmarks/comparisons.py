@@ -12,15 +12,15 @@ import corpora
 import numpy as np
 from scipy import stats
 
+from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.evaluation.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
-from trellis_hmm.core.evaluation.results import Interval
-from trellis_hmm.core.evaluation.scoring import Scorecard
+from trellis_hmm.core.evaluation.uncertainty import Interval
+from trellis_hmm.core.pipeline.fit import Training, fit, front_end_for
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.threads import set_threads
-from trellis_hmm.core.training.pipeline import Training, fit, front_end_for
 
 SPEAKERS = BySpeakers(kind="speakers", folds=10)
 ALIGN = {"method": "bw", "iterations": 8}

@@ -11,16 +11,16 @@ import numpy as np
 
 from benchmarks import corpora, digit_strings
 from benchmarks.dictation import FRAMES_PER_SECOND, Dictation
-from trellis_hmm.core.connected import answers
-from trellis_hmm.core.connected.language import as_table, estimate
+from trellis_hmm.core.answers.words import align, recognize
+from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.evaluation.word_results import Hearing, WordScores
-from trellis_hmm.core.formats.lexicons import read_lexicon
-from trellis_hmm.core.kernels.warm_up import warm_up
+from trellis_hmm.core.evaluation.recognisers.scoring import Hearing, WordScores
+from trellis_hmm.core.formats.language.lexicons import read_lexicon
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.threads import set_threads
-from trellis_hmm.core.training.pipeline import train
+from trellis_hmm.core.recognition.language import as_table, estimate
+from trellis_hmm.core.warm_up import warm_up
 
 _TOLERANCE_SECONDS = 0.05
 
@@ -40,7 +40,7 @@ def trained(base: Model | None = None, **recipe: Any) -> Model:
 
 
 def scored(name: str, model: Model) -> WordScores:
-    heard = answers.recognize(model, [own.example for own in strings("test")])
+    heard = recognize(model, [own.example for own in strings("test")])
     hearing = Hearing([own.words for own in heard], model.summary, None, [])
     scores = WordScores(name, [source("test").entries], [hearing])
     own, (low, high) = (result := scores.result()), result.wer_interval
@@ -58,7 +58,7 @@ def joins_found(model: Model) -> float:
     tests = strings("test")
     distances = [
         max(before.end_seconds - start, end - after.start_seconds)
-        for own, found in zip(tests, answers.align(model, [t.example for t in tests]), strict=True)
+        for own, found in zip(tests, align(model, [t.example for t in tests]), strict=True)
         for (start, end), before, after in zip(
             own.joins, found.segments, found.segments[1:], strict=False
         )
@@ -112,9 +112,9 @@ def dictation() -> None:
         own = replace(model, speech=replace(model.speech, inventory=inventory, ngrams=ngrams))
         tests = [task.utterance(str(index)) for index in range(30)]
         began = time.process_time()
-        answers.recognize(own, tests[:1])
+        recognize(own, tests[:1])
         ready = time.process_time()
-        heard = answers.recognize(own, tests)
+        heard = recognize(own, tests)
         seconds = time.process_time() - ready
         spoken = sum(np.shape(test.content)[0] for test in tests) / FRAMES_PER_SECOND
         hearing = Hearing([result.words for result in heard], own.summary, None, [])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Ints
+from trellis_hmm.core.base.arrays import Ints
 from trellis_hmm.core.data.examples import Description, Example
 
 FRAMES_PER_SECOND = 100

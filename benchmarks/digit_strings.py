@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import soundfile
 
-from trellis_hmm.core.audio.decoding import decode_audio, probe_audio
-from trellis_hmm.core.data.examples import AudioFile, Description, Example
+from trellis_hmm.core.audio.decoding import AudioFile, decode_audio, probe_audio
+from trellis_hmm.core.data.examples import Description, Example
 
 RATE = 8000
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]

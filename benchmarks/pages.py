@@ -10,7 +10,7 @@ from fastapi.testclient import TestClient
 
 from trellis_hmm.app.api import create_app
 from trellis_hmm.app.service import Service
-from trellis_hmm.core.formats.parameters import Parameters, from_parameters
+from trellis_hmm.core.formats.models.parameters import Parameters, from_parameters
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings

@@ -8,15 +8,15 @@ from typing import Any, get_args
 import numpy as np
 from comparisons import header, load, percent, row
 
-from trellis_hmm.core.arrays import Bools
+from trellis_hmm.core.base.arrays import Bools
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.evaluation.predictions import Predictions
-from trellis_hmm.core.evaluation.results import Result
-from trellis_hmm.core.evaluation.scoring import Scorecard
+from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.results import Result
+from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.pipeline.fit import fit
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import fit
 
 
 def field(corpus: Corpus, name: str) -> np.ndarray:

@@ -25,14 +25,14 @@ from uuid import uuid4
 import numpy as np
 import redis
 
+from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.registry.jobs.requests import TrainingRequest
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
-from trellis_hmm.core.threads import set_threads
-from trellis_hmm.core.training.pipeline import train
 from trellis_hmm.worker.broker import Broker
 from trellis_hmm.worker.tasks import run_job, run_part
 

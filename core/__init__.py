@@ -30,10 +30,10 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from trellis_hmm.core.base.threads import set_threads
     from trellis_hmm.core.estimators.classifier import HMMClassifier
     from trellis_hmm.core.estimators.conversions import from_hmmlearn, to_hmmlearn
     from trellis_hmm.core.estimators.single import HMM
-    from trellis_hmm.core.threads import set_threads
 else:
     # Loaded on first use, so that the command line and the client start without NumPy.
     _HOMES = {
@@ -41,7 +41,7 @@ else:
         "HMMClassifier": "estimators.classifier",
         "from_hmmlearn": "estimators.conversions",
         "to_hmmlearn": "estimators.conversions",
-        "set_threads": "threads",
+        "set_threads": "base.threads",
     }
 
     def __getattr__(name):

@@ -11,13 +11,13 @@ from functools import cache
 
 from celery import signals
 
+from trellis_hmm.core.base.logs import configure_logging, log_context
+from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.errors import Unavailable
-from trellis_hmm.core.logs import log_context
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import read_settings
-from trellis_hmm.core.threads import set_threads
+from trellis_hmm.core.warm_up import warm_up_in_turn
 from trellis_hmm.worker.broker import RUN_JOB, RUN_PART, Broker, create_celery
-from trellis_hmm.worker.startup import configure_logging, warm_kernels
 from trellis_hmm.worker.tasks import run_job, run_part
 
 log = logging.getLogger("trellis_hmm.worker")
@@ -25,11 +25,11 @@ log = logging.getLogger("trellis_hmm.worker")
 
 def main(name: str) -> None:
     threading.Thread(target=_die_with_supervisor, args=[os.dup(0)], daemon=True).start()
-    configure_logging()
-    signals.setup_logging.connect(_keep_our_logging)
     settings = read_settings()
+    configure_logging(settings.log_format)
+    signals.setup_logging.connect(_keep_our_logging)
     set_threads(settings.threads)
-    warm_kernels(settings)  # once, for all the processes of the pool
+    warm_up_in_turn(settings.data_dir)  # once, for all the processes of the pool
 
     celery = create_celery(settings)
     own_registry = cache(lambda: Registry(settings))  # first called after the fork

@@ -5,15 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from trellis_hmm.core.answers.timeline import make_timeline
+from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
-from trellis_hmm.core.evaluation.recognition import (
-    are_recognisers,
-    evaluate_recogniser,
-    evaluate_recognisers,
-)
-from trellis_hmm.core.evaluation.word_results import WordEvaluation
-from trellis_hmm.core.inference.timeline import make_timeline
-from trellis_hmm.core.parts import Parts
+from trellis_hmm.core.pipeline.fit import Training
+from trellis_hmm.core.pipeline.preparation import KEPT_FROM_BASE
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
 from trellis_hmm.core.registry.jobs.requests import (
@@ -24,8 +21,6 @@ from trellis_hmm.core.registry.jobs.requests import (
 from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.storage.tables import Document
-from trellis_hmm.core.training.pipeline import Training, train
-from trellis_hmm.core.training.preparation import KEPT_FROM_BASE
 from trellis_hmm.worker.parts.inputs import HeldInputs
 
 Finish = Callable[[Lease], None]
@@ -66,13 +61,8 @@ class Computation:
         return partial(_register, self.registry, request.name, training, card)
 
     def _evaluate(self) -> Finish:
-        request, versions = (
-            EvaluationRequest.model_validate(self.lease.request),
-            self.registry.versions,
-        )
-        data = self._snapshot(request)
-        if words := self._count_word_errors(request, data):
-            return partial(_answer, words.model_dump(mode="json"))
+        request = EvaluationRequest.model_validate(self.lease.request)
+        data, versions = self._snapshot(request), self.registry.versions
         if request.model is not None:
             evaluation = evaluate_model(
                 versions.load(request.model).model,
@@ -99,34 +89,6 @@ class Computation:
                 parts=self.parts,
             )
         return partial(_answer, evaluation.model_dump(mode="json"))
-
-    def _count_word_errors(
-        self, request: EvaluationRequest, data: Snapshot
-    ) -> WordEvaluation | None:
-        """None if the request is about classifiers."""
-        versions, monitor = self.registry.versions, self.lease.monitor
-        if request.model is not None and (model := versions.load(request.model).model).speech:
-            return evaluate_recogniser(
-                model,
-                data,
-                name=request.model,
-                trained_on=versions.card(request.model).training_entries,
-                metric=request.metric,
-                monitor=monitor,
-                scratch=self.scratch,
-            )
-        if request.recipes and request.protocol and are_recognisers(request.recipes):
-            return evaluate_recognisers(
-                request.recipes,
-                request.protocol,
-                data,
-                metric=request.metric,
-                seed=request.seed,
-                monitor=monitor,
-                scratch=self.scratch,
-                parts=self.parts,
-            )
-        return None
 
     def _label(self) -> Finish:
         lease, recording = self.lease, self.scratch / "recording"

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from trellis_hmm.core.logs import log_context
-from trellis_hmm.core.parts import Parts
+from trellis_hmm.core.base.logs import log_context
+from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
 from trellis_hmm.core.registry.jobs.rounds import Round
 from trellis_hmm.core.registry.registry import Registry

@@ -1,15 +1,14 @@
 """The `trellis-hmm` command. Each command imports what it needs, so that `--help` is instant."""
 
-import sys
 from typing import Annotated
 
 import typer
 
+from trellis_hmm.app.cli.exits import exit_on_error
 from trellis_hmm.app.cli.keys import keys
 from trellis_hmm.app.cli.local import DataDir
 from trellis_hmm.app.cli.remote import commands as remote_commands
 from trellis_hmm.app.cli.upkeep import upkeep
-from trellis_hmm.core.errors import TrellisError
 
 cli = typer.Typer(
     add_completion=False,
@@ -33,11 +32,13 @@ def _print_version(wanted: bool) -> None:
 
 @cli.callback()
 def _trellis(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
     """Train and serve hidden Markov models."""
+    context.with_resource(exit_on_error())
 
 
 @cli.command()
@@ -76,7 +77,4 @@ def worker(
 
 
 def main() -> None:
-    try:
-        cli()
-    except TrellisError as error:
-        sys.exit(f"trellis-hmm: {error}")
+    cli()

@@ -13,17 +13,18 @@ from types import FrameType
 
 import uvicorn
 
+from trellis_hmm.app.addresses import is_loopback
 from trellis_hmm.app.api import create_app
-from trellis_hmm.app.http.access import is_loopback
 from trellis_hmm.app.service import Service
+from trellis_hmm.core.base.logs import configure_logging
+from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.errors import InvalidInput, Unavailable
-from trellis_hmm.core.registry.housekeeping import keep_house
 from trellis_hmm.core.registry.models.starter import install_starter
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings, read_settings
-from trellis_hmm.core.threads import set_threads
+from trellis_hmm.core.registry.upkeep.housekeeping import keep_house
+from trellis_hmm.core.warm_up import warm_up_in_turn
 from trellis_hmm.worker.broker import Broker
-from trellis_hmm.worker.startup import configure_logging, warm_kernels
 from trellis_hmm.worker.supervisor import supervising
 
 log = logging.getLogger(__name__)
@@ -94,7 +95,7 @@ class _Server(uvicorn.Server):
 
 
 def _open_service(settings: Settings) -> Service:
-    configure_logging()
+    configure_logging(settings.log_format)
     set_threads(settings.threads)
     service = Service(Registry(settings), Broker(settings))
     service.registry.prepare()
@@ -124,7 +125,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 def _warm_up(service: Service, url: str) -> None:
     log.info("Loading the kernels; the first start compiles them, which can take a minute")
-    warm_kernels(service.registry.settings)
+    warm_up_in_turn(_home(service))
     service.warm.set()
     log.info("Trellis is ready; try it at %s/docs", url)
 

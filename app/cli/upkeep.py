@@ -1,6 +1,5 @@
 """The commands that look after an installation: check, clean, backup and restore."""
 
-import sys
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trellis_hmm.app.cli.local import DataDir, open_registry
+from trellis_hmm.app.cli.terminal import warn
 
 if TYPE_CHECKING:
     from trellis_hmm.core.registry.backups.archive import Manifest
@@ -35,7 +35,7 @@ def clean(
     data_dir: DataDir = None,
 ) -> None:
     """Remove orphaned blobs, as a server does every hour."""
-    from trellis_hmm.core.registry.orphans import remove_orphans
+    from trellis_hmm.core.registry.upkeep.orphans import remove_orphans
 
     with open_registry(data_dir, must_exist=True) as registry:
         removed = remove_orphans(registry, timedelta(hours=hours))
@@ -61,8 +61,7 @@ def restore(file: BackupFile, data_dir: DataDir = None) -> None:
 
 
 def _report(verb: str, manifest: "Manifest") -> None:
-    for warning in manifest.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    warn(manifest.warnings)
     tables = ("datasets", "sequences", "versions", "jobs", "api_keys")
     counts = ", ".join(f"{table} {manifest.rows[table]:,}" for table in tables)
     print(f"{verb}: {counts}, blobs {len(manifest.blobs):,}")

@@ -10,13 +10,14 @@ from trellis_hmm.app.client.bodies import Progress, json_body
 from trellis_hmm.app.client.connection import Connection, document_of, segment
 from trellis_hmm.app.client.errors import JobFailed
 from trellis_hmm.app.client.files import StrPath
-from trellis_hmm.app.client.transfers import Inputs, Json, add, ask, bodies_of
+from trellis_hmm.app.client.questions import Questions
+from trellis_hmm.app.client.transfers import Inputs, Json, add, bodies_of
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
 
 RecipeSpec = str | Mapping[str, Any]
 
 
-class Client:
+class Client(Questions):
     """`url` defaults to TRELLIS_URL, then to http://127.0.0.1:8000; `key`, to TRELLIS_API_KEY.
 
     `timeout` is how many seconds the server may stay silent in one request.
@@ -74,15 +75,44 @@ class Client:
     def dataset(self, name: str) -> Json:
         return self._get(f"/v1/datasets/{segment(name)}")
 
-    def train(self, name: str, dataset: str, recipe: RecipeSpec = "bw", **options: Any) -> Json:
-        """Start a training and return its job. The options are `split`, `base` and `seed`."""
-        return self._submit("trainings", name=name, dataset=dataset, recipe=recipe, **options)
+    def recipes(self) -> Iterator[Json]:
+        return self._list("/v1/recipes")
+
+    def train(
+        self,
+        dataset: str,
+        recipe: RecipeSpec = "bw",
+        *,
+        name: str | None = None,
+        split: str | None = None,
+        base: str | None = None,
+        seed: int = 0,
+    ) -> Json:
+        """Start a training and return its job. By default the model is named after the data set."""
+        options = {"split": split, "base": base, "seed": seed}
+        return self._submit(
+            "trainings", name=name or dataset, dataset=dataset, recipe=recipe, **options
+        )
 
     def evaluate(
-        self, dataset: str, recipes: Sequence[RecipeSpec] | None = None, **options: Any
+        self,
+        dataset: str,
+        recipes: Sequence[RecipeSpec] | None = None,
+        *,
+        protocol: Mapping[str, Any] | None = None,
+        model: str | None = None,
+        split: str | None = None,
+        metric: str | None = None,
+        per_speaker: bool = False,
+        seed: int = 0,
     ) -> Json:
-        """Start an evaluation of `recipes` under a `protocol`, or of a `model`; return its job."""
-        return self._submit("evaluations", dataset=dataset, recipes=recipes, **options)
+        """Start an evaluation of `recipes`, or of a registered `model`, and return its job."""
+        if model is None:
+            recipes = [recipes] if isinstance(recipes, str | Mapping) else recipes or ["bw"]
+            protocol = protocol or _best_protocol(self.dataset(dataset), split)
+        subject = {"recipes": recipes, "protocol": protocol, "model": model}
+        options = {"split": split, "metric": metric, "per_speaker": per_speaker, "seed": seed}
+        return self._submit("evaluations", dataset=dataset, **subject, **options)
 
     def wait(
         self,
@@ -141,31 +171,20 @@ class Client:
         route = f"/v1/models/{segment(name)}/versions"
         return dict(document_of(self._connection.send("POST", route, body=body, once=True)))
 
-    def classify(self, ref: str, inputs: Inputs, **options: Any) -> Json:
-        return self.infer(ref, "classify", inputs, **options)
-
-    def emotion(self, inputs: Inputs, **options: Any) -> Json:
-        """Classify speech with the server's default model, or with `model=`."""
-        return self._ask("/v1/emotion", inputs, **options)
-
-    def infer(self, ref: str, task: str, inputs: Inputs, **options: Any) -> Json:
-        """Any question to a model: `score`, `decode`, and so on, with that route's options."""
-        return self._ask(f"/v1/models/{segment(ref)}/{segment(task)}", inputs, **options)
-
     def timeline(
-        self, recording: StrPath, *, progress: Progress | None = None, **options: Any
+        self,
+        recording: StrPath,
+        *,
+        model: str | None = None,
+        window_seconds: float | None = None,
+        stay_seconds: float | None = None,
+        progress: Progress | None = None,
     ) -> Json:
-        """Start a job that labels a recording stretch by stretch. `model=` replaces the default."""
+        """Start a job that labels a recording stretch by stretch."""
         [body] = bodies_of(recording, {}, progress, whole=True)
-        response = self._connection.send("POST", "/v1/timelines", options, body, once=True)
+        query = {"model": model, "window_seconds": window_seconds, "stay_seconds": stay_seconds}
+        response = self._connection.send("POST", "/v1/timelines", query, body, once=True)
         return dict(document_of(response))
-
-    def _ask(
-        self, path: str, inputs: Inputs, progress: Progress | None = None, **query: Any
-    ) -> Json:
-        whole = bool(query.get("per_speaker"))  # A voice is judged against all of its clips.
-        bodies = bodies_of(inputs, {}, progress, keep_paths=True, whole=whole)
-        return ask(self._connection, path, query, bodies)
 
     def _submit(self, route: str, **fields: Any) -> Json:
         return dict(self.request("POST", f"/v1/{route}", _given(**fields)))
@@ -179,6 +198,15 @@ class Client:
         while page["next"]:
             page = self._get(f"{path}?{page['next'].partition('?')[2]}")
             yield from page["items"]
+
+
+def _best_protocol(dataset: Json, split: str | None) -> Json:
+    """The data set's own splits if it has them, else its speakers, else a random division."""
+    if split is None and {"train", "test"} <= set(dataset["splits"]):
+        return {"kind": "split"}
+    speakers = dataset["speakers"]
+    has_speakers = len(speakers) > 1 and sum(speakers.values()) == dataset["n_sequences"]
+    return {"kind": "speakers" if has_speakers else "random"}
 
 
 def _given(**values: Any) -> Json:

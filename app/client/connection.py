@@ -1,6 +1,5 @@
 """Sends requests, and repeats them where that is safe."""
 
-import ipaddress
 import os
 import random
 import time
@@ -11,6 +10,7 @@ from uuid import uuid4
 
 import httpx
 
+from trellis_hmm.app.addresses import is_loopback
 from trellis_hmm.app.client.errors import PASSING_STATUSES, address_of, error_of
 from trellis_hmm.core.errors import InvalidInput, TrellisError, Unavailable
 
@@ -39,7 +39,7 @@ class Connection:
             base_url=base,
             headers={"Authorization": f"Bearer {key}"} if key else {},
             timeout=httpx.Timeout(timeout, connect=_CONNECT_SECONDS),
-            trust_env=not _is_loopback(base.host),  # A proxy cannot reach this machine's loopback.
+            trust_env=not is_loopback(base.host),  # A proxy cannot reach this machine's loopback.
         )
 
     def close(self) -> None:
@@ -124,10 +124,3 @@ def _parse_url(text: str) -> httpx.URL:
     if url.scheme not in ("http", "https") or not url.host or (url.port or 0) > 65535:
         raise InvalidInput(f"the server's URL should look like {DEFAULT_URL}")
     return url
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False

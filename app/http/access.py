@@ -1,21 +1,21 @@
 """Lets a request through only if its key allows it, before any route sees it."""
 
-import ipaddress
 import math
 import time
 from typing import NamedTuple
-from urllib.parse import quote, urlencode, urlsplit
+from urllib import parse
 
 from fastapi.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from trellis_hmm.app.addresses import is_loopback
 from trellis_hmm.app.http import permissions
 from trellis_hmm.app.http.problems import Forbidden, Unauthorized, answer_error
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import TrellisError, Unavailable
 from trellis_hmm.core.registry.keys import TRUSTED_SECONDS, Key, Keys
-from trellis_hmm.core.registry.names import quoted
 
 COOKIE = "trellis_key"
 
@@ -100,13 +100,6 @@ class AccessControl:
         return caller
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
-
-
 def _bearer(connection: HTTPConnection) -> str:
     scheme, _, secret = connection.headers.get("authorization", "").partition(" ")
     return secret.strip() if scheme.lower() == "bearer" else ""
@@ -116,9 +109,9 @@ def _foreign_host(connection: HTTPConnection) -> str | None:
     """A site can point its own name at 127.0.0.1, and so reach a server on loopback."""
     host = connection.headers.get("host", "localhost")
     try:
-        return None if is_loopback(urlsplit(f"//{host}").hostname or "") else quoted(host)
+        return None if is_loopback(parse.urlsplit(f"//{host}").hostname or "") else quote(host)
     except ValueError:
-        return quoted(host)
+        return quote(host)
 
 
 def _foreign_origin(connection: HTTPConnection) -> str | None:
@@ -127,7 +120,7 @@ def _foreign_origin(connection: HTTPConnection) -> str | None:
     if origin is None or headers.get("sec-fetch-site") == "same-origin":
         return None
     is_ours = origin.partition("://")[2].lower() == headers.get("host", "?").lower()
-    return None if is_ours else quoted(origin)
+    return None if is_ours else quote(origin)
 
 
 def _refusal(connection: HTTPConnection, error: TrellisError) -> Response:
@@ -136,6 +129,8 @@ def _refusal(connection: HTTPConnection, error: TrellisError) -> Response:
     if not (is_page and isinstance(error, Unauthorized)):
         return answer_error(connection, error)
     query = scope["query_string"].decode("latin-1")
-    wanted = quote(scope["path"], safe="/@", errors="replace") + (f"?{query}" if query else "")
-    back = urlencode({"next": wanted if scope["method"] == "GET" else "/"})
+    wanted = parse.quote(scope["path"], safe="/@", errors="replace") + (
+        f"?{query}" if query else ""
+    )
+    back = parse.urlencode({"next": wanted if scope["method"] == "GET" else "/"})
     return RedirectResponse(f"{permissions.SIGN_IN}?{back}", 303)

@@ -13,21 +13,22 @@ from typing import Any, Generic, TypeVar
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from python_multipart.multipart import parse_options_header
 
 from trellis_hmm.app.http import openapi
-from trellis_hmm.app.http.faults import describe_body_faults
 from trellis_hmm.app.http.forms import FormReader
 from trellis_hmm.app.http.lanes import Lane
 from trellis_hmm.app.http.problems import Stalled, UnsupportedBody
 from trellis_hmm.app.http.spool import BYTES_IN_MEMORY, Spool
 from trellis_hmm.app.service import RegistryDep
+from trellis_hmm.core.base.faults import validated
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput, Unavailable
-from trellis_hmm.core.formats.json_text import parse_json
-from trellis_hmm.core.formats.text import decode_text, peek_text, quote
-from trellis_hmm.core.formats.uploads import Upload
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
+from trellis_hmm.core.formats.reading.json_text import parse_json
+from trellis_hmm.core.formats.uploads.examples import Upload
 from trellis_hmm.core.registry.settings import Settings
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -72,13 +73,15 @@ class Accepts(Generic[Schema]):
         media_type = declared.decode("latin-1").lower()
         if media_type == _FORM and self.form_fields is not None:
             form = FormReader(options.get(b"boundary", b""), spool, self.form_fields, limits)
-            await _receive(request, form.write, settings, "upload_bytes")
+            await receive_body(request, form.write, settings, "upload_bytes")
             form.finish()
             return Files(form.uploads, form.fields)
         is_json = media_type == "application/json" or media_type.endswith("+json")
         if not (self.bare_file or (is_json and self.schema)):
             raise UnsupportedBody(self._explain_refusal(media_type))
-        await _receive(request, spool.write, settings, "json_bytes" if is_json else "upload_bytes")
+        await receive_body(
+            request, spool.write, settings, "json_bytes" if is_json else "upload_bytes"
+        )
         size = spool.tell()
         if size == 0:
             raise InvalidInput("the request has no body")
@@ -95,7 +98,7 @@ class Accepts(Generic[Schema]):
         return f"the Content-Type is {given}, but this route takes {' or '.join(ways)}"
 
 
-async def _receive(
+async def receive_body(
     request: Request, write: Callable[[bytes], object], settings: Settings, limit: str
 ) -> None:
     limits = settings.limits
@@ -129,8 +132,4 @@ def _is_unmarked_json(upload: Upload) -> bool:
 
 def _parse(upload: Upload, schema: type[Schema], limits: Limits) -> Schema:
     document = parse_json(decode_text(upload.file.read(), "the body"), "the body", limits)
-    try:
-        return schema.model_validate(document)
-    except ValidationError as error:
-        faults = error.errors(include_url=False, include_input=False)
-        raise InvalidInput(describe_body_faults(faults, document)) from None
+    return validated(schema, document, "the body")

@@ -7,10 +7,11 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
 from trellis_hmm.app.http.spool import Spool
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.text import decode_text, quote
-from trellis_hmm.core.formats.uploads import Upload
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.encodings import decode_text
+from trellis_hmm.core.formats.uploads.examples import Upload
 
 FILES_FIELD = "files"
 

@@ -4,9 +4,9 @@ from fastapi import Depends, FastAPI
 
 from trellis_hmm.app.http.access import AccessControl
 from trellis_hmm.app.http.observation import Observation
+from trellis_hmm.app.http.prometheus import Metrics
 from trellis_hmm.app.http.queries import refuse_unknown_parameters
 from trellis_hmm.app.http.shedding import LoadShedding
-from trellis_hmm.app.metrics import Metrics
 from trellis_hmm.app.service import Service
 
 

@@ -12,8 +12,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from trellis_hmm.app.http.permissions import is_health_check
 from trellis_hmm.app.http.problems import answer_error
-from trellis_hmm.app.metrics import Metrics
-from trellis_hmm.core.logs import log_context
+from trellis_hmm.app.http.prometheus import Metrics
+from trellis_hmm.core.base.logs import log_context
 
 log = logging.getLogger(__name__)
 

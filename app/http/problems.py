@@ -13,9 +13,9 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
-from trellis_hmm.app.http.faults import describe_parameter_faults
 from trellis_hmm.app.http.permissions import is_health_check
 from trellis_hmm.core import errors
+from trellis_hmm.core.base.faults import describe_parameter_faults
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import get_args, get_origin
 from fastapi.dependencies.models import Dependant
 from fastapi.requests import HTTPConnection
 
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.registry.names import quoted
 
 
 async def refuse_unknown_parameters(connection: HTTPConnection) -> None:
@@ -19,7 +19,7 @@ async def refuse_unknown_parameters(connection: HTTPConnection) -> None:
         if name not in may_repeat:
             known = ", ".join(sorted(may_repeat)) or "none"
             raise InvalidInput(
-                f"{quoted(name)} is not a known query parameter; this route takes {known}"
+                f"{quote(name)} is not a known query parameter; this route takes {known}"
             )
         if not may_repeat[name] and len(connection.query_params.getlist(name)) > 1:
             raise InvalidInput(f"the query parameter {name} is given more than once")

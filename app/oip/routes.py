@@ -11,9 +11,9 @@ from trellis_hmm.app.oip import tensors, wire
 from trellis_hmm.app.oip.tensors import Json
 from trellis_hmm.app.routes.health import check_ready, require_ready
 from trellis_hmm.app.service import RegistryDep, ServiceDep
-from trellis_hmm.core.inference import answers
+from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.registry.models.versions import Loaded
-from trellis_hmm.core.registry.paging import PageRequest
+from trellis_hmm.core.registry.storage.paging import PageRequest
 
 router = APIRouter(prefix="/v2", include_in_schema=False)
 
@@ -28,7 +28,7 @@ def _load(request: Request, registry: RegistryDep) -> Loaded:
 
 
 async def _body(request: Request, registry: RegistryDep) -> bytes:
-    return await wire.receive(request, registry.settings.limits)
+    return await wire.receive(request, registry.settings)
 
 
 ModelDep = Annotated[Loaded, Depends(_load)]
@@ -84,7 +84,7 @@ def infer(
     warnings: list[str] = []
     asked, raw = wire.unpack(body, request.headers, limits)
     example = tensors.read_input(asked, raw, model.summary, limits, warnings.append)
-    [result] = answers.classify(model, [example])
+    [result] = classify(model, [example])
     outputs, raws = tensors.write_outputs(asked, result)
     name, _, number = loaded.ref.partition("@")
     document = {

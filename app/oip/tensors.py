@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from trellis_hmm.app.oip.messages import InferenceRequest, InputTensor, TensorParameters
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.answers.results import Classification
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.text import quote
-from trellis_hmm.core.formats.uploads import Upload, read_uploads
-from trellis_hmm.core.inference.results import Classification
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
 from trellis_hmm.core.models.model import Summary
 
 Json = dict[str, Any]

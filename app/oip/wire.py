@@ -8,15 +8,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from fastapi import Request, Response
-from pydantic import ValidationError
 
-from trellis_hmm.app.http.faults import describe_body_faults
+from trellis_hmm.app.http.bodies import receive_body
 from trellis_hmm.app.http.problems import UnsupportedBody
 from trellis_hmm.app.oip.messages import InferenceRequest
+from trellis_hmm.core.base.faults import validated
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.json_text import parse_json
-from trellis_hmm.core.formats.text import decode_text, quote
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.encodings import decode_text
+from trellis_hmm.core.formats.reading.json_text import parse_json
+from trellis_hmm.core.registry.settings import Settings
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 
@@ -24,14 +26,10 @@ _WINDOW_BITS = {"gzip": 16 + zlib.MAX_WBITS, "deflate": zlib.MAX_WBITS}
 _WORTH_COMPRESSING = 1024  # bytes
 
 
-async def receive(request: Request, limits: Limits) -> bytes:
+async def receive(request: Request, settings: Settings) -> bytes:
     """Whatever its Content-Type: tritonclient sends none."""
-    limits.check("json_bytes", int(request.headers.get("content-length", 0)), "the request")
-    chunks, size = [], 0
-    async for chunk in request.stream():
-        size += len(chunk)
-        limits.check("json_bytes", size, "the request")
-        chunks.append(chunk)
+    chunks: list[bytes] = []
+    await receive_body(request, chunks.append, settings, "json_bytes")
     return b"".join(chunks)
 
 
@@ -48,11 +46,7 @@ def unpack(
             f"{JSON_LENGTH} is {quote(declared)}, but the body has {len(body):,} bytes"
         )
     document = parse_json(decode_text(body[: int(declared)], "the body"), "the body", limits)
-    try:
-        return InferenceRequest.model_validate(document), memoryview(body)[int(declared) :]
-    except ValidationError as error:
-        faults = error.errors(include_url=False, include_input=False)
-        raise InvalidInput(describe_body_faults(faults, document)) from None
+    return validated(InferenceRequest, document, "the body"), memoryview(body)[int(declared) :]
 
 
 def pack(document: dict[str, Any], tensors: list[bytes], accept_encoding: str) -> Response:

@@ -7,10 +7,10 @@ from pydantic import BaseModel, ConfigDict
 
 from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.idempotency import OnceDep
-from trellis_hmm.app.http.pages import Page, PagerDep
-from trellis_hmm.app.inputs import Sequences
+from trellis_hmm.app.http.paging import Page, PagerDep
+from trellis_hmm.app.routes.inputs import SequenceList
 from trellis_hmm.app.service import RegistryDep
-from trellis_hmm.core.formats.uploads import read_uploads
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.registry.datasets.records import (
     Added,
     Dataset,
@@ -32,7 +32,7 @@ class NewDataset(BaseModel):
 
 
 NEW_DATASET = Accepts(NewDataset)
-SEQUENCES = Accepts(Sequences)
+SEQUENCES = Accepts(SequenceList)
 FILES = Accepts[BaseModel](
     form_fields={
         field: f"The {field} of every sequence that has none of its own."
@@ -81,7 +81,10 @@ def delete_dataset(name: str, registry: RegistryDep) -> None:
     openapi_extra=SEQUENCES.openapi,
 )
 def add_sequences(
-    name: str, body: Annotated[Sequences, Depends(SEQUENCES)], registry: RegistryDep, once: OnceDep
+    name: str,
+    body: Annotated[SequenceList, Depends(SEQUENCES)],
+    registry: RegistryDep,
+    once: OnceDep,
 ) -> Added:
     """All of them are stored, or none."""
     examples = body.examples(registry.settings.limits)

@@ -7,20 +7,12 @@ from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 from fastapi.concurrency import run_in_threadpool
 
 from trellis_hmm.app.http.openapi import also_answers
-from trellis_hmm.app.routes.inference import (
-    INPUT,
-    Answer,
-    Input,
-    PerSpeaker,
-    TableFormat,
-    answer_classification,
-)
+from trellis_hmm.app.routes.asking import INPUT, Answer, Input, answer_classification, emotion_model
+from trellis_hmm.app.routes.parameters import MetricChoice, PerSpeaker, TableFormat
 from trellis_hmm.app.service import RegistryDep
+from trellis_hmm.core.answers.live import Estimate, Listener, LiveOptions
+from trellis_hmm.core.answers.results import Classification
 from trellis_hmm.core.errors import InvalidInput, TrellisError, Unavailable
-from trellis_hmm.core.inference.live import Estimate, Listener, LiveOptions
-from trellis_hmm.core.inference.results import Classification
-from trellis_hmm.core.registry.models.starter import default_emotion_model
-from trellis_hmm.core.registry.models.versions import Loaded
 from trellis_hmm.core.registry.registry import Registry
 
 router = APIRouter(prefix="/v1", tags=["Emotion"])
@@ -30,28 +22,23 @@ ModelChoice = Annotated[str | None, Query(description="A ref, in place of the de
 _REFUSED, _TRY_AGAIN_LATER = 1008, 1013  # WebSocket close codes
 
 
-def emotion_model(registry: Registry, ref: str | None) -> Loaded:
-    if ref:
-        return registry.versions.load(ref)
-    return default_emotion_model(registry.versions, registry.settings.emotion_model)
-
-
 @router.post(
     "/emotion",
     response_model=Answer[Classification],
     responses=also_answers("text/csv"),
     openapi_extra=INPUT.openapi,
 )
-def recognise_emotion(
+def emotion(
     body: Input,
     registry: RegistryDep,
     model: ModelChoice = None,
     per_speaker: PerSpeaker = False,
+    metric: MetricChoice = "likelihood",
     format: TableFormat = "json",
 ) -> Response:
     """Classify speech with the default emotion model: the starter, until you name your own."""
     return answer_classification(
-        emotion_model(registry, model), body, registry, per_speaker, format
+        emotion_model(registry, model), body, registry, per_speaker, format, metric
     )
 
 

@@ -8,11 +8,11 @@ from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.downloads import download
 from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.http.openapi import also_answers
-from trellis_hmm.app.routes.models import Ref
+from trellis_hmm.app.routes.parameters import Ref
 from trellis_hmm.app.service import RegistryDep
-from trellis_hmm.core.formats.htk_models import write_htk_models
-from trellis_hmm.core.formats.model_files import read_model_files
-from trellis_hmm.core.formats.parameters import Parameters, from_parameters, to_parameters
+from trellis_hmm.core.formats.models.detection import read_model_files
+from trellis_hmm.core.formats.models.htk import write_htk_models
+from trellis_hmm.core.formats.models.parameters import Parameters, from_parameters, to_parameters
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.models.records import Registered
 from trellis_hmm.core.registry.names import Name

@@ -1,41 +1,40 @@
 """Questions to a model."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from trellis_hmm.app import renderings
-from trellis_hmm.app.http.bodies import Accepts, Files
-from trellis_hmm.app.http.downloads import download
+from trellis_hmm.app.http.bodies import Accepts
 from trellis_hmm.app.http.openapi import also_answers
-from trellis_hmm.app.inputs import Sequences
-from trellis_hmm.app.routes.models import Ref
+from trellis_hmm.app.routes.asking import (
+    INPUT,
+    Answer,
+    Input,
+    answer_classification,
+    answer_with_times,
+    as_json,
+    ask,
+)
+from trellis_hmm.app.routes.parameters import (
+    FrameSeconds,
+    MetricChoice,
+    PerSpeaker,
+    Ref,
+    TableFormat,
+    TimesFormat,
+)
 from trellis_hmm.app.service import RegistryDep
-from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.formats.uploads import read_uploads
-from trellis_hmm.core.inference import answers
-from trellis_hmm.core.inference.results import Classification, Decoding, Sample, Scores
-from trellis_hmm.core.models.metrics import Metric
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.answers import labels, paths, samples, verdicts
+from trellis_hmm.core.answers.results import Classification, Decoding, Scores
+from trellis_hmm.core.answers.samples import Sample
+from trellis_hmm.core.answers.verdicts import Verdict
 from trellis_hmm.core.registry.jobs.requests import Seed
-from trellis_hmm.core.registry.models.versions import Loaded
 from trellis_hmm.core.registry.names import ShortText
-from trellis_hmm.core.registry.registry import Registry
-from trellis_hmm.core.verification.answers import Verdict, verify
-from trellis_hmm.core.verification.thresholds import Against
+from trellis_hmm.core.scoring.thresholds import Against
 
 router = APIRouter(prefix="/v1", tags=["Inference"])
-
-Result = TypeVar("Result")
-
-
-class Answer(BaseModel, Generic[Result]):
-    model: str = Field(description="The version that answered.", examples=["digits@3"])
-    results: list[Result] = Field(description="In the order of the input.")
-    warnings: list[str] = Field([], description="About the files, such as any that were skipped.")
 
 
 class SampleRequest(BaseModel):
@@ -49,25 +48,13 @@ class SampleRequest(BaseModel):
     seed: Seed = 0
 
 
-INPUT = Accepts(Sequences, form_fields={}, bare_file=True)
 SAMPLE_REQUEST = Accepts(SampleRequest)
-
-Input = Annotated[Sequences | Files, Depends(INPUT)]
-TableFormat = Literal["json", "csv"]
-MetricChoice = Annotated[Metric, Query(description="How a frame is scored against a state.")]
-PerSpeaker = Annotated[
-    bool,
-    Query(
-        description="Judge each clip against the others of its speaker; those that name none are "
-        "one voice. Needs four clips or more of each, in a mix of labels."
-    ),
-]
 
 
 @router.post("/models/{ref}/score", response_model=Answer[Scores], openapi_extra=INPUT.openapi)
 def score(ref: Ref, body: Input, registry: RegistryDep) -> Response:
     """The log-likelihood over all paths under each label's HMM; null if it is impossible."""
-    return as_json(ask(answers.score, registry.versions.load(ref), body, registry))
+    return as_json(ask(labels.score, registry.versions.load(ref), body, registry))
 
 
 @router.post(
@@ -101,25 +88,17 @@ def decode(
     registry: RegistryDep,
     label: Annotated[ShortText | None, Query(description="Align to this label's HMM.")] = None,
     metric: MetricChoice = "likelihood",
-    format: Literal["json", "mlf", "textgrid"] = "json",
-    frame_seconds: Annotated[
-        float, Query(ge=1e-6, le=1e6, description="For `mlf` and `textgrid` without a front end.")
-    ] = 0.01,
+    format: TimesFormat = "json",
+    frame_seconds: FrameSeconds = 0.01,
 ) -> Response:
     """The best path through the states."""
-    question = partial(answers.decode, label=label, metric=metric)
+    question = partial(paths.decode, label=label, metric=metric)
     answer = ask(question, registry.versions.load(ref), body, registry)
-    if format == "mlf":
-        mlf = renderings.as_mlf(answer.results, frame_seconds)
-        return download(mlf, "text/plain", answer.model, "mlf")
-    if format == "textgrid":
-        textgrid = renderings.as_textgrid(answer.results, frame_seconds)
-        return download(textgrid, "text/plain", answer.model, "TextGrid")
-    return as_json(answer)
+    return answer_with_times(answer, format, frame_seconds)
 
 
 @router.post("/models/{ref}/verify", response_model=Answer[Verdict], openapi_extra=INPUT.openapi)
-def verify_claim(
+def verify(
     ref: Ref,
     body: Input,
     registry: RegistryDep,
@@ -133,7 +112,7 @@ def verify_claim(
     ] = "enrolled",
 ) -> Response:
     """Weigh a claim against the background model, or else against the other labels."""
-    question = partial(verify, claim=claim, false_accept=false_accept, against=against)
+    question = partial(verdicts.verify, claim=claim, false_accept=false_accept, against=against)
     return as_json(ask(question, registry.versions.load(ref), body, registry))
 
 
@@ -145,45 +124,7 @@ def sample(
 ) -> Response:
     """Draw sequences from the model."""
     exact, model = registry.versions.load(ref)
-    samples = answers.sample(
+    drawn = samples.sample(
         model, label=body.label, count=body.count, length=body.length, seed=body.seed
     )
-    return as_json(Answer(model=exact, results=samples))
-
-
-def answer_classification(
-    loaded: Loaded,
-    body: Sequences | Files,
-    registry: Registry,
-    per_speaker: bool,
-    format: TableFormat,
-    metric: Metric = "likelihood",
-) -> Response:
-    answer = ask(
-        partial(answers.classify, per_speaker=per_speaker, metric=metric), loaded, body, registry
-    )
-    if format == "csv":
-        table = renderings.as_csv(answer.results, loaded.model.labels)
-        return download(table, "text/csv", answer.model, "csv")
-    return as_json(answer)
-
-
-def ask(
-    question: Callable[[Model, Iterable[Example]], list[Result]],
-    loaded: Loaded,
-    body: Sequences | Files,
-    registry: Registry,
-) -> Answer[Result]:
-    limits = registry.settings.limits
-    warnings: list[str] = []
-    if isinstance(body, Files):
-        examples = read_uploads(body.uploads, limits=limits, warn=warnings.append)
-    else:
-        examples = body.numbered_examples(limits)
-    results = question(loaded.model, examples)
-    return Answer(model=loaded.ref, results=results, warnings=warnings)
-
-
-def as_json(answer: BaseModel) -> Response:
-    """Returning the model itself would have FastAPI validate it again, on another thread."""
-    return Response(answer.model_dump_json(), media_type="application/json")
+    return as_json(Answer(model=exact, results=drawn))

@@ -11,7 +11,7 @@ from fastapi.sse import EventSourceResponse
 
 from trellis_hmm.app.http.bodies import Accepts
 from trellis_hmm.app.http.idempotency import OnceDep
-from trellis_hmm.app.http.pages import Page, PagerDep
+from trellis_hmm.app.http.paging import Page, PagerDep
 from trellis_hmm.app.service import RegistryDep, Service, ServiceDep
 from trellis_hmm.core.registry.jobs.records import Job, JobSummary
 from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TrainingRequest

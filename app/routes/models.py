@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Query
+from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, ConfigDict, Field
 
 from trellis_hmm.app.http.bodies import Accepts
-from trellis_hmm.app.http.pages import Page, PagerDep
+from trellis_hmm.app.http.paging import Page, PagerDep
+from trellis_hmm.app.routes.parameters import Ref
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.registry.models.records import (
     Lineage,
@@ -19,7 +20,6 @@ from trellis_hmm.core.registry.names import Name, ShortText, SoughtText
 
 router = APIRouter(prefix="/v1/models", tags=["Models"])
 
-Ref = Annotated[str, Path(description="`name` (the latest version), `name@3` or `name@alias`.")]
 TagFilter = Annotated[SoughtText | None, Query(description="A tag's name, or `name=value`.")]
 
 

@@ -3,9 +3,9 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from trellis_hmm.app.http.pages import Page
+from trellis_hmm.app.http.paging import Page
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import NotFound
-from trellis_hmm.core.formats.text import quote
 from trellis_hmm.core.recipes.presets import PRESETS, expand
 from trellis_hmm.core.recipes.recipe import Recipe
 

@@ -7,13 +7,13 @@ from pydantic import Field
 
 from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.idempotency import OnceDep
-from trellis_hmm.app.routes.emotion import emotion_model
+from trellis_hmm.app.routes.asking import emotion_model
 from trellis_hmm.app.routes.jobs import accepted
-from trellis_hmm.app.routes.models import Ref
+from trellis_hmm.app.routes.parameters import Ref
 from trellis_hmm.app.service import RegistryDep, ServiceDep
+from trellis_hmm.core.answers.timeline import Timeline, TimelineOptions, make_timeline
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.formats.files import File, Upload
-from trellis_hmm.core.inference.timeline import Timeline, TimelineOptions, make_timeline
+from trellis_hmm.core.formats.reading.files import File, Upload
 from trellis_hmm.core.registry.jobs.records import Job
 from trellis_hmm.core.registry.jobs.requests import TimelineRequest
 from trellis_hmm.core.registry.models.versions import Loaded

@@ -4,8 +4,8 @@ import json
 import re
 from datetime import UTC, datetime
 
+from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.models.model import Summary
-from trellis_hmm.core.wording import counted
 
 _UNITS = [(86_400, "day"), (3_600, "hour"), (60, "minute")]
 

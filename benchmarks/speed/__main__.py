@@ -14,7 +14,7 @@ from benchmarks.speed.rows.scale import scale
 from benchmarks.speed.rows.service import service
 from benchmarks.speed.rows.trainers import trainers
 from benchmarks.speed.workloads import SHAPES
-from trellis_hmm.core.kernels.warm_up import warm_up
+from trellis_hmm.core.warm_up import warm_up
 
 
 def main() -> None:

@@ -5,12 +5,13 @@ from typing import Any
 
 from benchmarks.speed.measuring import fastest
 from benchmarks.speed.workloads import Workload
+from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.pipeline.fit import Training
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import Training, train
 
 ITERATIONS = 20  # The default of the `bw` step.
 

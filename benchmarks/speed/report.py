@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info
 
 from benchmarks.speed.measuring import Row, duration, rounded
 from benchmarks.speed.peers.contest import PEERS
-from trellis_hmm.core.threads import thread_count
+from trellis_hmm.core.base.threads import thread_count
 
 HEADER = "| Measure | Figures | Result | Target | Met |\n|---|---|---|---|---|"
 _PAGE = Path(__file__).parents[2] / "docs" / "speed.md"

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 

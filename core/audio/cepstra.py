@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 import soxr
 
-from trellis_hmm.core.arrays import Singles
+from trellis_hmm.core.base.arrays import Singles
 
 _LOWEST_HERTZ = 20
 _LIFTER = 22

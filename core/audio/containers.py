@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import soundfile
 
-from trellis_hmm.core.arrays import Singles
+from trellis_hmm.core.base.arrays import Singles
 from trellis_hmm.core.errors import InvalidInput
 
 _BLOCK_VALUES = 2**18

@@ -2,20 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 import soxr
 
-from trellis_hmm.core.arrays import Singles
 from trellis_hmm.core.audio.containers import Recording, open_recording
-from trellis_hmm.core.data.examples import AudioFile
+from trellis_hmm.core.base.arrays import Singles
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 
 SHORTEST_SECONDS = 0.025
 LOWEST_RATE, HIGHEST_RATE = 1_000, 768_000
 _LARGEST_SAMPLE = 2.0**31  # Some programs write integer samples into float files unscaled.
+
+
+@dataclass(frozen=True, slots=True)
+class AudioFile:
+    """A recording, still encoded as it was uploaded."""
+
+    encoded: bytes
+    sample_rate: int
+    seconds: float
 
 
 def probe_audio(encoded: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> AudioFile:

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 import transformers
 
-from trellis_hmm.core.arrays import Singles
-from trellis_hmm.core.audio.neural import RATE, EncoderFacts
+from trellis_hmm.core.audio.encoder_facts import RATE, EncoderFacts
+from trellis_hmm.core.base.arrays import Singles
 from trellis_hmm.core.errors import InvalidInput
 
 _FAMILIES = ("whisper", "wav2vec2", "hubert", "wavlm")

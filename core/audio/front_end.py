@@ -9,12 +9,17 @@ import numpy as np
 import soxr
 from pydantic import Field, PrivateAttr
 
-from trellis_hmm.core.arrays import Singles
-from trellis_hmm.core.audio.decoding import check_samples, decode_audio, silent, too_short
+from trellis_hmm.core.audio.decoding import (
+    AudioFile,
+    check_samples,
+    decode_audio,
+    silent,
+    too_short,
+)
 from trellis_hmm.core.audio.levels import ClippingMeter, find_activity
-from trellis_hmm.core.data.examples import AudioFile
+from trellis_hmm.core.base.arrays import Singles
+from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.options import Options
 
 REVISION = 2
 """Raised whenever the same settings would give other frames, so that caches are not reused."""
@@ -35,7 +40,7 @@ class FrontEnd(Options):
     """The settings that turn a recording into frames. They are stored with every model."""
 
     trim_silence: bool = Field(True, description="Cut leading and trailing silence.")
-    normalise_level: bool = Field(
+    normalize_level: bool = Field(
         True, description="Remove any DC offset and bring the active speech to a fixed level."
     )
 
@@ -127,7 +132,7 @@ class FrontEnd(Options):
         span, level, is_steady = find_activity(samples, self.rate, min(window_size, len(samples)))
         if self.trim_silence:
             samples = samples[span]
-        if self.normalise_level:
+        if self.normalize_level:
             samples -= samples.mean(dtype=np.float64)
             samples *= _SPEECH_LEVEL / max(level, 1e-6 * float(np.ptp(samples)), 1e-12)
         return Features(

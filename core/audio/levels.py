@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Singles
+from trellis_hmm.core.base.arrays import Floats, Singles
 
 _STEP_SECONDS = 0.01
 _MARGIN_STEPS = 3

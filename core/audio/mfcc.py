@@ -7,10 +7,10 @@ import kaldi_native_fbank as knf
 import numpy as np
 from pydantic import Field, model_validator
 
-from trellis_hmm.core.arrays import Singles
 from trellis_hmm.core.audio.cepstra import compute_cepstra, most_mel_bins
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.audio.pitch import track_pitch
+from trellis_hmm.core.base.arrays import Singles
 from trellis_hmm.core.errors import InvalidInput
 
 _USUAL_RATE, _LOWEST_RATE = 16_000, 4_000

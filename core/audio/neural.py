@@ -7,24 +7,15 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.arrays import Singles
+from trellis_hmm.core.audio.encoder_facts import RATE, EncoderFacts
 from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Singles
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.options import Options
 
 if TYPE_CHECKING:
     from trellis_hmm.core.audio.encoders import Encoder
 
-RATE = 16_000
 _PIECE_SECONDS = 30  # the most that Whisper takes at once
-
-
-class EncoderFacts(Options):
-    """Recorded at training, so that a model never runs on other weights than it learnt from."""
-
-    n_layers: int = Field(ge=1, le=1000)
-    width: int = Field(ge=1, le=100_000)
-    checksum: str = Field(pattern="^[0-9a-f]{8}$")
 
 
 class Neural(FrontEnd):

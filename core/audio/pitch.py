@@ -3,7 +3,7 @@
 import kaldi_native_fbank as knf
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Singles
+from trellis_hmm.core.base.arrays import Floats, Singles
 
 _WINDOW_SECONDS, _FRAMES_PER_SECOND = 0.025, 100
 _SHORTEST_SECONDS = 0.05

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
-from trellis_hmm.core.arrays import Floats, Singles
+from trellis_hmm.core.base.arrays import Floats, Singles
 
 _STEP_SECONDS = 0.01
 _SHORTEST_PAUSE_STEPS = 50

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Bools, Ints, Values
 from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Bools, Ints, Values
+from trellis_hmm.core.base.monitor import SILENT, Monitor
+from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.monitor import SILENT, Monitor
-from trellis_hmm.core.threads import parallel_map
 
 _LOADED_AT_ONCE = 16
 

@@ -6,13 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.arrays import Ints, Values
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.base.arrays import LARGEST_VALUE, Ints, Values
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 
 Kind = Literal["frames", "symbols", "audio"]
-
-LARGEST_VALUE = 1e30  # Squares and their sums stay far inside float64.
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,15 +22,6 @@ class Description:
     split: str | None = None
     transcript: str | None = None
     weight: float = 1.0
-
-
-@dataclass(frozen=True, slots=True)
-class AudioFile:
-    """A recording, still encoded as it was uploaded."""
-
-    encoded: bytes
-    sample_rate: int
-    seconds: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)

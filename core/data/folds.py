@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Ints
+from trellis_hmm.core.base.arrays import Ints
 from trellis_hmm.core.data.source import Entry
 
 

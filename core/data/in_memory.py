@@ -3,9 +3,10 @@
 import hashlib
 from collections.abc import Iterable
 
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.data.examples import AudioFile, Example, Kind
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.data.examples import Example, Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
 

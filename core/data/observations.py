@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Ints, Singles, Values
 from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Ints, Singles, Values
+from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.models.model import Reduction
-from trellis_hmm.core.threads import serial_blas
 
 _SAMPLE_FRAMES = 20_000
 

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.arrays import Bools, Floats, Ints, Values
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values, offsets_of
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.emissions import offsets_of
 
 IN_MEMORY_BYTES = 128 * 2**20
 

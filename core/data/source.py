@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from trellis_hmm.core.arrays import Values
 from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.data.examples import Description, Kind
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 
-from trellis_hmm.core.arrays import Floats, Values
+from trellis_hmm.core.answers.labels import classify, score
+from trellis_hmm.core.base.arrays import Floats, Values
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.base import Estimator, Seed, described
 from trellis_hmm.core.estimators.inputs import one_each, read_list
 from trellis_hmm.core.estimators.recipes import Trainer
 from trellis_hmm.core.estimators.single import HMM
-from trellis_hmm.core.inference import answers
 from trellis_hmm.core.models.model import Model
 
 
@@ -90,7 +90,7 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def predict_proba(self, X: Any) -> Floats:
         """Sequences × `classes_`. Without calibration they overstate certainty."""
-        results = answers.classify(self._fitted(), read_list(X, as_discrete=self._takes_symbols()))
+        results = classify(self._fitted(), read_list(X, as_discrete=self._takes_symbols()))
         for result in results:
             for warning in result.warnings:
                 warnings.warn(warning, stacklevel=2)
@@ -99,7 +99,7 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def log_likelihoods(self, X: Any) -> Floats:
         """Sequences × `classes_`, without the priors; -inf where no path fits."""
-        results = answers.score(self._fitted(), read_list(X, as_discrete=self._takes_symbols()))
+        results = score(self._fitted(), read_list(X, as_discrete=self._takes_symbols()))
         labels = _as_text(self.classes_)
         table = np.array([[r.log_likelihoods[label] for label in labels] for r in results], float)
         return np.where(np.isnan(table), -np.inf, table)

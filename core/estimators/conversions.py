@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, overload
 
+from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.classifier import HMMClassifier
 from trellis_hmm.core.estimators.single import HMM
-from trellis_hmm.core.formats import hmmlearn_models
-from trellis_hmm.core.formats.checks import check_model
-from trellis_hmm.core.limits import UNLIMITED
+from trellis_hmm.core.formats.models import hmmlearn_objects
+from trellis_hmm.core.models.checks.model import check_model
 from trellis_hmm.core.models.model import UNLABELLED, Model
 
 
@@ -22,11 +22,11 @@ def from_hmmlearn(fitted: object) -> HMM | HMMClassifier:
     A dict of them, by label, becomes a classifier with equal priors.
     """
     if not isinstance(fitted, Mapping):
-        hmm = hmmlearn_models.from_hmmlearn(fitted)
+        hmm = hmmlearn_objects.from_hmmlearn(fitted)
         return HMM._around(Model({UNLABELLED: hmm}, {UNLABELLED: 1.0}), {})
     if not fitted:
         raise InvalidInput("there are no models to convert")
-    hmms = {str(label): hmmlearn_models.from_hmmlearn(one) for label, one in fitted.items()}
+    hmms = {str(label): hmmlearn_objects.from_hmmlearn(one) for label, one in fitted.items()}
     model = Model(hmms, dict.fromkeys(hmms, 1 / len(hmms)))
     check_model(model, UNLIMITED)
     return HMMClassifier._around(model, {"classes": list(fitted)})
@@ -38,4 +38,4 @@ def to_hmmlearn(hmm: HMM) -> Any:
         raise InvalidInput(
             f"to_hmmlearn takes an HMM, not a {type(hmm).__name__}; a classifier's are in hmms_"
         )
-    return hmmlearn_models.to_hmmlearn(hmm._hmm)
+    return hmmlearn_objects.to_hmmlearn(hmm._hmm)

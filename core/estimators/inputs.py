@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.arrays import Ints, Values
-from trellis_hmm.core.data.examples import AudioFile, Description, Example, as_frames, as_symbols
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.base.arrays import Ints, Values
+from trellis_hmm.core.base.limits import UNLIMITED
+from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.uploads import Upload, read_uploads
-from trellis_hmm.core.limits import UNLIMITED
+from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
 
 
 class Data(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.emissions import GaussianMixtures
 
@@ -24,7 +24,9 @@ def by_state(mixtures: GaussianMixtures, values: Floats, *, padding: float | Non
     return read_only(table)
 
 
-def mixtures_of(means: ArrayLike, covars: ArrayLike, weights: ArrayLike | None) -> GaussianMixtures:
+def mixtures_from(
+    means: ArrayLike, covars: ArrayLike, weights: ArrayLike | None
+) -> GaussianMixtures:
     centres, spreads = floats(means, "means"), floats(covars, "covars")
     if centres.ndim != (2 if weights is None else 3) or centres.size == 0:
         raise InvalidInput(

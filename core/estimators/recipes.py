@@ -1,18 +1,19 @@
 """Turns an estimator's parameters into a recipe."""
 
+import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import Field
 
+from trellis_hmm.core.base.faults import validated
+from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.options import Options
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.steps.step import MOST_ITERATIONS
+from trellis_hmm.core.steps.step import MOST_ITERATIONS
 
 Trainer = Literal["bw", "viterbi", "split", "boosting", "bml", "ebw"]
-Schema = TypeVar("Schema", bound=BaseModel)
 
 _RECIPE_KEYS = {
     "n_states": "states",
@@ -48,9 +49,16 @@ class _Schedule(Options):
                 return [baum_welch, {"method": "boosting", **sizes}]
 
 
+class _Wrapped(Options):
+    """So that a fault is placed as in a request: `recipe.states`."""
+
+    recipe: Recipe
+
+
 def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Recipe:
     given = {name: _plain(value) for name, value in parameters.items()}
-    schedule = _validated(_Schedule, {name: given[name] for name in _Schedule.model_fields}, {})
+    own = {name: given[name] for name in _Schedule.model_fields}
+    schedule = validated(_Schedule, own, "the parameters")
     document = {
         _RECIPE_KEYS.get(name, name): value
         for name, value in given.items()
@@ -62,28 +70,24 @@ def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Rec
         document["topology"] = {"transitions": document["topology"]}
     if is_warm:
         document = {key: value for key, value in document.items() if key not in _KEPT_BY_WARM_START}
-    spelling = {key: name for name, key in _RECIPE_KEYS.items()}
-    return _validated(Recipe, document | {"steps": schedule.steps()}, spelling)
+    try:
+        return validated(Recipe, document | {"steps": schedule.steps()}, "the parameters")
+    except InvalidInput as error:
+        raise InvalidInput(_with_parameter_names(str(error))) from None
 
 
 def recipe_of_spec(spec: str | Mapping[str, Any]) -> Recipe:
-    try:
-        return _validated(Recipe, {"preset": spec} if isinstance(spec, str) else _plain(spec), {})
-    except InvalidInput as error:
-        raise InvalidInput(f"recipe: {error}") from None
+    document = {"preset": spec} if isinstance(spec, str) else _plain(spec)
+    return validated(_Wrapped, {"recipe": document}, "recipe").recipe
+
+
+def _with_parameter_names(faults: str) -> str:
+    for name, key in _RECIPE_KEYS.items():
+        faults = re.sub(rf"(^|; ){key}\b", rf"\1{name}", faults)
+    return faults
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _validated(schema: type[Schema], document: object, spelling: Mapping[str, str]) -> Schema:
-    try:
-        return schema.model_validate(document)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = ".".join(spelling.get(str(step), str(step)) for step in fault["loc"])
-        reason = fault["msg"].removeprefix("Value error, ")
-        raise InvalidInput(f"{place}: {reason}" if place else reason) from None

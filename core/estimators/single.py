@@ -1,29 +1,30 @@
 """One hidden Markov model as an estimator."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.arrays import Floats, Ints, Values
+from trellis_hmm.core.answers.inputs import prepare
+from trellis_hmm.core.base.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.limits import UNLIMITED
+from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
 from trellis_hmm.core.estimators.inputs import read_list_or_stack
-from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_of, read_only
+from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_from, read_only
 from trellis_hmm.core.estimators.recipes import Trainer
-from trellis_hmm.core.formats.hmm_checks import check_hmm
 from trellis_hmm.core.inference.decoding import align
-from trellis_hmm.core.inference.inputs import prepare
-from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors
+from trellis_hmm.core.inference.likelihood import backward, forward, log_likelihoods, posteriors
 from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.limits import UNLIMITED
+from trellis_hmm.core.models.checks.hmm import check_hmm
 from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import UNLABELLED, Model
-from trellis_hmm.core.threads import parallel_map
 
 
 class HMM(Estimator):
@@ -78,7 +79,7 @@ class HMM(Estimator):
         """A fitted HMM from `means` and `covars` (and `weights`), or from `emissionprob`."""
         emissions: Emissions
         if emissionprob is None and means is not None and covars is not None:
-            emissions = mixtures_of(means, covars, weights)
+            emissions = mixtures_from(means, covars, weights)
         elif emissionprob is not None and means is None and covars is None and weights is None:
             emissions = SymbolTables(np.atleast_2d(floats(emissionprob, "emissionprob")))
         else:
@@ -116,9 +117,15 @@ class HMM(Estimator):
 
     def predict_proba(self, X: Any, lengths: ArrayLike | None = None) -> Any:
         """Frames × states: each state's posterior probability; all 0 where no path fits."""
-        (sequences, is_stacked), hmm = self._read(X, lengths), self._hmm
-        tables = parallel_map(lambda values: posteriors(hmm, values), list(sequences))
-        return np.concatenate(tables) if is_stacked else tables
+        return self._by_frame(posteriors, X, lengths)
+
+    def log_forward(self, X: Any, lengths: ArrayLike | None = None) -> Any:
+        """Frames × states: log P(frames up to t, state at t)."""
+        return self._by_frame(forward, X, lengths)
+
+    def log_backward(self, X: Any, lengths: ArrayLike | None = None) -> Any:
+        """Frames × states: log P(frames after t | state at t)."""
+        return self._by_frame(backward, X, lengths)
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Values, Ints]:
         """One sequence of `n_samples` frames or symbols, and its states. An exit may end it."""
@@ -184,6 +191,13 @@ class HMM(Estimator):
     def _per_gaussian(self, values: Floats) -> Floats:
         table = by_state(self._mixtures, values, padding=None)
         return table[:, 0] if table.shape[1] == self.n_mix == 1 else table
+
+    def _by_frame(
+        self, table_of: Callable[[Hmm, Values], Floats], X: Any, lengths: ArrayLike | None
+    ) -> Any:
+        sequences, is_stacked = self._read(X, lengths)
+        tables = parallel_map(partial(table_of, self._hmm), list(sequences))
+        return np.concatenate(tables) if is_stacked else tables
 
     def _read(self, X: Any, lengths: ArrayLike | None) -> tuple[Sequences, bool]:
         examples, is_stacked = read_list_or_stack(X, lengths, as_discrete=self._takes_symbols())

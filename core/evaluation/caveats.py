@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.folds import speakers_of
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.wording import counted, named
 
 _ENOUGH_SPEAKERS = 6  # With fewer, no paired test by speaker can reach p < 0.05.
 
@@ -43,10 +43,25 @@ def about_overlap(divisions: Sequence[tuple[Sequence[Entry], Sequence[Entry]]]) 
     return warnings
 
 
-def about_unknown_labels(labels: set[str]) -> list[str]:
-    if not labels:
+def about_unknown(things: str, names: set[str]) -> list[str]:
+    if not names:
         return []
-    return [f"tested on labels that the model lacks, which count as wrong: {named(sorted(labels))}"]
+    return [
+        f"tested on {things} that the model lacks, which count as wrong: {named(sorted(names))}"
+    ]
+
+
+def about_left_out(ids: Sequence[str], lack: str) -> list[str]:
+    return [f"left out {counted(len(ids), 'sequence')} without a {lack}: {named(ids)}"] * bool(ids)
+
+
+def about_many_recipes(count: int) -> list[str]:
+    if count <= 2:
+        return []
+    return [
+        "the best of several recipes owes part of its lead to luck, and the p-values are "
+        "not adjusted for their number; confirm the choice on other data"
+    ]
 
 
 def about_few_speakers(n_speakers: int) -> list[str]:

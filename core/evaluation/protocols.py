@@ -7,12 +7,12 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.arrays import Ints
+from trellis_hmm.core.base.arrays import Ints
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.folds import shuffled_by_label, speaker_folds, speakers_of
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.options import Options
-from trellis_hmm.core.wording import counted, named
 
 _MOST_DEFAULT_FOLDS = 10
 

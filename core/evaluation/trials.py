@@ -5,23 +5,21 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.errors import located
-from trellis_hmm.core.evaluation.predictions import Predictions
+from trellis_hmm.core.evaluation.exam import Candidate, Exam, Trial
 from trellis_hmm.core.evaluation.protocols import Division
-from trellis_hmm.core.models.metrics import Metric
-from trellis_hmm.core.monitor import Monitor
-from trellis_hmm.core.parts import Parts
+from trellis_hmm.core.pipeline.fit import fit, front_end_for
+from trellis_hmm.core.pipeline.preparation import training_seconds
 from trellis_hmm.core.recipes.names import distinct_names
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import fit, front_end_for
-from trellis_hmm.core.training.preparation import training_seconds
-
-_MOST_TRAINING_WARNINGS = 20
 
 
 @dataclass(eq=False)
@@ -29,14 +27,12 @@ class Trials:
     specs: Sequence[RecipeSpec]
     divisions: Sequence[Division]
     source: Source
+    exam: Exam[Any, Any]
     seed: int
-    per_speaker: bool
-    metric: Metric
     scratch: Path | None
     _loaded: dict[Hashable, Corpus] = field(default_factory=dict)  # only the latest
 
-    def run(self, monitor: Monitor, parts: Parts) -> list[Predictions]:
-        """Each recipe's predictions, over all the divisions."""
+    def run(self, monitor: Monitor, parts: Parts) -> list[Candidate[Any]]:
         pairs = list(product(range(len(self.specs)), range(len(self.divisions))))
         share = 0.5 / len(pairs)
         seconds = parts.once("effort", partial(self._guess_seconds, monitor.between(0, share)))
@@ -47,11 +43,11 @@ class Trials:
             seconds=seconds,
             in_turn=True,
         )
-        outcomes = list(map(Predictions, self._names, map(expand, self.specs)))
-        for (index, _), trial in zip(pairs, trials, strict=True):
-            outcomes[index].extend(trial)
-            del outcomes[index].warnings[_MOST_TRAINING_WARNINGS:]
-        return outcomes
+        n_folds = len(self.divisions)
+        return [
+            Candidate(name, expand(spec), trials[index * n_folds : (index + 1) * n_folds])
+            for index, (name, spec) in enumerate(zip(self._names, self.specs, strict=True))
+        ]
 
     def _guess_seconds(self, monitor: Monitor, parts: Parts) -> float:
         """From the first trial's features, which that trial then finds ready."""
@@ -59,20 +55,17 @@ class Trials:
         sides = [corpus.sequences.select(train) for train, _ in self.divisions]
         return sum(training_seconds(*pair) for pair in product(map(expand, self.specs), sides))
 
-    def _try(self, index: int, fold: int, monitor: Monitor, parts: Parts) -> Predictions:
+    def _try(self, index: int, fold: int, monitor: Monitor, parts: Parts) -> Trial[Any]:
         train, test = self.divisions[fold]
         share = 0.0 if self._key(index, fold) in self._loaded else 0.5
         front_end, corpus = self._load(index, fold, monitor.between(0, share), parts)
-        spec, stretch = _with_alphabet(self.specs[index], corpus), monitor.between(share, 1)
+        spec, stretch = _with_alphabet(self.specs[index], corpus), monitor.between(share, 0.9)
         with located(self._stage(index, fold)):
             training = fit(spec, corpus.select(train), front_end, None, self.seed, stretch, parts)
-        report = training.report
-        warnings = [f"fold {fold}: {w}" for w in report.warnings[:_MOST_TRAINING_WARNINGS]]
-        predictions = Predictions(self._names[index], seconds=[report.seconds], warnings=warnings)
-        predictions.add(
-            training.model, corpus.select(test), per_speaker=self.per_speaker, metric=self.metric
-        )
-        return predictions
+        from_audio, rest = front_end is not None, monitor.between(0.9, 1)
+        answers = self.exam.sit(training.model, corpus.select(test), from_audio, rest)
+        monitor.report(1.0)
+        return Trial(answers, training.report.seconds, training.report.warnings)
 
     def _load(
         self, index: int, fold: int, monitor: Monitor, parts: Parts

@@ -4,16 +4,26 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import BaseModel, Field
 from scipy.special import bdtr, ndtr, stdtrit
 
-from trellis_hmm.core.arrays import Bools, Floats, Ints
-from trellis_hmm.core.evaluation.results import Interval, McNemar
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 
 _RESAMPLES = 4000
 _EXACT_UP_TO_UNITS = 16
 _PERMUTATIONS = 20_000
 _DRAWS_AT_ONCE = 2_000_000
 _Z = 1.959964
+
+
+Interval = tuple[float, float]
+_SIGNIFICANCE = 0.05
+
+
+class McNemar(BaseModel):
+    only_a: int = Field(description="Sequences that only `a` got right.")
+    only_b: int
+    p_value: float = Field(description="Exact and two-sided; takes sequences for independent.")
 
 
 class Rates(NamedTuple):
@@ -104,6 +114,11 @@ def mcnemar(is_right_a: Bools, is_right_b: Bools) -> McNemar:
     only_a, only_b = int((is_right_a & ~is_right_b).sum()), int((~is_right_a & is_right_b).sum())
     tail = float(bdtr(min(only_a, only_b), only_a + only_b, 0.5))
     return McNemar(only_a=only_a, only_b=only_b, p_value=min(1.0, 2 * tail))
+
+
+def verdict(finding: str, p_value: float) -> str:
+    shown = finding if p_value < _SIGNIFICANCE else "the data does not show a difference"
+    return f"{shown} (p = {p_value:.2g})"
 
 
 def _portions(total: int, width: int) -> list[int]:

@@ -2,7 +2,7 @@
 
 import re
 
-from trellis_hmm.core.formats.text import decode_text
+from trellis_hmm.core.formats.reading.encodings import decode_text
 
 
 def quote_name(name: str) -> str:

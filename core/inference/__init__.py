@@ -1,1 +1,1 @@
-"""Questions put to models: likelihoods, posteriors, statistics, best paths and samples."""
+"""The algorithms on one HMM: likelihoods, posteriors, statistics, best paths and samples."""

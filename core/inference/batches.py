@@ -6,10 +6,10 @@ The division depends on the data and the model alone, never on the number of thr
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.scorers import Scorer
-from trellis_hmm.core.threads import parallel_map
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
+from trellis_hmm.core.base.caching import derived_once
+from trellis_hmm.core.base.memory import require_memory
+from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import map_shards
-from trellis_hmm.core.inference.caching import derived_once
 from trellis_hmm.core.inference.graph import as_logs, graph_of, span_alive
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import viterbi
 from trellis_hmm.core.kernels.gaussians import BLOCK
 from trellis_hmm.core.kernels.lattice import Arcs
-from trellis_hmm.core.memory import require_memory
-from trellis_hmm.core.models.emissions import Emissions, offsets_of
+from trellis_hmm.core.models.emissions import Emissions
 from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.threads import serial_blas
 
 _STEP_CELLS = 2**15  # Scores become logs while they are still in the cache.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints, Singles, Values
+from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values
 from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
 from trellis_hmm.core.kernels import gaussians
 from trellis_hmm.core.kernels.gaussians import BLOCK, LANES, Monomials

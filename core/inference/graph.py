@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Bools, Floats, Ints
-from trellis_hmm.core.inference.caching import derived_once
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, offsets_of
+from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.kernels.lattice import (
     DENSE_PADDING,
     LN2,
@@ -15,7 +15,6 @@ from trellis_hmm.core.kernels.lattice import (
     aligned_zeros,
 )
 from trellis_hmm.core.kernels.lockstep import LEAST_TRANSITION
-from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Chain
 
 NEVER = 2**62

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from trellis_hmm.core.arrays import Floats, Values
+from trellis_hmm.core.base.arrays import Floats, Values
+from trellis_hmm.core.base.threads import parallel_map, serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import map_shards
 from trellis_hmm.core.inference.graph import as_logs, graph_of
@@ -14,7 +15,6 @@ from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.inference.sweeps import Piece, Sweeper
 from trellis_hmm.core.kernels import lattice
 from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.threads import parallel_map, serial_blas
 
 _THREADS_FROM_FRAMES = 2048  # Waking threads costs more than a short clip does.
 

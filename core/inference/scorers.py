@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints, Values
-from trellis_hmm.core.inference.caching import derived_once
+from trellis_hmm.core.base.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.inference.gaussian_scorer import GaussianScorer
 from trellis_hmm.core.inference.graph import split_exponents
 from trellis_hmm.core.inference.statistics import SymbolStatistics

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
+from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import add_sums, map_shards
 from trellis_hmm.core.inference.expectation import weighted_total
@@ -14,7 +15,6 @@ from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.inference.state_frames import StateFrames
 from trellis_hmm.core.inference.sweeps import Piece, Sweeper
 from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.threads import serial_blas
 
 LEAST_POSTERIOR = 1e-3
 

@@ -5,14 +5,14 @@ from typing import overload
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Bools, Floats, Ints, Values
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values, offsets_of
+from trellis_hmm.core.base.threads import parallel_map, serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import add_sums
 from trellis_hmm.core.inference.graph import as_logs
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.inference.statistics import EmissionStatistics, GaussianStatistics
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, offsets_of
-from trellis_hmm.core.threads import parallel_map, serial_blas
+from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures
 
 _RUN_FRAMES = 8192
 _SHARD_FRAMES = 12288

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.models.emissions import GaussianMixtures
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +15,10 @@ class GaussianStatistics:
     occupancy: Floats  # (K,) Σ γ
     first: Floats  # (K, D) Σ γ·(x − μ)
     second: Floats  # (K, D) Σ γ·(x − μ)², or (K, D, D) with outer products
+
+    @classmethod
+    def empty(cls, mixtures: GaussianMixtures) -> "GaussianStatistics":
+        return cls(*map(np.zeros_like, (mixtures.weights, mixtures.means, mixtures.covariances)))
 
     def __add__(self, other: "GaussianStatistics") -> "GaussianStatistics":
         return GaussianStatistics(
@@ -51,6 +56,12 @@ class Statistics:
     transitions: Floats  # (N, N)
     ends: Floats  # (N,) posteriors of the last frames
     emissions: EmissionStatistics
+
+    @property
+    def moments(self) -> GaussianStatistics:
+        """`emissions`, for a caller who knows that the states are Gaussian."""
+        assert isinstance(self.emissions, GaussianStatistics)
+        return self.emissions
 
     def __add__(self, other: "Statistics") -> "Statistics":
         """As if one pass had gone over these sequences and then the other's."""

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.arrays import Floats, Ints, Values, offsets_of
+from trellis_hmm.core.base.threads import one_ahead
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.batches import batch_frames
 from trellis_hmm.core.inference.graph import graph_of, span_alive
 from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import lattice, lockstep
 from trellis_hmm.core.kernels.gaussians import BLOCK
-from trellis_hmm.core.models.emissions import offsets_of
 from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.threads import one_ahead
 
 KEPT_SHARE_BYTES = 64 * 2**20  # Past this, a long sequence is scored again instead.
 _WIDEST_FINITE_BEAM = 1e6
@@ -60,8 +59,7 @@ class Sweeper:
         else:
             log_likelihoods = self._whole(batch, bits)
         if beam < math.inf and (lost := log_likelihoods == -np.inf).any():
-            wider = 4 * beam if beam < _WIDEST_FINITE_BEAM else math.inf
-            log_likelihoods[lost] = self.run(batch.select(lost), wider)
+            log_likelihoods[lost] = self.run(batch.select(lost), widened(beam))
         return log_likelihoods
 
     def _whole(self, batch: Sequences, bits: float) -> Floats:
@@ -141,3 +139,8 @@ class Sweeper:
                 self._work,
             )
             yield Piece(rows, states, cells.mantissa, np.full(len(rows), weight), shares)
+
+
+def widened(beam: float) -> float:
+    """The next beam to try, after one that lost every path."""
+    return 4 * beam if beam < _WIDEST_FINITE_BEAM else math.inf

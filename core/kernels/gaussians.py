@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints, Singles, Values
+from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values
 from trellis_hmm.core.kernels import inner, kernel
 
 BLOCK = 128

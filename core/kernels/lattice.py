@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.kernels import inner, lean_kernel
 
 LN2 = float(np.log(2.0))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.kernels import inner, kernel
 
 PASSAGE, BOUNDARY = -1, -2  # Nodes that emit nothing. A word or a pause ends at a boundary.

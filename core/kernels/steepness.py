@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.kernels import kernel
 
 _FAR_BELOW = 40.0  # A Gaussian this many nats below its state's best takes no part.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Values
+from trellis_hmm.core.base.arrays import Floats, Values
 from trellis_hmm.core.models.emissions import GaussianMixtures
 
 N_STATISTICS = 9  # for each column of the frames

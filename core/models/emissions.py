@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +97,3 @@ class SymbolTables:
 
 
 Emissions = GaussianMixtures | SymbolTables
-
-
-def offsets_of(sizes: Ints) -> Ints:
-    """Where each of several consecutive runs begins, and where the last one ends."""
-    offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=offsets[1:])
-    return offsets

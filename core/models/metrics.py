@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from trellis_hmm.core.options import Options
+from trellis_hmm.core.base.options import Options
 
 Family = Literal["ebw", "reduced", "map", "mllr"]
 

@@ -7,14 +7,16 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from trellis_hmm.core.arrays import Floats
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.base.wording import named, quote
+from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.back_end import BackEnd, Standardiser
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.speech import Speech, SpeechSummary
-from trellis_hmm.core.options import Options
 
 UNLABELLED = "default"
 """The label of the one HMM that unlabelled data trains."""
@@ -93,6 +95,13 @@ class Model:
     @property
     def labels(self) -> list[str]:
         return list(self.classes)
+
+    def index_of(self, label: str) -> int:
+        if label not in self.classes:
+            raise InvalidInput(
+                f"the model has no label {quote(label)}; it has {named(self.labels)}"
+            )
+        return self.labels.index(label)
 
     @cached_property
     def summary(self) -> Summary:

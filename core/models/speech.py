@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from trellis_hmm.core.arrays import Floats
-from trellis_hmm.core.options import Options
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.options import Options
 
 SILENCE = "<sil>"
 """The unit of a pause, and the neighbour of a recording's first and last phones."""

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.audio.neural import Neural
-from trellis_hmm.core.back_ends.steps import Pooled
-from trellis_hmm.core.connected.checks import check_connected, is_connected
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.recipes.connected import check_connected, is_connected
 from trellis_hmm.core.recipes.presets import RecipeSpec, chosen, expand
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.wording import named
+from trellis_hmm.core.steps.back_ends import Pooled
 
 LIGHTEST, HEAVIEST = 1e-12, 1e12
 

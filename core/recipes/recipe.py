@@ -4,21 +4,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from trellis_hmm.core.adaptation.steps import Enrolment, LinearRegression, MaximumAPosteriori
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.audio.mfcc import Mfcc
-from trellis_hmm.core.back_ends.steps import BackEndStep, Fisher, Pooled
-from trellis_hmm.core.connected.options import SpeechOptions
-from trellis_hmm.core.connected.tying import Tying
-from trellis_hmm.core.metrics.step import FitMetrics
-from trellis_hmm.core.options import Options
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.steps.back_ends import BackEndStep, Fisher, Pooled
+from trellis_hmm.core.steps.baum_welch import BaumWelch, ViterbiTraining
+from trellis_hmm.core.steps.bml import BoostedMixtureLearning
+from trellis_hmm.core.steps.boosting import Boosting
+from trellis_hmm.core.steps.ebw import ExtendedBaumWelch
+from trellis_hmm.core.steps.map import Enrolment, MaximumAPosteriori
+from trellis_hmm.core.steps.metrics import FitMetrics
+from trellis_hmm.core.steps.mllr import LinearRegression
+from trellis_hmm.core.steps.shrinkage import Shrinkage
+from trellis_hmm.core.steps.splitting import Splitting
+from trellis_hmm.core.steps.tying import Tying
+from trellis_hmm.core.training.embedded.options import SpeechOptions
 from trellis_hmm.core.training.floors import FloorOptions
-from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTraining
-from trellis_hmm.core.training.steps.bml import BoostedMixtureLearning
-from trellis_hmm.core.training.steps.boosting import Boosting
-from trellis_hmm.core.training.steps.ebw import ExtendedBaumWelch
-from trellis_hmm.core.training.steps.shrinkage import Shrinkage
-from trellis_hmm.core.training.steps.splitting import Splitting
 from trellis_hmm.core.training.topology import CustomTopology, Topology
 
 AnyStep = Annotated[

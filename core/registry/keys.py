@@ -9,8 +9,9 @@ from typing import get_args
 from pydantic import BaseModel, ConfigDict
 from sqlalchemy import select
 
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
-from trellis_hmm.core.registry.names import is_name, quoted
+from trellis_hmm.core.registry.names import is_name
 from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import KeyRow, KeyScope, now
 
@@ -41,7 +42,7 @@ class Keys:
         """The new key's secret, which nothing can tell later."""
         if not is_name(name):
             raise InvalidInput(
-                f"{quoted(name)} cannot name a key: use ASCII letters, digits, '.', '_' and '-'"
+                f"{quote(name)} cannot name a key: use ASCII letters, digits, '.', '_' and '-'"
             )
         secret = f"trellis_{secrets.token_hex(24)}"
         if not self._insert(name, scope, secret):
@@ -83,7 +84,7 @@ class Keys:
         with self._database.writing() as session:
             row = session.get(KeyRow, name) if is_name(name) else None
             if row is None:
-                raise NotFound(f"there is no key {quoted(name)}")
+                raise NotFound(f"there is no key {quote(name)}")
             row.revoked_at = row.revoked_at or now()
 
     def _insert(self, name: str, scope: KeyScope, secret: str) -> bool:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from trellis_hmm.core.formats.text import clean_text, clean_transcript
+from trellis_hmm.core.base.text import clean_text, clean_transcript
+from trellis_hmm.core.base.wording import quote
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9._-]{0,127}"
 LONGEST_TEXT = 512  # characters; an indexed value must fit a third of a PostgreSQL page
@@ -15,15 +16,10 @@ def is_name(text: str) -> bool:
     return re.fullmatch(NAME_PATTERN, text) is not None
 
 
-def quoted(text: str) -> str:
-    """A user's text for a message: escaped, and cut short if it is long."""
-    return repr(text if len(text) <= 160 else text[:160] + "…")
-
-
 def _check_name(text: str) -> str:
     if not is_name(text):
         raise ValueError(
-            f"{quoted(text)} is not a name: use 1 to 128 ASCII letters, digits, '.', '_' and '-', "
+            f"{quote(text)} is not a name: use 1 to 128 ASCII letters, digits, '.', '_' and '-', "
             "starting with a letter or a digit"
         )
     return text

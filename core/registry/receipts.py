@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput, TrellisError
-from trellis_hmm.core.registry.names import quoted
 from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import ReceiptRow, now
 
@@ -60,7 +60,7 @@ class Receipts:
             row = session.get(ReceiptRow, (ticket.caller, ticket.id))
         if row and row.fingerprint != ticket.fingerprint:
             raise InvalidInput(
-                f"the Idempotency-Key {quoted(ticket.id)} was used for a different request; "
+                f"the Idempotency-Key {quote(ticket.id)} was used for a different request; "
                 "nothing was changed"
             )
         return schema.model_validate(row.answer) if row else None

@@ -4,7 +4,7 @@ from filelock import FileLock
 from sqlalchemy import select
 
 from trellis_hmm.core.errors import Unavailable
-from trellis_hmm.core.registry.datasets.sequences import Sequences
+from trellis_hmm.core.registry.datasets.sequences import SequenceStore
 from trellis_hmm.core.registry.datasets.store import Datasets
 from trellis_hmm.core.registry.jobs.crew import Crew
 from trellis_hmm.core.registry.jobs.files import JobFiles
@@ -30,7 +30,7 @@ class Registry:
         self.database = Database(settings.database_url or sqlite_url(home / "registry.db"))
         self.blobs = Blobs(settings.storage_url or str(home / "blobs"))
         self.datasets = Datasets(self.database, self.blobs)
-        self.sequences = Sequences(self.database, self.blobs)
+        self.sequences = SequenceStore(self.database, self.blobs)
         self.versions = Versions(self.database, self.blobs)
         self.catalogue = Catalogue(self.database)
         self.job_files = JobFiles(self.database, self.blobs)

@@ -5,9 +5,9 @@ from pathlib import Path
 from pydantic import Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.base.logs import LogFormat
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
-from trellis_hmm.core.logs import LogFormat
 
 
 class Settings(BaseSettings):

@@ -1,1 +1,1 @@
-"""Trainers. Each accumulates statistics, then returns a new model; none changes one in place."""
+"""What steps are built from. Each part returns a new model; none changes one in place."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
+from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.inference.state_frames import StateFrames
 from trellis_hmm.core.kernels.clustering import k_means
 from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.threads import parallel_map
 from trellis_hmm.core.training.floors import Floor
 
 _POINTS_PER_CLUSTER = 256

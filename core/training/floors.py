@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 from scipy.linalg.lapack import dpotrf
 
-from trellis_hmm.core.arrays import Bools, Floats, Ints
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints
+from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.options import Options
 
 _SAMPLE_FRAMES = 8192
 _CLIPPED_TAILS = 0.01

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
-from trellis_hmm.core.arrays import Bools, Floats
+from trellis_hmm.core.base.arrays import Bools, Floats, offsets_of
 from trellis_hmm.core.inference.state_frames import StateFrames, gather_statistics
 from trellis_hmm.core.inference.statistics import per_component, products
 from trellis_hmm.core.kernels.blending import best_shares
-from trellis_hmm.core.models.emissions import GaussianMixtures, offsets_of
+from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.updates import keep_components, update_mixtures
 

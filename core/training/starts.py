@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
+from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.inference.state_frames import StateFrames
 from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain
 from trellis_hmm.core.training.clusters import cluster, clustered_mixtures, sample_size
 from trellis_hmm.core.training.task import LabelTask
-from trellis_hmm.core.wording import counted
 
 
 def first_mixtures(

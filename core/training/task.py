@@ -10,26 +10,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
+from trellis_hmm.core.base.journal import Journal
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.parts import Parts, State
+from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.decoding import Alignment, align
 from trellis_hmm.core.inference.expectation import expect, expect_best_paths
-from trellis_hmm.core.inference.statistics import (
-    GaussianStatistics,
-    Statistics,
-    SymbolStatistics,
-)
+from trellis_hmm.core.inference.statistics import GaussianStatistics, Statistics, SymbolStatistics
 from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.monitor import Monitor
-from trellis_hmm.core.parts import Parts, State
 from trellis_hmm.core.training.effort import Size
 from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.report import Journal
 from trellis_hmm.core.training.updates import update_chain_from, update_mixtures, update_tables
-from trellis_hmm.core.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +138,3 @@ class JointTask(Task):
 
     corpora: Mapping[str, Corpus]  # of the labels that have data
     priors: Mapping[str, float]
-
-
-def mixtures_of(hmm: Hmm) -> GaussianMixtures:
-    if not isinstance(hmm.emissions, GaussianMixtures):
-        raise InvalidInput("this step needs Gaussian states, but the model is discrete")
-    return hmm.emissions

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.inference.graph import NEVER, first_frames
 from trellis_hmm.core.models.hmm import Chain
-from trellis_hmm.core.options import Options
 
 Odds = Annotated[float, Field(ge=0, le=1e30)]
 

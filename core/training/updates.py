@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Bools, Floats
+from trellis_hmm.core.base.arrays import Bools, Floats, offsets_of
 from trellis_hmm.core.inference.statistics import (
     GaussianStatistics,
     Statistics,
     SymbolStatistics,
     products,
 )
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables, offsets_of
+from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain
 from trellis_hmm.core.training.floors import Floor
 

@@ -105,6 +105,17 @@ def test_no_route_is_left_open(client, keys):
     assert status(client, "GET", "/healthz", {"Host": "example.test"}) == 200
 
 
+def test_a_read_key_may_put_every_question_to_a_model(client, keys):
+    headers = bearer(keys.create("reader", "read"))
+    questions = [
+        path
+        for method, path in every_route(client)
+        if method == "POST" and re.fullmatch(r"/v1/models/x/(?!versions)\w+", path)
+    ]
+    assert "/v1/models/x/align" in questions
+    assert [path for path in questions if status(client, "POST", path, headers) == 403] == []
+
+
 @pytest.mark.parametrize(
     ("route", "least"),
     [

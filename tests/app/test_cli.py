@@ -6,7 +6,7 @@ import pytest
 from support.processes import COMMAND, PATIENCE, environment
 
 
-def complaint(folder, *arguments, **settings):
+def complaint(folder, code, *arguments, **settings):
     run = subprocess.run(
         [COMMAND, *arguments],
         cwd=folder,
@@ -15,7 +15,7 @@ def complaint(folder, *arguments, **settings):
         text=True,
         timeout=PATIENCE,
     )
-    assert run.returncode == 1
+    assert run.returncode == code
     [line] = run.stderr.splitlines()
     return line
 
@@ -33,17 +33,17 @@ def test_a_taken_port_is_one_line(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
         assert f"port {port}: Address already in use" in complaint(
-            tmp_path, "serve", "--port", port
+            tmp_path, 6, "serve", "--port", port
         )
 
 
 @pytest.mark.parametrize(
-    ("settings", "expected"),
+    ("settings", "code", "expected"),
     [
-        ({"data_dir": "file/data"}, "cannot write to the data directory"),
-        ({"broker_url": "pigeon://loft"}, "TRELLIS_BROKER_URL cannot be used"),
+        ({"data_dir": "file/data"}, 6, "cannot write to the data directory"),
+        ({"broker_url": "pigeon://loft"}, 3, "TRELLIS_BROKER_URL cannot be used"),
     ],
 )
-def test_a_bad_setting_is_one_line(tmp_path, settings, expected):
+def test_a_bad_setting_is_one_line(tmp_path, settings, code, expected):
     (tmp_path / "file").touch()
-    assert expected in complaint(tmp_path, "serve", "--port", "0", **settings)
+    assert expected in complaint(tmp_path, code, "serve", "--port", "0", **settings)

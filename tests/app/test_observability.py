@@ -11,8 +11,8 @@ from support.service_data import SMALL_RECIPE, UP, ramps
 
 LOGGING_SCRIPT = """
 import logging, sys
-from trellis_hmm.core import logs
-logs.configure(sys.argv[1])
+from trellis_hmm.core.base import logs
+logs.configure_logging(sys.argv[1])
 with logs.log_context(job_id="j1"):
     logging.getLogger("trellis_hmm").error("%s", "a\\nb\\x1b", exc_info=ValueError("c\\nd"))
 """

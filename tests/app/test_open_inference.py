@@ -12,8 +12,8 @@ from support.processes import PATIENCE, unique
 from support.service_data import SMALL_RECIPE, UP, form, hum, two_state_hmm
 
 from trellis_hmm.app.oip import wire
+from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.errors import TooLarge
-from trellis_hmm.core.limits import Limits
 
 FRAMES = {"name": "frames", "shape": [5, 2], "datatype": "FP32"}
 RAW = np.array(UP, "<f4").tobytes()

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables, offsets_of
+from trellis_hmm.core.base.arrays import offsets_of
+from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import Model
 

@@ -8,7 +8,7 @@ from support.backends import postgres_database
 from support.service_data import RAMP_PARAMETERS, SMALL_RECIPE, ramps
 
 from trellis_hmm.core.data.examples import Description, Example, as_frames
-from trellis_hmm.core.formats.parameters import Parameters, from_parameters
+from trellis_hmm.core.formats.models.parameters import Parameters, from_parameters
 from trellis_hmm.core.registry.jobs.requests import TrainingRequest
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.registry import Registry

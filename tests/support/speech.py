@@ -6,8 +6,8 @@ import numpy as np
 
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import train
 
 LEXICON = "AB a b\nBC b c\nBC(2) c b\nCAD c a d\nDA d a\n"
 WORDS = {"ab": ["ab"], "bc": ["bc", "cb"], "cad": ["cad"], "da": ["da"]}

@@ -7,9 +7,9 @@ import zipfile
 import numpy as np
 import pytest
 
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.uploads import Upload, read_uploads
-from trellis_hmm.core.limits import DEFAULT_LIMITS
+from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
 
 
 def uploads_of(files):

@@ -5,12 +5,13 @@ import pytest
 from support.audio import encode, speech
 from support.training import parameters, ramps, recipe, source_of
 
-from trellis_hmm.core.data.examples import AudioFile, Description, Example
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.base.journal import Journal
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.monitor import Monitor
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.registry.storage.blobs import Blobs
-from trellis_hmm.core.training.pipeline import train
-from trellis_hmm.core.training.report import Journal
 from trellis_hmm.worker.parts import codec
 from trellis_hmm.worker.parts.inputs import HeldInputs
 from trellis_hmm.worker.parts.remembering import Remembering

@@ -5,7 +5,8 @@ import pytest
 from support.audio import encode, noise, speech
 from support.registries import register, stored_files, submit
 
-from trellis_hmm.core.data.examples import AudioFile, Description, Example
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import Conflict, InvalidInput
 from trellis_hmm.core.registry.jobs.requests import TimelineRequest
 from trellis_hmm.worker.tasks import run_job

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.parts import Parts, Result, map_indices
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.monitor import Monitor
-from trellis_hmm.core.parts import Parts, Result, map_indices
 from trellis_hmm.core.registry.jobs.rounds import Assignment, Place
 from trellis_hmm.worker.parts.inputs import HeldInputs
 from trellis_hmm.worker.parts.remembering import Remembering, Work

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import cast
 
-from trellis_hmm.core.parts import Result
+from trellis_hmm.core.base.parts import Result
+from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.registry.jobs.rounds import Assignment, Place
-from trellis_hmm.core.threads import thread_count
 from trellis_hmm.worker.parts.inputs import HeldInputs
 from trellis_hmm.worker.parts.remembering import Remembering
 from trellis_hmm.worker.parts.shelf import Shelf

@@ -6,9 +6,9 @@ from copy import copy
 from functools import partial
 from typing import cast
 
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.parts import Parts, Result, State, map_indices
 from trellis_hmm.core.errors import Unavailable
-from trellis_hmm.core.monitor import Monitor
-from trellis_hmm.core.parts import Parts, Result, State, map_indices
 from trellis_hmm.core.registry.jobs.rounds import Place
 from trellis_hmm.worker.parts.inputs import HeldInputs
 from trellis_hmm.worker.parts.shelf import Checkpoint, Outcome, Pace, Shelf

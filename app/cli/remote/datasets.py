@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from trellis_hmm.app.cli.remote.session import AsJson, Key, Url, connected
-from trellis_hmm.app.cli.remote.terminal import Json, facts, say, sending, show, some, table, warn
-from trellis_hmm.core.wording import counted
+from trellis_hmm.app.cli.terminal import Json, facts, say, sending, show, table, warn
+from trellis_hmm.core.base.wording import counted, listed
 
 commands = typer.Typer()
 
@@ -68,7 +68,7 @@ def _show_datasets(datasets: list[Json]) -> None:
 
 def _show_dataset(dataset: Json) -> None:
     counts = {
-        field: some(f"{name} ({count:,})" for name, count in dataset[field].items())
+        field: listed((f"{name} ({count:,})" for name, count in dataset[field].items()), 10)
         for field in ("labels", "speakers", "splits")
     }
     audio = f", {dataset['seconds'] / 60:,.1f} minutes" if dataset["seconds"] else ""

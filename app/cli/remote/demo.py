@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trellis_hmm.app.cli.remote.session import Key, Url, connected
-from trellis_hmm.app.cli.remote.terminal import say
+from trellis_hmm.app.cli.terminal import say
 from trellis_hmm.core.errors import Unavailable
 
 if TYPE_CHECKING:

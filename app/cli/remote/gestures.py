@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats
 
 # Each shape is a Lissajous figure: how often the pen swings in x and in y, and y's head start.
 SHAPES = {"circle": (1, 1, 0.25), "slash": (1, 1, 0.08), "eight": (2, 1, 0), "bow": (1, 2, 0)}

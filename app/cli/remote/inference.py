@@ -1,21 +1,19 @@
-"""`classify`, `recognize` and `emotion`."""
+"""The questions to a model, each named after its route."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+from trellis_hmm.app.cli.remote import answers
 from trellis_hmm.app.cli.remote.jobs import follow
-from trellis_hmm.app.cli.remote.results import probability
-from trellis_hmm.app.cli.remote.session import AsJson, Key, Ref, Url, connected
-from trellis_hmm.app.cli.remote.terminal import Json, sending, show, table, tell, warn
+from trellis_hmm.app.cli.remote.session import AsJson, Key, Metric, PerSpeaker, Ref, Url, connected
+from trellis_hmm.app.cli.terminal import sending, show
 
 commands = typer.Typer()
 
+_SEARCH = typer.Option(help="[default: the model's own]")
 Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or zips.")]
-PerSpeaker = Annotated[
-    bool, typer.Option("--per-speaker", help="Judge each clip against its speaker's others.")
-]
 
 
 @commands.command()
@@ -23,24 +21,115 @@ def classify(
     model: Ref,
     paths: Paths,
     per_speaker: PerSpeaker = False,
+    metric: Metric = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Label audio or feature files with a model."""
     with connected(url, key) as client, sending() as progress:
-        answer = client.classify(model, paths, per_speaker=per_speaker, progress=progress)
-    show(answer, as_json, _show_labels)
+        answer = client.classify(
+            model, paths, per_speaker=per_speaker, metric=metric, progress=progress
+        )
+    show(answer, as_json, answers.show_labels)
+
+
+@commands.command()
+def score(
+    model: Ref,
+    paths: Paths,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """Give the log-likelihood under each label's HMM."""
+    with connected(url, key) as client, sending() as progress:
+        answer = client.score(model, paths, progress=progress)
+    show(answer, as_json, answers.show_scores)
+
+
+@commands.command()
+def decode(
+    model: Ref,
+    paths: Paths,
+    label: Annotated[str | None, typer.Option(help="Align to this label's HMM.")] = None,
+    metric: Metric = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """Find the best path through the states."""
+    with connected(url, key) as client, sending() as progress:
+        answer = client.decode(model, paths, label=label, metric=metric, progress=progress)
+    show(answer, as_json, answers.show_paths)
+
+
+@commands.command()
+def verify(
+    model: Ref,
+    paths: Paths,
+    claim: Annotated[str, typer.Option(help="The label that each sequence claims.")],
+    false_accept: Annotated[
+        float | None, typer.Option(help="The share of false claims to let in. [default: 0.01]")
+    ] = None,
+    against: Annotated[
+        Literal["enrolled", "strangers"], typer.Option(help="Whose false claims.")
+    ] = "enrolled",
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """Accept or reject a claim about who is speaking."""
+    with connected(url, key) as client, sending() as progress:
+        answer = client.verify(
+            model, paths, claim=claim, false_accept=false_accept, against=against, progress=progress
+        )
+    show(answer, as_json, answers.show_verdicts)
 
 
 @commands.command()
 def recognize(
-    model: Ref, paths: Paths, as_json: AsJson = False, url: Url = None, key: Key = None
+    model: Ref,
+    paths: Paths,
+    metric: Metric = None,
+    language_weight: Annotated[float | None, _SEARCH] = None,
+    insertion_penalty: Annotated[float | None, _SEARCH] = None,
+    beam: Annotated[float | None, _SEARCH] = None,
+    max_active: Annotated[int | None, _SEARCH] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
 ) -> None:
     """Find the words in connected speech."""
     with connected(url, key) as client, sending() as progress:
-        answer = client.infer(model, "recognize", paths, progress=progress)
-    show(answer, as_json, _show_words)
+        answer = client.recognize(
+            model,
+            paths,
+            metric=metric,
+            language_weight=language_weight,
+            insertion_penalty=insertion_penalty,
+            beam=beam,
+            max_active=max_active,
+            progress=progress,
+        )
+    show(answer, as_json, answers.show_words)
+
+
+@commands.command()
+def align(
+    model: Ref,
+    paths: Paths,
+    transcript: Annotated[
+        str | None, typer.Option(help="For the sequences that have none of their own.")
+    ] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    key: Key = None,
+) -> None:
+    """Find the times of known words."""
+    with connected(url, key) as client, sending() as progress:
+        answer = client.align(model, paths, transcript=transcript, progress=progress)
+    show(answer, as_json, answers.show_alignments)
 
 
 @commands.command()
@@ -53,13 +142,16 @@ def emotion(
         bool, typer.Option("--timeline", help="Label one long recording, stretch by stretch.")
     ] = False,
     per_speaker: PerSpeaker = False,
+    metric: Metric = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Recognise the emotion in speech."""
-    if timeline and (len(paths) > 1 or paths[0].is_dir() or per_speaker):
-        raise typer.BadParameter("--timeline takes one recording, and no --per-speaker")
+    if timeline and (len(paths) > 1 or paths[0].is_dir() or per_speaker or metric):
+        raise typer.BadParameter(
+            "--timeline takes one recording, and neither --per-speaker nor --metric"
+        )
     with connected(url, key) as client:
         if timeline:
             with sending() as progress:
@@ -68,40 +160,6 @@ def emotion(
         else:
             with sending() as progress:
                 answer = client.emotion(
-                    paths, model=model, per_speaker=per_speaker, progress=progress
+                    paths, model=model, per_speaker=per_speaker, metric=metric, progress=progress
                 )
-            show(answer, as_json, _show_labels)
-
-
-def _show_labels(answer: Json) -> None:
-    results = answer["results"]
-    table(["sequence", "label", "probability", "runner-up"], map(_row, results))
-    _show_remarks(answer)
-    if not all(result["calibrated"] for result in results):
-        warn(["the model is not calibrated, so its probabilities overstate certainty"])
-
-
-def _show_words(answer: Json) -> None:
-    table(["sequence", "words"], ([own["id"], " ".join(own["words"])] for own in answer["results"]))
-    _show_remarks(answer)
-
-
-def _show_remarks(answer: Json) -> None:
-    tell(f"Answered by {answer['model']}.")
-    warn(answer["warnings"])
-    warn(
-        text if result["id"] in text else f"{result['id']}: {text}"
-        for result in answer["results"]
-        for text in result["warnings"]
-    )
-
-
-def _row(result: Json) -> list[object]:
-    label, probabilities = result["label"], result["probabilities"]
-    if label is None:
-        return [result["id"], "(none fits)", "", ""]
-    second = max(
-        (name for name in probabilities if name != label), key=probabilities.get, default=None
-    )
-    runner_up = "" if second is None else f"{second} {probability(result, second)}"
-    return [result["id"], label, probability(result, label), runner_up]
+            show(answer, as_json, answers.show_labels)

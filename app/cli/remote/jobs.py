@@ -6,18 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from trellis_hmm.app.cli.exits import INTERRUPTED
 from trellis_hmm.app.cli.remote import recipes, results
-from trellis_hmm.app.cli.remote.session import AsJson, Key, Url, connected
-from trellis_hmm.app.cli.remote.terminal import (
-    Json,
-    facts,
-    local_time,
-    say,
-    show,
-    table,
-    tell,
-    working,
-)
+from trellis_hmm.app.cli.remote.session import AsJson, Key, Metric, PerSpeaker, Url, connected
+from trellis_hmm.app.cli.terminal import Json, facts, local_time, say, show, table, tell, working
 from trellis_hmm.core.errors import Unavailable
 
 if TYPE_CHECKING:
@@ -25,7 +17,6 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-INTERRUPTED = 130
 
 Split = Annotated[str | None, typer.Option(help="Use only the sequences in this split.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
@@ -50,7 +41,7 @@ def train(
     """Train a model on a data set, and register it."""
     with connected(url, key) as client:
         spec = recipes.read_recipe(recipe)
-        job = client.train(name or dataset, dataset, spec, split=split, base=base, seed=seed)
+        job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed)
         _report_started(client, job, no_wait, as_json, url)
 
 
@@ -71,9 +62,8 @@ def evaluate(
     folds: Annotated[int | None, typer.Option(help="For the speakers protocol.")] = None,
     train_fraction: Annotated[float | None, typer.Option(help="For the random protocol.")] = None,
     repeats: Annotated[int | None, typer.Option(help="For the random protocol.")] = None,
-    per_speaker: Annotated[
-        bool, typer.Option("--per-speaker", help="Judge each clip against its speaker's others.")
-    ] = False,
+    metric: Metric = None,
+    per_speaker: PerSpeaker = False,
     split: Split = None,
     seed: Seed = 0,
     no_wait: NoWait = False,
@@ -86,14 +76,12 @@ def evaluate(
     division: Json = {name: value for name, value in given.items() if value is not None}
     if model is not None and (recipe or division):
         raise typer.BadParameter("--model takes neither a recipe nor a protocol; use --split")
-    options: Json = {"split": split, "seed": seed, "per_speaker": per_speaker}
+    if division and protocol is None:
+        division["kind"] = "speakers" if folds is not None else "random"
+    options: Json = {"split": split, "metric": metric, "per_speaker": per_speaker, "seed": seed}
     with connected(url, key) as client:
-        if model is not None:
-            job = client.evaluate(dataset, model=model, **options)
-        else:
-            specs = [recipes.read_recipe(text) for text in recipe or ["bw"]]
-            division["kind"] = protocol or _best_protocol(client.dataset(dataset), division, split)
-            job = client.evaluate(dataset, specs, protocol=division, **options)
+        specs = [recipes.read_recipe(text) for text in recipe] if recipe else None
+        job = client.evaluate(dataset, specs, protocol=division or None, model=model, **options)
         _report_started(client, job, no_wait, as_json, url)
 
 
@@ -138,16 +126,6 @@ def follow(client: "Client", job: Json, as_json: bool, url: str | None) -> None:
         tell(f"The job is not lost. When the server is back: {command} --wait")
         raise
     show(result, as_json, results.BY_KIND[job["kind"]])
-
-
-def _best_protocol(dataset: Json, options: Json, split: str | None) -> str:
-    if options:
-        return "speakers" if "folds" in options else "random"
-    if split is None and {"train", "test"} <= set(dataset["splits"]):
-        return "split"
-    speakers = dataset["speakers"]
-    has_speakers = len(speakers) > 1 and sum(speakers.values()) == dataset["n_sequences"]
-    return "speakers" if has_speakers else "random"
 
 
 def _report_started(

@@ -6,18 +6,9 @@ from typing import Annotated, Literal
 import typer
 
 from trellis_hmm.app.cli.remote.session import AsJson, Key, Ref, Url, connected
-from trellis_hmm.app.cli.remote.terminal import (
-    Json,
-    facts,
-    local_time,
-    say,
-    show,
-    some,
-    table,
-    warn,
-)
+from trellis_hmm.app.cli.terminal import Json, facts, local_time, say, show, table, warn
+from trellis_hmm.core.base.wording import counted, listed
 from trellis_hmm.core.errors import Conflict, InvalidInput
-from trellis_hmm.core.wording import counted
 
 commands = typer.Typer()
 
@@ -111,9 +102,9 @@ def _show_models(models: list[Json]) -> None:
         [
             model["latest"]["model"],
             model["n_versions"],
-            some(f"{alias}={number}" for alias, number in model["aliases"].items()),
+            listed(f"{alias}={number}" for alias, number in model["aliases"].items()),
             model["latest"]["summary"]["input"],
-            some(model["latest"]["summary"]["labels"], 4),
+            listed(model["latest"]["summary"]["labels"], 4),
             local_time(model["latest"]["created_at"]),
         ]
         for model in models
@@ -128,11 +119,11 @@ def _show_version(version: Json) -> None:
     facts(
         {
             "model": version["model"],
-            "aliases": some(version["aliases"]),
-            "tags": some(f"{tag}={value}" for tag, value in version["tags"].items()),
+            "aliases": listed(version["aliases"]),
+            "tags": listed(f"{tag}={value}" for tag, value in version["tags"].items()),
             "input": summary["input"],
-            "labels": some(summary["labels"], 20),
-            "size": some(
+            "labels": listed(summary["labels"], 20),
+            "size": listed(
                 counted(summary[key], noun) for noun, key in sizes.items() if summary[key]
             ),
             "calibrated": "yes" if summary["calibrated"] else "no",

@@ -1,12 +1,29 @@
-"""Reads the `--recipe` option."""
+"""`recipes`, and the `--recipe` option."""
 
 import json
 from pathlib import Path
 
-from trellis_hmm.app.cli.remote.terminal import Json
+import typer
+
+from trellis_hmm.app.cli.remote.session import AsJson, Key, Url, connected
+from trellis_hmm.app.cli.terminal import Json, show, table
 from trellis_hmm.core.errors import InvalidInput
 
 HELP = "A preset's name, a .json file, or JSON."
+
+
+commands = typer.Typer()
+
+
+@commands.command()
+def recipes(as_json: AsJson = False, url: Url = None, key: Key = None) -> None:
+    """List the presets. With --json, each is spelled out."""
+    with connected(url, key) as client:
+        show(list(client.recipes()), as_json, _show_presets)
+
+
+def _show_presets(presets: list[Json]) -> None:
+    table(["preset", "description"], ([own["name"], own["description"]] for own in presets))
 
 
 def read_recipe(text: str) -> str | Json:

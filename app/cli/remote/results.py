@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from trellis_hmm.app.cli.remote.terminal import Json, say, table, warn
-from trellis_hmm.core.wording import counted
+from trellis_hmm.app.cli.terminal import Json, say, table, warn
+from trellis_hmm.core.base.wording import counted
 
 _MOST_LABELS_IN_A_MATRIX = 16
 _OF_A_FOLD = re.compile(r"(fold|repeat) \d+: ")
@@ -86,7 +86,7 @@ def _show_word_errors(evaluation: Json) -> None:
     )
     say(f"{counted(evaluation['n_sequences'], 'sequence')}, {_protocol(evaluation['protocol'])}.")
     for c in evaluation["comparisons"]:
-        say(f"{c['a']} against {c['b']}: {c['verdict']} (matched pairs, p = {c['p_value']:.2g}).")
+        say(f"{c['a']} against {c['b']}: {c['verdict']}.")
     warn(evaluation["warnings"])
     for result in results:
         warn(f"{result['recipe']}: {text}" for text in _briefly(result["warnings"]))

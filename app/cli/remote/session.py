@@ -1,13 +1,8 @@
-"""The options that every remote command has, and how its errors become exit codes."""
+"""The options that remote commands share, and their client."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-
-from trellis_hmm.app.cli.remote.terminal import tell
-from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound, TrellisError, Unavailable
 
 if TYPE_CHECKING:
     from trellis_hmm.app.client import Client
@@ -25,16 +20,15 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the server's answer 
 Ref = Annotated[str, typer.Argument(metavar="MODEL", help="name, name@3 or name@alias.")]
 
 
-@contextmanager
-def connected(url: str | None, key: str | None) -> Iterator["Client"]:
-    from trellis_hmm.app.client import AccessDenied, Client
+PerSpeaker = Annotated[
+    bool, typer.Option("--per-speaker", help="Judge each clip against its speaker's others.")
+]
+Metric = Annotated[
+    str | None, typer.Option(help="How a frame is scored against a state. [default: likelihood]")
+]
 
-    exit_codes = {InvalidInput: 3, NotFound: 4, Conflict: 5, Unavailable: 6, AccessDenied: 7}
-    try:
-        with Client(url, key) as client:
-            yield client
-    except TrellisError as error:
-        hint = " (here: --key, or TRELLIS_API_KEY)" if isinstance(error, AccessDenied) else ""
-        tell(f"trellis-hmm: {error}{hint}")
-        codes = (code for kind, code in exit_codes.items() if isinstance(error, kind))
-        raise typer.Exit(next(codes, 1)) from None
+
+def connected(url: str | None, key: str | None) -> "Client":
+    from trellis_hmm.app.client import Client
+
+    return Client(url, key)

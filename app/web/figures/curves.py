@@ -8,8 +8,8 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from trellis_hmm.app.web.figures.plots import Plot, Series, line_plot
+from trellis_hmm.core.base.journal import Iteration
 from trellis_hmm.core.registry.storage.tables import Document
-from trellis_hmm.core.training.report import Iteration
 
 COLOURS = 8
 _MOST_PANELS = 12

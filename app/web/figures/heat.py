@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats
 
 _SHADES = 8
 _MOST_CELLS = 100  # along a side

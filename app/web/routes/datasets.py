@@ -9,8 +9,8 @@ from trellis_hmm.app.web.views.datasets import dataset_warnings, length_plot
 from trellis_hmm.core.recipes.presets import PRESETS
 from trellis_hmm.core.registry.datasets.survey import names_with_sequences, survey_dataset
 from trellis_hmm.core.registry.models.search import search_models
-from trellis_hmm.core.registry.paging import PageRequest
 from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.storage.paging import PageRequest
 
 router = APIRouter(prefix="/ui", route_class=PageRoute)
 

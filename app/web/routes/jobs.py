@@ -9,7 +9,7 @@ from trellis_hmm.app.web.figures.curves import training_curves
 from trellis_hmm.app.web.parameters import ROWS, Cursor
 from trellis_hmm.app.web.rendering import PageRoute, render
 from trellis_hmm.core.registry.jobs.curves import history_so_far
-from trellis_hmm.core.registry.paging import PageRequest
+from trellis_hmm.core.registry.storage.paging import PageRequest
 from trellis_hmm.core.registry.storage.tables import JobState
 
 router = APIRouter(prefix="/ui/jobs", route_class=PageRoute)

@@ -20,7 +20,7 @@ from trellis_hmm.core.registry.models.search import (
     latest_evaluations,
     search_models,
 )
-from trellis_hmm.core.registry.paging import PageRequest
+from trellis_hmm.core.registry.storage.paging import PageRequest
 
 router = APIRouter(route_class=PageRoute)
 

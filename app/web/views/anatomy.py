@@ -6,11 +6,10 @@ from typing import NamedTuple
 from trellis_hmm.app.web.figures.diagram import Diagram, state_diagram
 from trellis_hmm.app.web.figures.heat import HeatMap, heat_map
 from trellis_hmm.app.web.figures.plots import Plot, bar_plot
+from trellis_hmm.core.base.wording import counted, quote
 from trellis_hmm.core.errors import NotFound
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.registry.names import quoted
-from trellis_hmm.core.wording import counted
 
 _MOST_BARS = 100
 
@@ -29,7 +28,7 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
     """Of the first label, if `label` is empty."""
     label = label or model.labels[0]
     if label not in model.classes:
-        raise NotFound(f"this version has no label {quoted(label)}")
+        raise NotFound(f"this version has no label {quote(label)}")
     hmm = model.classes[label]
     emissions = hmm.emissions
     return Anatomy(

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 from trellis_hmm.app.web.figures.plots import Plot, bar_plot
 from trellis_hmm.app.web.wording import number
+from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.registry.datasets.admission import essence
 from trellis_hmm.core.registry.datasets.records import Dataset
 from trellis_hmm.core.registry.datasets.survey import Lengths, Survey
-from trellis_hmm.core.wording import counted, named
 
 _FEW = 5  # sequences with one label
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from trellis_hmm.app.web.figures.detection import det_plot
 from trellis_hmm.app.web.figures.heat import HeatMap, heat_map, shade
+from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.registry.models.records import VersionEvaluation
 from trellis_hmm.core.registry.storage.tables import Document
-from trellis_hmm.core.wording import counted
 
 _MOST_LABELS_IN_TABLE = 20
 _MIX_UPS = 10

@@ -10,7 +10,7 @@ from pomegranate.hmm import DenseHMM
 
 from benchmarks.speed.peers.contest import Setting
 from benchmarks.speed.workloads import Workload
-from trellis_hmm.core.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.models.emissions import SymbolTables
 
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.speed.measuring import Row, duration, fastest, rounded
 from benchmarks.speed.ours import Job
 from benchmarks.speed.workloads import SHAPES, generate
-from trellis_hmm.core.threads import set_threads, thread_count
+from trellis_hmm.core.base.threads import set_threads, thread_count
 
 
 def product_seconds(n_threads: int) -> float:

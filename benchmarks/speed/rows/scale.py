@@ -9,13 +9,13 @@ import psutil
 
 from benchmarks.speed.measuring import Row, duration
 from benchmarks.speed.workloads import SHAPES, generate
-from trellis_hmm.core.arrays import Values
 from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.data.examples import Description, Kind
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.kernels.warm_up import warm_up
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import train
+from trellis_hmm.core.warm_up import warm_up
 
 _SHAPE = SHAPES["reference"]
 _STEP = {"method": "bw", "iterations": 3, "tolerance": 0}

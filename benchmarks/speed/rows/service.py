@@ -10,9 +10,9 @@ import soundfile
 
 from benchmarks.speed.measuring import Row, duration, fastest, rounded, timed
 from benchmarks.speed.server import Client, serving
+from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.data.examples import AudioFile
-from trellis_hmm.core.formats.bundle import read_bundle
+from trellis_hmm.core.formats.models.bundle import read_bundle
 from trellis_hmm.core.recipes.presets import expand
 from trellis_hmm.core.registry.models.starter import STARTER, STARTER_FILE
 

@@ -8,8 +8,8 @@ from benchmarks.speed.measuring import Row, duration, fastest
 from benchmarks.speed.ours import Job
 from benchmarks.speed.workloads import SHAPES, generate
 from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.training.steps.boosting import Boosting
-from trellis_hmm.core.training.task import mixtures_of
+from trellis_hmm.core.models.hmm import mixtures_of
+from trellis_hmm.core.steps.boosting import Boosting
 
 _N_LABELS = 4
 

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.delimited import Row, column_key
-from trellis_hmm.core.formats.descriptions import COLUMNS
 from trellis_hmm.core.formats.features.columns import KNOWN_COLUMNS
 from trellis_hmm.core.formats.features.rows import Table, read_rows
-from trellis_hmm.core.formats.files import File, Reading, numbered_lines
-from trellis_hmm.core.formats.text import quote
+from trellis_hmm.core.formats.reading.delimited import Row, column_key
+from trellis_hmm.core.formats.reading.descriptions import COLUMNS
+from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(\S.*)", re.IGNORECASE)

@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass
 
+from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.delimited import Row, column_key
-from trellis_hmm.core.formats.descriptions import COLUMNS, find_column
-from trellis_hmm.core.formats.files import Reading, some_of
-from trellis_hmm.core.formats.numbers import is_missing, is_number
-from trellis_hmm.core.formats.text import quote
+from trellis_hmm.core.formats.reading.delimited import Row, column_key
+from trellis_hmm.core.formats.reading.descriptions import COLUMNS, find_column
+from trellis_hmm.core.formats.reading.files import Reading
+from trellis_hmm.core.formats.reading.numbers import is_missing, is_number
 
 _IDS = (
     *("sequenceid", "seqid", "sequence", "seq", "utteranceid", "uttid", "utterance", "utt"),
@@ -69,7 +69,7 @@ def assign_columns(
         )
     unused = {i for i, key in enumerate(keys) if key and key not in _OPENSMILE_TIMES}
     if unused := unused - {*features, *fields.values(), id_column}:
-        listed = some_of([header[i].strip() for i in sorted(unused)])
+        listed = named([header[i].strip() for i in sorted(unused)])
         reading.warn_once(where, f"these columns are not taken as features: {listed}")
     _check_order([keys[i] for i in features], where, reading)
     restarts = time is not None and keys[time] in _OPENSMILE_TIMES

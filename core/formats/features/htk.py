@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Values
-from trellis_hmm.core.audio.decoding import probe_audio
-from trellis_hmm.core.data.examples import AudioFile, Description, Example, as_frames, as_symbols
+from trellis_hmm.core.audio.decoding import AudioFile, probe_audio
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.files import File, Reading
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.files import File, Reading
 
 _HEADER_BYTES = 12
 _WAVEFORM, _IREFC, _DISCRETE, _LAST_KIND = 0, 5, 10, 11

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.delimited import column_key
-from trellis_hmm.core.formats.descriptions import COLUMNS, clean_fields
-from trellis_hmm.core.formats.files import File, Reading, numbered_lines, some_of
-from trellis_hmm.core.formats.json_text import parse_json
-from trellis_hmm.core.formats.text import quote
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.delimited import column_key
+from trellis_hmm.core.formats.reading.descriptions import COLUMNS, clean_fields
+from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
+from trellis_hmm.core.formats.reading.json_text import parse_json
 
 _FIELDS = ("id", *COLUMNS)
 _CONTENTS = ("frames", "symbols")
@@ -47,7 +47,7 @@ def _example(record: Any, name: str, where: str, reading: Reading) -> Example:
     if len(kinds) != 1:
         raise InvalidInput(f"{where} needs either `frames` or `symbols`")
     if unknown := [key for key in given if key not in (*_FIELDS, *_CONTENTS)]:
-        reading.warn_once(where, f"these keys are not used: {some_of(unknown)}")
+        reading.warn_once(where, f"these keys are not used: {named(unknown)}")
     texts = {key: _as_text(given[key], key, where) for key in _FIELDS if key in given}
     description = Description(**{"id": name, **clean_fields(texts, where)})
     if description.id != name:

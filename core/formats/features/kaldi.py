@@ -9,14 +9,16 @@ from typing import IO
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Singles, Values
+from trellis_hmm.core.base.arrays import Singles, Values
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.text import clean_text
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.delimited import LONGEST_LINE
-from trellis_hmm.core.formats.files import File, Reading
-from trellis_hmm.core.formats.numbers import parse_numbers
-from trellis_hmm.core.formats.text import clean_text, decode_text, peek_text, quote
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.delimited import LONGEST_LINE
+from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
+from trellis_hmm.core.formats.reading.files import File, Reading
+from trellis_hmm.core.formats.reading.numbers import parse_numbers
 
 _LONGEST_KEY = 1024
 _PLAIN = {b"FM": "<f4", b"DM": "<f8"}

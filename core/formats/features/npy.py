@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib import format as npy_format
 
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.archives import list_zip
-from trellis_hmm.core.formats.descriptions import clean_fields
-from trellis_hmm.core.formats.files import File, Reading
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.archives import list_zip
+from trellis_hmm.core.formats.reading.descriptions import clean_fields
+from trellis_hmm.core.formats.reading.files import File, Reading
 
 NPY_MARK = b"\x93NUMPY"
 

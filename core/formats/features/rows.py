@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.text import clean_text
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.delimited import Row
-from trellis_hmm.core.formats.descriptions import Fields, clean_fields
 from trellis_hmm.core.formats.features.columns import Columns, assign_columns
-from trellis_hmm.core.formats.files import File, Reading
-from trellis_hmm.core.formats.numbers import NumberReader, is_number
-from trellis_hmm.core.formats.text import clean_text, quote
+from trellis_hmm.core.formats.reading.delimited import Row
+from trellis_hmm.core.formats.reading.descriptions import Fields, clean_fields
+from trellis_hmm.core.formats.reading.files import File, Reading
+from trellis_hmm.core.formats.reading.numbers import NumberReader, is_number
 
 _UNNAMED = "unknown"  # what openSMILE calls a recording by default
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}

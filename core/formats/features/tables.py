@@ -7,11 +7,11 @@ from itertools import chain, islice
 
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.delimited import Row, column_key, split_line, split_rows
 from trellis_hmm.core.formats.features.columns import KNOWN_COLUMNS
 from trellis_hmm.core.formats.features.rows import Table, read_rows
-from trellis_hmm.core.formats.files import File, Reading, numbered_lines
-from trellis_hmm.core.formats.numbers import is_missing, is_number
+from trellis_hmm.core.formats.reading.delimited import Row, column_key, split_line, split_rows
+from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
+from trellis_hmm.core.formats.reading.numbers import is_missing, is_number
 
 _SAMPLE_ROWS = 60
 _LATER_COMMENT = re.compile(r"^#+( [^\n]*)?$", re.MULTILINE)  # "#7" may be an id

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.descriptions import clean_fields
-from trellis_hmm.core.formats.files import File, Reading, numbered_lines
-from trellis_hmm.core.formats.numbers import parse_numbers
-from trellis_hmm.core.formats.text import quote
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.formats.reading.descriptions import clean_fields
+from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
+from trellis_hmm.core.formats.reading.numbers import parse_numbers
 
 
 def read_ts(file: File, reading: Reading) -> Iterator[Example]:

@@ -4,10 +4,9 @@ from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import Table, text
-from sqlalchemy.orm import Session
+from sqlalchemy import DateTime, Table
 
-from trellis_hmm.core.registry.storage.tables import InstallationRow, Moment, Row, WorkerRow
+from trellis_hmm.core.registry.storage.tables import InstallationRow, Row, WorkerRow
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -41,15 +40,11 @@ def blob_member(blob: str) -> str:
     return f"blobs/{blob}"
 
 
-def schema_revision(session: Session) -> str:
-    return str(session.scalar(text("SELECT version_num FROM trellis_schema")))
-
-
 def revive(table: Table, row: dict[str, Any]) -> dict[str, Any]:
     """A row as JSON had it, with its times as times again."""
     return {
         name: datetime.fromisoformat(value)
-        if value and isinstance(table.columns[name].type, Moment)
+        if value and isinstance(table.columns[name].type, DateTime)
         else value
         for name, value in row.items()
     }

@@ -8,14 +8,15 @@ from itertools import islice
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
-from sqlalchemy import Table, exists, func, insert, select
+from sqlalchemy import JSON, MetaData, Table, exists, func, insert, select
 from sqlalchemy.orm import Session
 
 from trellis_hmm.core.errors import Conflict, InvalidInput
 from trellis_hmm.core.registry.backups import archive
 from trellis_hmm.core.registry.backups.archive import Manifest
-from trellis_hmm.core.registry.orphans import claim_storage
 from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.storage import schema
+from trellis_hmm.core.registry.upkeep.orphans import claim_storage
 
 _BLOB_PATH = re.compile(r"(datasets|models|jobs)(/[\w-][\w.-]*)+")
 
@@ -23,21 +24,16 @@ _BLOB_PATH = re.compile(r"(datasets|models|jobs)(/[\w-][\w.-]*)+")
 def restore_backup(registry: Registry, path: Path) -> Manifest:
     try:
         with ZipFile(path) as zipped:
+            manifest = _read_manifest(zipped, path)
             with registry.database.reading() as session:
-                manifest = _read_manifest(zipped, path, archive.schema_revision(session))
                 _require_empty(session, registry)
             # The storage may be the old installation's, whose blobs a bad copy must not replace.
             if damaged := zipped.testzip():
                 raise BadZipFile(f"{damaged} fails its checksum")
             for blob in manifest.blobs:
                 _restore_blob(registry, blob, zipped)
+            _restore_rows(registry, manifest, zipped)
             claim_storage(registry)
-            with registry.database.writing() as session:
-                _require_empty(session, registry)
-                for table in archive.tables():
-                    _restore_table(session, table, zipped)
-                    if not registry.database.is_sqlite:
-                        _continue_numbering(session, table)
     except InvalidInput:
         raise
     except OSError as error:
@@ -48,12 +44,13 @@ def restore_backup(registry: Registry, path: Path) -> Manifest:
     return manifest
 
 
-def _read_manifest(zipped: ZipFile, path: Path, revision: str) -> Manifest:
+def _read_manifest(zipped: ZipFile, path: Path) -> Manifest:
     document = dict(json.loads(zipped.read(archive.MANIFEST)))
-    if (document["format"], document["schema_revision"]) != (archive.FORMAT, revision):
+    is_known = document["schema_revision"] in schema.known_revisions()
+    if not is_known or document["format"] != archive.FORMAT:
         raise InvalidInput(
-            f"{path} was written by Trellis {document['release']}, whose tables differ; "
-            "restore it with that release, and then upgrade"
+            f"{path} was written by Trellis {document['release']}, which is later than this one; "
+            "upgrade, and then restore it"
         )
     manifest = Manifest.model_validate(document)
     if not all(map(_BLOB_PATH.fullmatch, manifest.blobs)):
@@ -73,6 +70,31 @@ def _require_empty(session: Session, registry: Registry) -> None:
 def _restore_blob(registry: Registry, blob: str, zipped: ZipFile) -> None:
     with zipped.open(archive.blob_member(blob)) as member, registry.blobs.create(blob) as file:
         shutil.copyfileobj(member, file, archive.CHUNK_BYTES)
+
+
+def _restore_rows(registry: Registry, manifest: Manifest, zipped: ZipFile) -> None:
+    """Into the tables as they were at the backup; the later migrations then run on the rows."""
+    database = registry.database
+    with database.writing() as session:
+        schema.lock_schema(database, session)
+        _require_empty(session, registry)
+        schema.rebuild_as_of(session, manifest.schema_revision)
+        for table in _tables_then(session, manifest):
+            _restore_table(session, table, zipped)
+            if not database.is_sqlite:
+                _continue_numbering(session, table)
+        schema.upgrade(session)
+
+
+def _tables_then(session: Session, manifest: Manifest) -> list[Table]:
+    found = MetaData()
+    found.reflect(session.connection(), only=lambda name, _: name in manifest.rows)
+    if unknown := set(manifest.rows) - set(found.tables):
+        raise ValueError(f"it names a table that Trellis never had: {min(unknown)!r}")
+    for column in (column for table in found.tables.values() for column in table.columns):
+        if isinstance(column.type, JSON):
+            column.type.none_as_null = True  # which a database does not record
+    return found.sorted_tables
 
 
 def _restore_table(session: Session, table: Table, zipped: ZipFile) -> None:

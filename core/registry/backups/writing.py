@@ -17,10 +17,11 @@ from sqlalchemy.orm import Session
 from trellis_hmm.core.errors import Conflict, Unavailable
 from trellis_hmm.core.registry.backups import archive
 from trellis_hmm.core.registry.backups.archive import Manifest
-from trellis_hmm.core.registry.orphans import References
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.storage.blobs import Blobs
+from trellis_hmm.core.registry.storage.schema import revision_of
 from trellis_hmm.core.registry.storage.tables import now
+from trellis_hmm.core.registry.upkeep.orphans import References
 
 
 def write_backup(registry: Registry, path: Path) -> Manifest:
@@ -29,7 +30,7 @@ def write_backup(registry: Registry, path: Path) -> Manifest:
     with _whole_or_absent(path) as file, ZipFile(file, "w") as zipped:
         with registry.database.frozen() as session:
             rows = {table.name: _copy_table(session, table, zipped) for table in archive.tables()}
-            revision = archive.schema_revision(session)
+            revision = revision_of(session)
             references = References.read(session)
         of_jobs = [blob for folder in references.job_folders for blob in blobs.under(folder)]
         copied = [b for b in of_jobs + sorted(references.files) if _copy_blob(blobs, b, zipped)]

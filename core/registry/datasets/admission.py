@@ -8,14 +8,15 @@ from typing import NamedTuple
 from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from trellis_hmm.core.data.examples import AudioFile, Description, Example, Kind
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.base.wording import listed, quote
+from trellis_hmm.core.data.examples import Description, Example, Kind
 from trellis_hmm.core.errors import Conflict, InvalidInput
 from trellis_hmm.core.registry.datasets.packs import Packed
-from trellis_hmm.core.registry.names import LONGEST_TEXT, quoted
+from trellis_hmm.core.registry.names import LONGEST_TEXT
 from trellis_hmm.core.registry.storage.tables import DatasetRow, SequenceRow
 
 _VALUES_PER_QUERY = 5_000
-_CASES_PER_WARNING = 5
 
 
 class Form(NamedTuple):
@@ -77,9 +78,9 @@ def assign_ids(
         if clashes:
             is_stored = id_ in stored or spare in stored
             place = f"already in data set '{dataset.name}'" if is_stored else "twice in the request"
-            raise Conflict(f"{quoted(id_)} is {place}; nothing was added")
+            raise Conflict(f"{quote(id_)} is {place}; nothing was added")
         if id_ in taken:
-            renamed.append(f"{quoted(id_)} became {quoted(spare)}")
+            renamed.append(f"{quote(id_)} became {quote(spare)}")
             id_ = spare
         taken[id_] = item.extent.digest
         named.append(replace(item, description=replace(item.description, id=id_)))
@@ -95,7 +96,7 @@ def point_out_duplicates(
     for item in items:
         id_ = item.description.id
         if (twin := first.setdefault(item.extent.digest, id_)) != id_:
-            cases.append(f"{quoted(id_)} equals {quoted(twin)}")
+            cases.append(f"{quote(id_)} equals {quote(twin)}")
     return _warning("Some sequences have the same content", cases)
 
 
@@ -113,7 +114,7 @@ def point_out_lookalikes(
         for text in sorted(filter(None, new.union(session.scalars(in_use)))):
             spellings[essence(text)].append(text)
         cases = [
-            " and ".join(map(quoted, group[:_CASES_PER_WARNING]))
+            listed(map(quote, group), separator=" and ")
             for group in spellings.values()
             if len(group) > 1 and new.intersection(group)
         ]
@@ -140,8 +141,4 @@ def _stored(
 
 
 def _warning(headline: str, cases: Sequence[str]) -> list[str]:
-    if not cases:
-        return []
-    unlisted = len(cases) - _CASES_PER_WARNING
-    rest = f"; and {unlisted} more" if unlisted > 0 else ""
-    return [f"{headline}: {'; '.join(cases[:_CASES_PER_WARNING])}{rest}."]
+    return [f"{headline}: {listed(cases, separator='; ')}."] if cases else []

@@ -10,9 +10,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from trellis_hmm.core.arrays import Values
-from trellis_hmm.core.data.examples import AudioFile, Description, Example
-from trellis_hmm.core.registry.names import quoted
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.registry.storage.blobs import Blobs, Extent, digest_of
 from trellis_hmm.core.registry.storage.tables import SequenceRow
 
@@ -58,7 +59,7 @@ class Packed:
         }
 
     def read(self, blobs: Blobs) -> Values | AudioFile:
-        content = blobs.read(self.extent, f"sequence {quoted(self.description.id)}")
+        content = blobs.read(self.extent, f"sequence {quote(self.description.id)}")
         if self.sample_rate is None or self.seconds is None:
             return decode_array(content)
         return AudioFile(content, self.sample_rate, self.seconds)

@@ -3,8 +3,9 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import NotFound
-from trellis_hmm.core.registry.names import is_name, quoted
+from trellis_hmm.core.registry.names import is_name
 from trellis_hmm.core.registry.storage.tables import DatasetRow, SequenceRow
 
 
@@ -13,7 +14,7 @@ def find_dataset(session: Session, name: str, *, lock: bool = False) -> DatasetR
     query = select(DatasetRow).where(DatasetRow.name == name)
     row = session.scalar(query.with_for_update() if lock else query) if is_name(name) else None
     if row is None:
-        raise NotFound(f"there is no data set {quoted(name)}")
+        raise NotFound(f"there is no data set {quote(name)}")
     return row
 
 
@@ -21,5 +22,5 @@ def find_sequence(session: Session, dataset: DatasetRow, id_: str) -> SequenceRo
     query = select(SequenceRow).where(SequenceRow.dataset_key == dataset.key, SequenceRow.id == id_)
     row = session.scalar(query)
     if row is None:
-        raise NotFound(f"data set '{dataset.name}' has no sequence {quoted(id_)}")
+        raise NotFound(f"data set '{dataset.name}' has no sequence {quote(id_)}")
     return row

@@ -5,22 +5,23 @@ from uuid import uuid4
 
 from sqlalchemy import exists, insert, select
 
-from trellis_hmm.core.data.examples import AudioFile, Example
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import Conflict, InvalidInput
 from trellis_hmm.core.registry.datasets import admission
 from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, PackWriter
 from trellis_hmm.core.registry.datasets.records import Added, SequenceSummary, StoredSequence
 from trellis_hmm.core.registry.datasets.rows import find_dataset, find_sequence
-from trellis_hmm.core.registry.jobs.usage import refuse_if_used
-from trellis_hmm.core.registry.names import quoted
-from trellis_hmm.core.registry.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.database import Database
+from trellis_hmm.core.registry.storage.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.tables import DatasetRow, JobRow, SequenceRow
+from trellis_hmm.core.registry.storage.usage import refuse_if_used
 
 
-class Sequences:
+class SequenceStore:
     def __init__(self, database: Database, blobs: Blobs) -> None:
         self._database = database
         self._blobs = blobs
@@ -71,7 +72,7 @@ class Sequences:
             in_snapshot = (JobRow.dataset_key == dataset.key) & (
                 JobRow.last_sequence_key >= row.key
             )
-            refuse_if_used(session, f"sequence {quoted(id_)}", in_snapshot)
+            refuse_if_used(session, f"sequence {quote(id_)}", in_snapshot)
             session.delete(row)
             others = exists().where(SequenceRow.dataset_key == dataset.key)
             is_pack_needed = session.scalar(select(others.where(SequenceRow.pack == row.pack)))
@@ -90,7 +91,7 @@ class Sequences:
             writer = PackWriter(pack, file)
             for index, example in enumerate(examples):
                 id_ = example.description.id
-                where = f"sequence {quoted(id_)}" if id_ else f"sequences[{index}]"
+                where = f"sequence {quote(id_)}" if id_ else f"sequences[{index}]"
                 if form is None:
                     form, model_for_others = Form.of(example), where
                 admission.check_form(example, form, where, model_for_others)

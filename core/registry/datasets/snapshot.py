@@ -8,15 +8,16 @@ from operator import attrgetter
 
 import pydantic_core
 
-from trellis_hmm.core.arrays import Values
+from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.data.examples import AudioFile, Kind
+from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, decode_array, encode_array
-from trellis_hmm.core.registry.names import quoted
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.tables import DatasetRow
 
@@ -73,7 +74,7 @@ class Snapshot:
         content = item.read(self._blobs)
         if not isinstance(content, AudioFile):
             return content
-        where = f"sequence {quoted(item.description.id)}"
+        where = f"sequence {quote(item.description.id)}"
         if front_end is None:
             raise InvalidInput(f"{where} is audio, but the model has no front end to read it")
         frames = front_end.extract(content, where).frames

@@ -5,17 +5,17 @@ from uuid import uuid4
 from sqlalchemy import func, select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
+from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.errors import Conflict, InvalidInput
 from trellis_hmm.core.registry.datasets.packs import Packed
 from trellis_hmm.core.registry.datasets.records import Dataset, DatasetSummary
 from trellis_hmm.core.registry.datasets.rows import find_dataset
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
-from trellis_hmm.core.registry.jobs.usage import refuse_if_used
-from trellis_hmm.core.registry.names import quoted
-from trellis_hmm.core.registry.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.database import Database
+from trellis_hmm.core.registry.storage.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.tables import DatasetRow, JobRow, SequenceRow
+from trellis_hmm.core.registry.storage.usage import refuse_if_used
 
 
 class Datasets:
@@ -79,8 +79,8 @@ def _explain_empty(session: Session, dataset: DatasetRow, split: str | None) -> 
     if dataset.kind is None or split is None:
         return f"data set '{dataset.name}' is empty; upload sequences or files to it first"
     splits = list(_count_by(session, dataset, SequenceRow.split))
-    others = f"it has {', '.join(map(quoted, splits[:10]))}" if splits else "it has no splits"
-    return f"data set '{dataset.name}' has no sequences in the split {quoted(split)}; {others}"
+    others = f"it has {named(splits)}" if splits else "it has no splits"
+    return f"data set '{dataset.name}' has no sequences in the split {quote(split)}; {others}"
 
 
 def _summarise(session: Session, row: DatasetRow) -> DatasetSummary:

@@ -11,8 +11,8 @@ from typing import Generic, TypeVar
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
+from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.errors import TrellisError, Unavailable
-from trellis_hmm.core.monitor import Monitor
 from trellis_hmm.core.registry.jobs import transitions
 from trellis_hmm.core.registry.jobs.curves import CurveWriter
 from trellis_hmm.core.registry.storage.database import Database, DatabaseUnavailable

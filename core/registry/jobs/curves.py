@@ -2,9 +2,9 @@
 
 from sqlalchemy import select, update
 
+from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import Document, JobRow
-from trellis_hmm.core.training.report import Journal
 
 _MOST_RUNS = 200  # the latest; a run is one step on one label
 _MOST_POINTS = 25  # of a run, since the whole column is written at each change

@@ -8,12 +8,10 @@ from pydantic import BaseModel
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session, undefer
 
-from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
-from trellis_hmm.core.evaluation.evaluate import check_evaluation
-from trellis_hmm.core.evaluation.recognition import are_recognisers, check_recognisers
-from trellis_hmm.core.inference.inputs import front_end_of
-from trellis_hmm.core.inference.probabilities import refuse_recogniser
-from trellis_hmm.core.limits import Limits
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.errors import Conflict, NotFound
+from trellis_hmm.core.evaluation.evaluate import check_model_test, check_recipes
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.registry.datasets.rows import find_dataset
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
@@ -28,10 +26,10 @@ from trellis_hmm.core.registry.jobs.requests import (
 )
 from trellis_hmm.core.registry.models.refs import find_version
 from trellis_hmm.core.registry.models.versions import Versions
-from trellis_hmm.core.registry.names import quoted
-from trellis_hmm.core.registry.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.database import Database
+from trellis_hmm.core.registry.storage.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobKind, JobRow, JobState, now
+from trellis_hmm.core.scoring.inputs import front_end_of, refuse_recogniser
 
 
 class Jobs:
@@ -63,25 +61,19 @@ class Jobs:
 
     def submit_evaluation(self, request: EvaluationRequest) -> Job:
         snapshot = self._datasets.snapshot(request.dataset, request.split)
-        counts_words = are_recognisers(request.recipes or [])
+        per_speaker, metric = request.per_speaker, request.metric
         if request.model is not None:
             ref, model = self._versions.load(request.model)
             request = request.model_copy(update={"model": ref})
             snapshot.check_suits(ref, model)
-            counts_words = model.speech is not None
-        if counts_words and request.per_speaker:
-            raise InvalidInput("per_speaker needs a back end, which a recogniser does not have")
-        if request.recipes and request.protocol and counts_words:
-            data = snapshot.kind, snapshot.entries
-            check_recognisers(request.recipes, request.protocol, *data, self._limits)
+            check_model_test(model, snapshot, per_speaker=per_speaker, metric=metric)
         elif request.recipes and request.protocol:
-            check_evaluation(
+            check_recipes(
                 request.recipes,
                 request.protocol,
-                snapshot.kind,
-                snapshot.entries,
-                per_speaker=request.per_speaker,
-                metric=request.metric,
+                snapshot,
+                per_speaker=per_speaker,
+                metric=metric,
                 limits=self._limits,
             )
         return self._insert(_new_row("evaluation", request), request.model, snapshot)
@@ -148,5 +140,5 @@ def _find(session: Session, job_id: str) -> JobRow:
     query = select(JobRow).filter_by(id=job_id).options(undefer(JobRow.result))
     row = session.scalar(query) if re.fullmatch("[0-9a-f-]+", job_id) else None
     if row is None:
-        raise NotFound(f"there is no job {quoted(job_id)}")
+        raise NotFound(f"there is no job {quote(job_id)}")
     return row

@@ -14,15 +14,9 @@ from trellis_hmm.core.registry.models.records import (
     VersionSummary,
 )
 from trellis_hmm.core.registry.models.refs import find_version, narrow, ref_of, require_model
-from trellis_hmm.core.registry.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.database import Database
-from trellis_hmm.core.registry.storage.tables import (
-    AliasRow,
-    JobRow,
-    ModelRow,
-    TagRow,
-    VersionRow,
-)
+from trellis_hmm.core.registry.storage.paging import FIRST_PAGE, Listing, PageRequest, read_page
+from trellis_hmm.core.registry.storage.tables import AliasRow, JobRow, ModelRow, TagRow, VersionRow
 
 
 class Catalogue:

@@ -7,8 +7,9 @@ from pydantic import AfterValidator
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import NotFound
-from trellis_hmm.core.registry.names import NAME_PATTERN, Name, is_name, quoted
+from trellis_hmm.core.registry.names import NAME_PATTERN, Name, is_name
 from trellis_hmm.core.registry.storage.tables import AliasRow, VersionRow
 
 LATEST = "latest"
@@ -37,7 +38,7 @@ def narrow(query: Query, ref: str) -> Query:
     """Restrict a query on the versions to the one that `ref` names."""
     parts = _REF.fullmatch(ref)
     if parts is None:
-        raise NotFound(f"there is no model {quoted(ref)}; a ref is name, name@3 or name@alias")
+        raise NotFound(f"there is no model {quote(ref)}; a ref is name, name@3 or name@alias")
     name, number, alias = parts.groups()
     if number is not None:
         return query.where(VersionRow.name == name, VersionRow.number == int(number))
@@ -56,7 +57,7 @@ def find_version(session: Session, ref: str, *, lock: bool = False) -> VersionRo
 
 def require_model(session: Session, name: str) -> None:
     if not is_name(name):
-        raise NotFound(f"there is no model named {quoted(name)}; give the name alone, without @")
+        raise NotFound(f"there is no model named {quote(name)}; give the name alone, without @")
     find_version(session, name)
 
 

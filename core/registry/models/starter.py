@@ -4,12 +4,12 @@ from contextlib import suppress
 from importlib.resources import files
 
 from trellis_hmm.core.errors import Conflict, NotFound
-from trellis_hmm.core.formats.bundle import read_bundle
+from trellis_hmm.core.formats.models.bundle import read_bundle
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.models.versions import Loaded, Versions
 
 STARTER = "emotion-starter"
-STARTER_FILE = files("trellis_hmm.core") / "emotion-starter.trellis"
+STARTER_FILE = files(__package__) / "emotion-starter.trellis"
 
 
 def install_starter(versions: Versions) -> None:

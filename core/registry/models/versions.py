@@ -10,11 +10,10 @@ from uuid import uuid4
 from sqlalchemy import Select, delete, select
 from sqlalchemy.orm import Session
 
+from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.errors import Conflict
-from trellis_hmm.core.formats.bundle import Bundle, read_bundle, write_bundle
-from trellis_hmm.core.limits import UNLIMITED
+from trellis_hmm.core.formats.models.bundle import Bundle, read_bundle, write_bundle
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.registry.jobs.usage import refuse_if_used
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.models.refs import (
     find_version,
@@ -26,6 +25,7 @@ from trellis_hmm.core.registry.models.refs import (
 from trellis_hmm.core.registry.storage.blobs import Blobs, Extent, digest_of
 from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import JobRow, ModelRow, VersionRow
+from trellis_hmm.core.registry.storage.usage import refuse_if_used
 
 _CACHED_MODELS = 64
 

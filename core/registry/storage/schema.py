@@ -4,30 +4,56 @@ from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
+from alembic.script import ScriptDirectory
 from alembic.util import CommandError
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
+from sqlalchemy.orm import Session
 
 from trellis_hmm.core.errors import Conflict
 from trellis_hmm.core.registry.storage.database import Database
+from trellis_hmm.core.registry.storage.tables import Row
 
+SCRIPTS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = int.from_bytes(b"trellis")
 
 
 def migrate(database: Database) -> None:
     """Apply the missing migrations in one transaction. Replicas may call this together."""
     with database.writing() as session:
-        if not database.is_sqlite:
-            session.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        try:
-            command.upgrade(alembic_config(session.connection()), "head")
-        except CommandError as error:
-            raise Conflict(
-                f"the database belongs to a newer Trellis; upgrade this one ({error})"
-            ) from error
+        lock_schema(database, session)
+        upgrade(session)
+
+
+def lock_schema(database: Database, session: Session) -> None:
+    if not database.is_sqlite:  # There, every writer has the database to itself.
+        session.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+
+
+def upgrade(session: Session, revision: str = "head") -> None:
+    try:
+        command.upgrade(alembic_config(session.connection()), revision)
+    except CommandError as error:
+        raise Conflict(
+            f"the database belongs to a newer Trellis; upgrade this one ({error})"
+        ) from error
+
+
+def rebuild_as_of(session: Session, revision: str) -> None:
+    """Replace the tables, and whatever they hold, with the empty ones of that revision."""
+    Row.metadata.drop_all(session.connection())
+    session.execute(text("DROP TABLE trellis_schema"))
+    upgrade(session, revision)
+
+
+def revision_of(session: Session) -> str:
+    return str(session.scalar(text("SELECT version_num FROM trellis_schema")))
+
+
+def known_revisions() -> list[str]:
+    return [script.revision for script in ScriptDirectory(SCRIPTS).walk_revisions()]
 
 
 def alembic_config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    scripts = Path(__file__).with_name("migrations")
-    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    config.set_main_option("script_location", str(SCRIPTS).replace("%", "%%"))
     return config

@@ -29,12 +29,12 @@ def test_from_arrays_to_labels(client):
     sequences = [ramp | {"frames": np.array(ramp["frames"])} for ramp in ramps()]
     assert client.upload(name, sequences)["added"] == 12
     seen = []
-    job = client.train(name, name, SMALL_RECIPE, split="train")
+    job = client.train(name, SMALL_RECIPE, split="train")
     ref = client.wait(job, timeout=PATIENCE, progress=seen.append)["model"]
     assert seen[-1]["state"] == "succeeded"
     answer = client.classify(ref, [np.array(UP, np.float32), UP[::-1]])
     assert [result["label"] for result in answer["results"]] == ["up", "down"]
-    assert client.infer(ref, "decode", [UP], label="down")["results"][0]["label"] == "down"
+    assert client.decode(ref, [UP], label="down")["results"][0]["label"] == "down"
     assert client.set_alias(name, "best")["aliases"] == ["best"]
 
 
@@ -121,7 +121,7 @@ def test_a_name_cannot_lead_to_another_route(client, ramp_model):
 
 
 def test_waiting_times_out_and_a_cancelled_job_raises(client, api):
-    job = client.train(unique("endless"), api.dataset(ramps(length=200)), ENDLESS_RECIPE)
+    job = client.train(api.dataset(ramps(length=200)), ENDLESS_RECIPE)
     try:
         with pytest.raises(TimeoutError, match=job["id"]):
             client.wait(job, timeout=0.05)

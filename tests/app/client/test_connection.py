@@ -66,8 +66,8 @@ def test_each_call_has_its_own_key_and_the_environment_gives_the_rest(server, mo
     monkeypatch.setenv("TRELLIS_API_KEY", "secret\n")
     server.script = [(202, {}), (202, {})]
     with Client() as client:
-        client.train("a", "a")
-        client.train("a", "a")
+        client.train("a")
+        client.train("a")
     (path, first, _), (_, second, _) = server.requests
     assert (path, first["Authorization"]) == ("/behind/proxy/v1/trainings", "Bearer secret")
     assert first["Idempotency-Key"] != second["Idempotency-Key"]

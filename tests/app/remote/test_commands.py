@@ -8,11 +8,13 @@ import pytest
 from support.local_files import write_ramps
 from support.processes import unique
 from support.service_data import ENDLESS_RECIPE, SMALL_RECIPE, UP, hum, ramps, two_state_hmm
+from support.speech import triphone_model, utterances
 from typer.testing import CliRunner
 
 from trellis_hmm.app.cli import cli
 from trellis_hmm.app.cli.remote import demo
 from trellis_hmm.app.client import Client
+from trellis_hmm.core.formats.models.bundle import write_bundle
 
 SMALL = json.dumps(SMALL_RECIPE)
 
@@ -57,6 +59,36 @@ def test_from_a_folder_to_labels(run, tmp_path):
     assert "has not met its speaker" in compared
     assert re.search(r"flat +\+\d+\.\d% ", compared)
     assert re.search(r"\nup +0 +6", run("evaluate", name, "--model", name).stdout)
+
+
+def test_each_question_has_a_command(run, ramp_model, tmp_path):
+    np.save(tmp_path / "up.npy", np.array(UP, float))
+    scores = json.loads(run("score", ramp_model, "up.npy", "--json").stdout)["results"][0]
+    shown = run("score", ramp_model, "up.npy").stdout
+    assert re.search(rf"up.npy +up +{scores['log_likelihoods']['up']:.3f}", shown)
+    assert re.search(
+        r"start \(frame\).*\n.*up +0 +0 +2\n.*up +1 +2 +5",
+        run("decode", ramp_model, "up.npy").stdout,
+    )
+    assert "down" in run("decode", ramp_model, "up.npy", "--label", "down").stdout
+    assert "accepted" in run("verify", ramp_model, "up.npy", "--claim", "up").stdout
+    assert "rejected" in run("verify", ramp_model, "up.npy", "--claim", "down").stdout
+    assert "'mixed-ebw'" in run("classify", ramp_model, "up.npy", "--metric", "x", code=3).stderr
+    assert re.search(r"\nbw +Baum-Welch", run("recipes").stdout)
+
+
+def test_words_are_recognised_and_aligned(run, tmp_path):
+    name, ([spoken], [[(start, end), *_]]) = unique("words"), utterances(1, seed=5)
+    (tmp_path / "words.trellis").write_bytes(write_bundle(triphone_model(), {}))
+    np.save(tmp_path / "said.npy", spoken["frames"])
+    run("import", name, "words.trellis")
+    assert spoken["transcript"] in run("recognize", name, "said.npy", "--beam", 500).stdout
+    aligned = run("align", name, "said.npy", "--transcript", spoken["transcript"]).stdout
+    assert aligned.splitlines()[1].split()[1:] == [
+        spoken["transcript"].split()[0],
+        str(start),
+        str(end),
+    ]
 
 
 def test_export_and_import(run, ramp_model, tmp_path):

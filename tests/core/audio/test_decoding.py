@@ -8,8 +8,8 @@ from support.audio import encode, speech
 from support.damage import damaged_copies
 
 from trellis_hmm.core.audio.decoding import decode_audio, probe_audio, stream_audio
+from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.limits import Limits
 
 VOICE = speech(2.0)
 LOSSLESS = [

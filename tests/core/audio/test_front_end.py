@@ -13,7 +13,7 @@ from trellis_hmm.core.errors import InvalidInput
 
 VOICE = speech()
 DEFAULT = Mfcc(sample_rate=16000)
-PLAIN = Mfcc(sample_rate=16000, trim_silence=False, normalise_level=False)
+PLAIN = Mfcc(sample_rate=16000, trim_silence=False, normalize_level=False)
 FRAMES = DEFAULT.extract_samples(VOICE, "clip").frames
 PITCH = 20
 
@@ -164,7 +164,7 @@ def test_every_valid_setting_gives_finite_frames():
         "pitch": ["log", "relative", "none"],
         "differences": [0, 1, 2],
         "trim_silence": [True, False],
-        "normalise_level": [True, False],
+        "normalize_level": [True, False],
     }
     while n_valid < 80:
         try:

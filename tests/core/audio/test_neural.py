@@ -6,14 +6,15 @@ import pytest
 from support.audio import speech
 from support.voices import clip, talk, voices
 
+from trellis_hmm.core.answers.labels import classify
+from trellis_hmm.core.answers.paths import decode
 from trellis_hmm.core.audio import neural
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.bundle import read_bundle, write_bundle
-from trellis_hmm.core.inference.answers import classify, decode
+from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import train
 
 
 @pytest.fixture(scope="module")

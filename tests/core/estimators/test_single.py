@@ -138,12 +138,15 @@ FRAMES = np.arange(12.0).reshape(6, 2)
         (lambda: HMM().fit([FRAMES, FRAMES * np.nan]), r"X\[1\]: frame 0, column 0 is nan"),
         (lambda: HMM().fit([FRAMES], sample_weight=[1, 2]), "each of the 1 sequences"),
         (lambda: HMM().fit([FRAMES], sample_weight=[-1]), "has weight -1"),
-        (lambda: HMM(0).fit(FRAMES), "^n_states: "),
-        (lambda: HMM(covariance_type="tied").fit(FRAMES), "^covariance_type: .*'diag' or 'full'"),
-        (lambda: HMM(trainer="em").fit(FRAMES), "^trainer: .*'bml'"),
+        (lambda: HMM(0).fit(FRAMES), "^n_states should be"),
+        (
+            lambda: HMM(covariance_type="tied").fit(FRAMES),
+            "^covariance_type should be 'diag' or 'full'",
+        ),
+        (lambda: HMM(trainer="em").fit(FRAMES), "^trainer should be .*'bml'"),
         (lambda: HMM(random_state=-1).fit(FRAMES), "^random_state"),
         (lambda: HMM(3, recipe="bml").fit(FRAMES), "n_states would have no effect"),
-        (lambda: HMM(recipe={"state": 3}).fit(FRAMES), "^recipe: state: "),
+        (lambda: HMM(recipe={"state": 3}).fit(FRAMES), "^recipe.state is not a known"),
         (lambda: GAUSSIAN.score(FRAMES.T), "may be transposed"),
         (lambda: DISCRETE.score([0, 3]), "symbols from 0 to 2"),
         (lambda: HMM.from_parameters([1], [[1]], means=[[0]]), "means and covars"),
@@ -155,3 +158,11 @@ FRAMES = np.arange(12.0).reshape(6, 2)
 def test_bad_input_names_its_cause(attempt, expected):
     with pytest.raises(InvalidInput, match=expected):
         attempt()
+
+
+def test_the_forward_and_backward_tables_give_the_posteriors_and_the_score():
+    hmm = HMM.from_parameters([1, 0], [[0.8, 0.2], [0.3, 0.7]], means=[[0], [2]], covars=[[1], [1]])
+    X, _ = hmm.sample(12, random_state=0)
+    joint = np.exp(hmm.log_forward(X) + hmm.log_backward(X) - hmm.score(X))
+    np.testing.assert_allclose(joint, hmm.predict_proba(X), atol=1e-9)
+    assert [table.shape for table in hmm.log_forward([X[:5], X[5:]])] == [(5, 2), (7, 2)]

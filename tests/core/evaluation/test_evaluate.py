@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from support.training import STEPS, accuracy, own_total, ramps, recipe, source_of, trained
 
+from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit
-from trellis_hmm.core.monitor import Monitor
 
 BY_SPEAKERS = BySpeakers(kind="speakers", folds=3)
 AT_RANDOM = AtRandom(kind="random", train_fraction=0.5, repeats=2)

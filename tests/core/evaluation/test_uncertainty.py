@@ -7,8 +7,8 @@ from support.random_models import random_model
 
 from trellis_hmm.core.data.examples import Description
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.evaluation.predictions import Predictions
-from trellis_hmm.core.evaluation.scoring import Scorecard
+from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.uncertainty import Resampler, at_least_wilson, mcnemar
 
 SUMMARY = random_model().summary

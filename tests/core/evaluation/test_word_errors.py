@@ -3,7 +3,11 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from trellis_hmm.core.evaluation.word_errors import count_errors, matched_pairs, rate_interval
+from trellis_hmm.core.evaluation.recognisers.word_errors import (
+    count_errors,
+    matched_pairs,
+    rate_interval,
+)
 
 
 def test_counts_agree_with_jiwer():

@@ -8,10 +8,10 @@ from support.random_models import random_model
 from support.service_data import zip_of
 from support.voices import clip, talk, voice_model
 
+from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.bundle import ARRAYS, MANIFEST, read_bundle, write_bundle
-from trellis_hmm.core.formats.parameters import to_parameters
-from trellis_hmm.core.inference.answers import classify
+from trellis_hmm.core.formats.models.bundle import ARRAYS, MANIFEST, read_bundle, write_bundle
+from trellis_hmm.core.formats.models.parameters import to_parameters
 
 
 def members(model):

@@ -4,8 +4,13 @@ import io
 import pytest
 from praatio import textgrid
 
-from trellis_hmm.core.formats.alignments import Alignment, Interval, write_mlf, write_textgrid
-from trellis_hmm.core.formats.spreadsheets import write_csv
+from trellis_hmm.core.formats.results.alignments import (
+    Alignment,
+    Interval,
+    write_mlf,
+    write_textgrid,
+)
+from trellis_hmm.core.formats.results.spreadsheets import write_csv
 
 ALIGNMENT = Alignment(
     "x/a.wav",

@@ -4,8 +4,8 @@ import pytest
 from support.damage import damaged_copies
 
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.arpa import read_arpa
-from trellis_hmm.core.formats.lexicons import read_lexicon
+from trellis_hmm.core.formats.language.arpa import read_arpa
+from trellis_hmm.core.formats.language.lexicons import read_lexicon
 
 ARPA = """\
 Made by hand.

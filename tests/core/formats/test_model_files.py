@@ -6,14 +6,14 @@ from support.damage import damaged_copies
 from support.random_models import random_model
 from support.uploads import uploads_of
 
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.formats.bundle import write_bundle
-from trellis_hmm.core.formats.htk_models import ADDED_EXIT, write_htk_models
-from trellis_hmm.core.formats.model_files import read_model_files
-from trellis_hmm.core.formats.parameters import to_parameters
+from trellis_hmm.core.formats.models.bundle import write_bundle
+from trellis_hmm.core.formats.models.detection import read_model_files
+from trellis_hmm.core.formats.models.htk import ADDED_EXIT, write_htk_models
+from trellis_hmm.core.formats.models.parameters import to_parameters
 from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.limits import DEFAULT_LIMITS, Limits
 
 SEQUENCES = Sequences.pack([np.random.default_rng(0).normal(size=(20, 3))])
 MACROS = """~o <StreamInfo> 1 2 <VecSize> 2<NullD><MFCC_0_D><DiagC>
@@ -121,7 +121,7 @@ def test_a_fault_in_an_htk_file_is_located(old, new, message):
         ({}, "no model file"),
         ({"a.pkl": pickle.dumps({})}, "from_hmmlearn"),
         ({"a.txt": "hello"}, "a.txt is not a Trellis bundle"),
-        ({"a.json": '{"classes": {"a": {}}}'}, "a.json: classes.a.start: Field required"),
+        ({"a.json": '{"classes": {"a": {}}}'}, "a.json: classes.a.start is required"),
         ({"a.json": "{}", "macros": MACROS}, "a.json is not an HTK model file"),
     ],
 )

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from support.uploads import described, read, uploads_of
 
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.formats.model_files import read_model_files
+from trellis_hmm.core.formats.models.detection import read_model_files
 from trellis_hmm.core.inference.decoding import best_paths
 from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.limits import DEFAULT_LIMITS
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.uploads import described, read, refusal
 
+from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.errors import TooLarge
-from trellis_hmm.core.limits import Limits
 
 FRAMES = [[1.5, -2.25], [0.125, 4.0], [1e-5, 6.5]]
 BARE = "1.5,-2.25\n0.125,4.0\n1e-05,6.5\n"

@@ -1,7 +1,8 @@
 import pytest
 
+from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.text import clean_text, decode_text
+from trellis_hmm.core.formats.reading.encodings import decode_text
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import pytest
 from support.audio import encode, speech
 from support.uploads import described, kaldi, npy, npz, read, refusal, uploads_of, zip_of
 
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, MIB, Limits
 from trellis_hmm.core.errors import TooLarge
-from trellis_hmm.core.formats.uploads import read_uploads
-from trellis_hmm.core.limits import DEFAULT_LIMITS, MIB, Limits
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 WAV = encode(speech(0.1))
 NPY = npy(np.ones((3, 2)))

@@ -17,6 +17,7 @@ from support.oracles import (
     state_scores,
 )
 
+from trellis_hmm.core.base.threads import set_threads, thread_count
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference import decoding, graph, sweeps
 from trellis_hmm.core.inference.decoding import align
@@ -25,7 +26,6 @@ from trellis_hmm.core.inference.gaussian_scorer import GaussianScorer
 from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors
 from trellis_hmm.core.inference.soft_frames import align_softly
 from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.threads import set_threads, thread_count
 
 KINDS = [("diag", 2), ("diag", 16), ("full", 8), ("discrete", 5)]
 

@@ -1,22 +1,14 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from support.training import (
-    accuracy,
-    assert_sound,
-    ramps,
-    recipe,
-    source_of,
-    trained,
-    warnings_of,
-)
+from support.training import accuracy, assert_sound, ramps, recipe, source_of, trained, warnings_of
 
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.recipes.names import distinct_names
 from trellis_hmm.core.recipes.presets import expand
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.pipeline import train
 
 MAIN_PRESETS = ["bw", "split", "boosting", "bml", "ebw"]
 VARIANTS = [f"bml{number}" for number in range(1, 7)]

@@ -1,9 +1,10 @@
 import json
+import shutil
 from contextlib import closing
 from zipfile import ZipFile
 
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, text
 from support.registries import add_ramps, register, stored_files, submit
 
 from trellis_hmm.core.errors import Conflict, InvalidInput, Unavailable
@@ -12,6 +13,7 @@ from trellis_hmm.core.registry.backups.restoring import restore_backup
 from trellis_hmm.core.registry.backups.writing import write_backup
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.core.registry.storage import schema
 
 
 @pytest.fixture
@@ -62,6 +64,33 @@ def test_an_installation_moves_whole_and_carries_on(registry, sqlite, file, dire
     assert new.jobs.get(submit(new)).state == "queued"
 
 
+LATER_MIGRATION = """
+import sqlalchemy as sa
+from alembic import op
+
+revision, down_revision = "later", {head!r}
+
+def upgrade():
+    op.add_column("datasets", sa.Column("title", sa.Text))
+    op.execute("UPDATE datasets SET title = upper(name)")
+"""
+
+
+def test_a_later_release_migrates_what_it_restores(registry, sqlite, file, tmp_path, monkeypatch):
+    fill(sqlite)
+    head = write_backup(sqlite, file).schema_revision
+    scripts = shutil.copytree(schema.SCRIPTS, tmp_path / "scripts")
+    (scripts / "versions" / "later.py").write_text(LATER_MIGRATION.format(head=head))
+    monkeypatch.setattr(schema, "SCRIPTS", scripts)
+    registry.prepare()
+
+    restore_backup(registry, file)
+    assert contents(registry) == contents(sqlite)
+    with registry.database.reading() as session:
+        assert session.scalars(text("SELECT title FROM datasets")).all() == ["RAMPS"]
+        assert schema.revision_of(session) == "later"
+
+
 def test_nothing_is_overwritten(registry, file):
     fill(registry)
     write_backup(registry, file)
@@ -109,7 +138,8 @@ def with_manifest(**changes):
             "checksum",
         ),
         (lambda file: file.unlink(), "No such file"),
-        (with_manifest(format=2), "restore it with that release"),
+        (with_manifest(format=2), "later than this one"),
+        (with_manifest(schema_revision="9999"), "later than this one"),
         (with_manifest(blobs=["models/../../x"]), "outside the storage"),
     ],
 )
@@ -121,3 +151,13 @@ def test_a_bad_backup_restores_nothing(registry, sqlite, file, damage, cause):
     with pytest.raises(InvalidInput, match=cause):
         restore_backup(registry, file)
     assert contents(registry) == empty
+
+
+def test_a_restore_that_fails_late_leaves_the_tables_usable(registry, sqlite, file):
+    fill(sqlite)
+    write_backup(sqlite, file)
+    with_manifest(rows={"datasets": 1, "absent": 1})(file)
+    with pytest.raises(InvalidInput, match="never had: 'absent'"):
+        restore_backup(registry, file)
+    assert not any(contents(registry)[0].values())
+    assert register(registry) == "ramp@1"

@@ -3,10 +3,11 @@ import pytest
 from support.registries import add_ramps, example, stored_files
 from support.service_data import hum
 
+from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.mfcc import Mfcc
-from trellis_hmm.core.data.examples import AudioFile, Description, Example
+from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound, Unavailable
-from trellis_hmm.core.registry.paging import PageRequest
+from trellis_hmm.core.registry.storage.paging import PageRequest
 
 
 @pytest.fixture

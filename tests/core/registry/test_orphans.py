@@ -5,9 +5,9 @@ import pytest
 from support.registries import add_ramps, register, stored_files, submit
 
 from trellis_hmm.core.errors import Conflict
-from trellis_hmm.core.registry.orphans import remove_orphans
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.core.registry.upkeep.orphans import remove_orphans
 
 ANY_AGE = timedelta(minutes=-1)
 

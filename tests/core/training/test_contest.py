@@ -3,7 +3,7 @@ import pytest
 from support.random_models import random_hmm
 
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.training.mutual_information import MutualInformation
+from trellis_hmm.core.training.discriminative.mutual_information import MutualInformation
 
 
 @pytest.mark.parametrize("kind", ["diag", "full"])

@@ -1,0 +1,102 @@
+"""The client's questions to a model. Each answers `{model, results, warnings}`."""
+
+from typing import Any
+
+from trellis_hmm.app.client.bodies import Progress
+from trellis_hmm.app.client.connection import Connection, segment
+from trellis_hmm.app.client.transfers import Inputs, Json, ask, bodies_of
+
+
+class Questions:
+    """Methods and options have the names of the routes and their query parameters."""
+
+    _connection: Connection
+
+    def score(self, ref: str, inputs: Inputs, *, progress: Progress | None = None) -> Json:
+        return self._ask(_route(ref, "score"), inputs, progress)
+
+    def classify(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        per_speaker: bool = False,
+        metric: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        route = _route(ref, "classify")
+        return self._ask(route, inputs, progress, per_speaker=per_speaker, metric=metric)
+
+    def emotion(
+        self,
+        inputs: Inputs,
+        *,
+        model: str | None = None,
+        per_speaker: bool = False,
+        metric: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        """As `classify`, with the server's default emotion model unless `model` is given."""
+        return self._ask(
+            "/v1/emotion", inputs, progress, model=model, per_speaker=per_speaker, metric=metric
+        )
+
+    def decode(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        label: str | None = None,
+        metric: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        return self._ask(_route(ref, "decode"), inputs, progress, label=label, metric=metric)
+
+    def verify(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        claim: str,
+        false_accept: float | None = None,
+        against: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        query = {"claim": claim, "false_accept": false_accept, "against": against}
+        return self._ask(_route(ref, "verify"), inputs, progress, **query)
+
+    def recognize(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        metric: str | None = None,
+        language_weight: float | None = None,
+        insertion_penalty: float | None = None,
+        beam: float | None = None,
+        max_active: int | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        weights = {"language_weight": language_weight, "insertion_penalty": insertion_penalty}
+        query = {"metric": metric, **weights, "beam": beam, "max_active": max_active}
+        return self._ask(_route(ref, "recognize"), inputs, progress, **query)
+
+    def align(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        transcript: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        """`transcript` serves the sequences that have none of their own."""
+        return self._ask(_route(ref, "align"), inputs, progress, transcript=transcript)
+
+    def _ask(self, path: str, inputs: Inputs, progress: Progress | None, **query: Any) -> Json:
+        whole = bool(query.get("per_speaker"))  # A voice is judged against all of its clips.
+        bodies = bodies_of(inputs, {}, progress, keep_paths=True, whole=whole)
+        return ask(self._connection, path, query, bodies)
+
+
+def _route(ref: str, question: str) -> str:
+    return f"/v1/models/{segment(ref)}/{question}"

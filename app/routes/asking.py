@@ -1,0 +1,89 @@
+"""From a request's input to a model's answer, in the format that was asked for."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Annotated, Generic, TypeVar
+
+from fastapi import Depends, Response
+from pydantic import BaseModel, Field
+
+from trellis_hmm.app.http.bodies import Accepts, Files
+from trellis_hmm.app.http.downloads import download
+from trellis_hmm.app.routes import renderings
+from trellis_hmm.app.routes.inputs import SequenceList
+from trellis_hmm.app.routes.parameters import TableFormat, TimesFormat
+from trellis_hmm.core.answers.labels import classify
+from trellis_hmm.core.answers.results import Decoding
+from trellis_hmm.core.answers.words import Recognition
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.formats.results.alignments import write_mlf
+from trellis_hmm.core.formats.uploads.examples import read_uploads
+from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.registry.models.starter import default_emotion_model
+from trellis_hmm.core.registry.models.versions import Loaded
+from trellis_hmm.core.registry.registry import Registry
+
+Result = TypeVar("Result")
+Timed = TypeVar("Timed", bound=Decoding | Recognition)
+
+
+class Answer(BaseModel, Generic[Result]):
+    model: str = Field(description="The version that answered.", examples=["digits@3"])
+    results: list[Result] = Field(description="In the order of the input.")
+    warnings: list[str] = Field([], description="About the files, such as any that were skipped.")
+
+
+INPUT = Accepts(SequenceList, form_fields={}, bare_file=True)
+Input = Annotated[SequenceList | Files, Depends(INPUT)]
+
+
+def answer_classification(
+    loaded: Loaded,
+    body: SequenceList | Files,
+    registry: Registry,
+    per_speaker: bool,
+    format: TableFormat,
+    metric: Metric,
+) -> Response:
+    answer = ask(partial(classify, per_speaker=per_speaker, metric=metric), loaded, body, registry)
+    if format == "csv":
+        table = renderings.as_csv(answer.results, loaded.model.labels)
+        return download(table, "text/csv", answer.model, "csv")
+    return as_json(answer)
+
+
+def answer_with_times(answer: Answer[Timed], format: TimesFormat, frame_seconds: float) -> Response:
+    if format == "json":
+        return as_json(answer)
+    alignments = [renderings.tiers_of(result, frame_seconds) for result in answer.results]
+    if format == "mlf":
+        return download(write_mlf(alignments), "text/plain", answer.model, "mlf")
+    return download(renderings.only_textgrid(alignments), "text/plain", answer.model, "TextGrid")
+
+
+def ask(
+    question: Callable[[Model, Iterable[Example]], list[Result]],
+    loaded: Loaded,
+    body: SequenceList | Files,
+    registry: Registry,
+) -> Answer[Result]:
+    limits = registry.settings.limits
+    warnings: list[str] = []
+    if isinstance(body, Files):
+        examples = read_uploads(body.uploads, limits=limits, warn=warnings.append)
+    else:
+        examples = body.numbered_examples(limits)
+    results = question(loaded.model, examples)
+    return Answer(model=loaded.ref, results=results, warnings=warnings)
+
+
+def as_json(answer: BaseModel) -> Response:
+    """Returning the model itself would have FastAPI validate it again, on another thread."""
+    return Response(answer.model_dump_json(), media_type="application/json")
+
+
+def emotion_model(registry: Registry, ref: str | None) -> Loaded:
+    if ref:
+        return registry.versions.load(ref)
+    return default_emotion_model(registry.versions, registry.settings.emotion_model)

@@ -1,0 +1,77 @@
+"""The sequences that a request brings, as JSON or as files, and how they become examples."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, model_validator
+
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.registry.names import Prose, ShortText
+
+# Without fail_fast a million wrong values would make a million errors.
+Numbers = Annotated[list[StrictFloat], Field(fail_fast=True)]
+Frames = Annotated[list[Numbers], Field(fail_fast=True)]
+Symbols = Annotated[Numbers, Field(json_schema_extra={"items": {"type": "integer", "minimum": 0}})]
+
+
+class Sequence(BaseModel):
+    """Either `frames` or `symbols`. The rest matters only in a data set."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    id: ShortText | None = None
+    frames: Frames | None = Field(None, description="Frames × dimensions.")
+    symbols: Symbols | None = Field(None, description="Whole numbers from 0.")
+    label: ShortText | None = None
+    speaker: ShortText | None = None
+    split: ShortText | None = Field(None, description="Such as `train` or `test`.")
+    transcript: Prose | None = None
+    weight: float = Field(1, gt=0, le=1e12, description="2 counts as much as a duplicate.")
+
+    @model_validator(mode="after")
+    def _check_content(self) -> Self:
+        if (self.frames is None) == (self.symbols is None):
+            raise ValueError("give either frames or symbols")
+        return self
+
+    def to_example(self, index: int, limits: Limits) -> Example:
+        where = f"sequences[{index}]" + (f" (id {quote(self.id)})" if self.id else "")
+        description = Description(
+            self.id or "",
+            self.label or None,
+            self.speaker or None,
+            self.split or None,
+            self.transcript or None,
+            self.weight,
+        )
+        if self.frames is not None:
+            return Example(description, as_frames(self.frames, where, limits))
+        return Example(description, as_symbols(self.symbols or [], where, limits))
+
+
+class SequenceList(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={
+            "examples": [
+                {"sequences": [{"id": "a", "label": "rising", "frames": [[0, 0.1], [1.9, 2.2]]}]}
+            ]
+        },
+    )
+
+    sequences: Annotated[list[Sequence], Field(fail_fast=True, min_length=1)]
+
+    def examples(self, limits: Limits) -> Iterator[Example]:
+        """A sequence without an id gets the empty one."""
+        limits.check("sequences", len(self.sequences), "the body")
+        for index, sequence in enumerate(self.sequences):
+            yield sequence.to_example(index, limits)
+
+    def numbered_examples(self, limits: Limits) -> Iterator[Example]:
+        """A sequence without an id is known by its position."""
+        for index, example in enumerate(self.examples(limits)):
+            description = replace(example.description, id=example.description.id or str(index))
+            yield Example(description, example.content)

@@ -1,1 +1,0 @@
-"""Moves a trained model towards a little new data."""

@@ -1,0 +1,115 @@
+"""Turns examples into sequences that a given model can take, or says why it cannot."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.audio.front_end import Features
+from trellis_hmm.core.base.arrays import Floats, Singles, Values
+from trellis_hmm.core.base.threads import parallel_map, thread_count
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.data.observations import Observations, divide
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.scoring.familiarity import strangeness
+from trellis_hmm.core.scoring.inputs import check_values, front_end_of, refuse_recogniser
+from trellis_hmm.core.scoring.probabilities import normalised
+
+UNLIKE_TRAINING = (
+    "is unlike the training data (noise, music, or another kind of microphone or speech?), "
+    "so the result may mean little"
+)
+_GROUP_BYTES = 64 * 2**20
+
+
+class Input(NamedTuple):
+    id: str
+    speaker: str | None
+    values: Values
+    pooled: Singles | None  # from a neural front end
+    offset_seconds: float  # where frame 0 lies in the recording
+    warnings: list[str]
+    strangeness: float = 0.0  # above 1 for a recording unlike the training data
+    is_silence: bool = False
+
+
+def prepared_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
+    """`input_groups` for a question about labels."""
+    refuse_recogniser(model)
+    return input_groups(model, examples)
+
+
+def input_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
+    """The examples in order, a memory's worth at a time."""
+    group: list[Input] = []
+    n_bytes, remaining = 0, iter(examples)
+    while several := list(islice(remaining, thread_count())):
+        is_slow = several[0].kind == "audio"
+        prepared = (parallel_map if is_slow else map)(partial(prepare, model), several)
+        for item in prepared:
+            group.append(item)
+            n_bytes += item.values.nbytes
+        if n_bytes > _GROUP_BYTES:
+            yield group
+            group, n_bytes = [], 0
+    if group:
+        yield group
+
+
+def observations_of(inputs: Sequence[Input]) -> Observations:
+    pooled = [item.pooled for item in inputs if item.pooled is not None]
+    return Observations(
+        Sequences.pack(item.values for item in inputs),
+        np.array(pooled) if len(pooled) == len(inputs) else None,
+    )
+
+
+def prepare(model: Model, example: Example) -> Input:
+    description, content = example.description, example.content
+    if not isinstance(content, AudioFile):
+        check_values(model.summary, content, f"sequence {description.id!r}")
+        return Input(description.id, description.speaker, content, None, 0.0, [])
+    features = front_end_of(model, description.id).extract(content, description.id)
+    return from_features(model, features, description.id, description.speaker)
+
+
+def from_features(model: Model, features: Features, name: str, speaker: str | None = None) -> Input:
+    frames, pooled, warnings = features.frames, None, list(features.warnings)
+    if model.front_end and model.reduction:
+        frames, pooled = divide(frames, model.front_end, model.reduction)
+    distance = strangeness(model.familiarity, frames) if model.familiarity else 0.0
+    if distance > 1:
+        warnings.append(f"{name} {UNLIKE_TRAINING}")
+    # A model that was taught what a quiet room sounds like may have a label for it.
+    is_silence = features.is_hushed and (distance > 1 or model.familiarity is None)
+    offset = features.offset_seconds
+    return Input(name, speaker, frames, pooled, offset, warnings, distance, is_silence)
+
+
+def span_of(model: Model, item: Input, start: int, end: int) -> dict[str, Any]:
+    """The fields of a `Span`. A frame's time is where its window begins, as in HTK and Kaldi."""
+
+    def seconds(frame: int) -> float | None:
+        if model.front_end is None:
+            return None
+        return round(item.offset_seconds + frame * model.front_end.shift_seconds, 6)
+
+    times = {"start_seconds": seconds(start), "end_seconds": seconds(end)}
+    return {"start": start, "end": end, **times}
+
+
+def doubted(log_probabilities: Floats, inputs: Sequence[Input]) -> Floats:
+    """Far from the training data the scores grow, and mean less. The order stays the same."""
+    doubts = np.array([max(item.strangeness, 1.0) ** 2 for item in inputs])
+    return normalised(log_probabilities / doubts[:, None])
+
+
+def refuse_silence(inputs: Sequence[Input]) -> None:
+    for item in inputs:
+        if item.is_silence:
+            raise InvalidInput(f"{item.id} is silence: it holds nothing but faint, steady noise")

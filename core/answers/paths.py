@@ -1,0 +1,62 @@
+"""The best path through a model's states."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from trellis_hmm.core.answers.inputs import Input, observations_of, prepared_groups, span_of
+from trellis_hmm.core.answers.results import IMPOSSIBLE, Decoding, Segment, finite
+from trellis_hmm.core.base.arrays import Ints
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.inference.decoding import Path
+from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.scoring.metrics import check_metric, paths_by
+from trellis_hmm.core.scoring.probabilities import log_probabilities
+
+
+def decode(
+    model: Model,
+    examples: Iterable[Example],
+    *,
+    label: str | None = None,
+    metric: Metric = "likelihood",
+) -> list[Decoding]:
+    """The best path through `label`'s HMM, or else through that of the label `classify` gives."""
+    check_metric(model, metric)
+    labels, results = model.labels, []
+    fixed = model.index_of(label) if label is not None else 0 if len(labels) == 1 else None
+    for group in prepared_groups(model, examples):
+        observations = observations_of(group)
+        winners = (
+            log_probabilities(model, observations, metric=metric).argmax(axis=1)
+            if fixed is None
+            else np.full(len(group), fixed)
+        )
+        paths: dict[int, Path] = {}
+        for winner in np.unique(winners):
+            own = np.flatnonzero(winners == winner)
+            found = paths_by(model, labels[winner], observations.sequences.select(own), metric)
+            paths.update(zip(own.tolist(), found, strict=True))
+        for index, item in enumerate(group):
+            states, log_probability = paths[index]
+            results.append(
+                Decoding(
+                    id=item.id,
+                    label=labels[winners[index]] if len(states) else label,
+                    log_probability=finite(log_probability),
+                    states=states.tolist(),
+                    segments=_segments(model, item, states),
+                    warnings=item.warnings if len(states) else [*item.warnings, IMPOSSIBLE],
+                )
+            )
+    return results
+
+
+def _segments(model: Model, item: Input, states: Ints) -> list[Segment]:
+    edges = [*np.flatnonzero(np.diff(states, prepend=-1)).tolist(), len(states)]
+    return [
+        Segment(state=int(states[start]), **span_of(model, item, start, end))
+        for start, end in pairwise(edges)
+    ]

@@ -1,0 +1,132 @@
+"""Words and their times from a recogniser, for raw examples."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from trellis_hmm.core.answers.inputs import Input, input_groups, span_of
+from trellis_hmm.core.answers.results import IMPOSSIBLE, Span, finite
+from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.speech import Search
+from trellis_hmm.core.recognition.recogniser import recogniser_of
+from trellis_hmm.core.recognition.transcripts import words_of
+
+
+class WordSpan(Span):
+    word: str
+
+
+class PhoneSpan(Span):
+    phone: str
+
+
+class StateSpan(Span):
+    unit: str = Field(description="The word, the phone, or `<sil>`.")
+    position: int = Field(description="Within the unit, from 0.")
+    state: int = Field(description="Counted through the model's classes in order, from 0.")
+
+
+class Recognition(BaseModel):
+    id: str
+    words: list[str]
+    segments: list[WordSpan] = Field(description="One for each word. Pauses are the gaps.")
+    score: float | None = Field(description="Of the best path, with the language model's share.")
+    warnings: list[str]
+
+
+class ForcedAlignment(Recognition):
+    score: float | None = Field(description="The best path's log-probability; null if none fits.")
+    phones: list[PhoneSpan] = Field(description="Empty for a model of whole words.")
+    states: list[StateSpan]
+
+
+def recognize(
+    model: Model,
+    examples: Iterable[Example],
+    *,
+    metric: Metric = "likelihood",
+    search: Mapping[str, float] | None = None,
+) -> list[Recognition]:
+    """`search` overrides some of the model's own settings."""
+    recogniser = recogniser_of(model)
+    settings = Search.model_validate({**dict(recogniser.speech.search), **(search or {})})
+
+    def answer(item: Input) -> Recognition:
+        if item.is_silence:
+            warning = f"{item.id} is silence: it holds nothing but faint, steady noise"
+            return Recognition(id=item.id, words=[], segments=[], score=None, warnings=[warning])
+        heard, score = recogniser.recognise(item.values, settings, metric)
+        return Recognition(
+            id=item.id,
+            words=[word for word, _, _ in heard],
+            segments=[WordSpan(word=word, **span_of(model, item, *own)) for word, *own in heard],
+            score=finite(score),
+            warnings=item.warnings if score > -np.inf else [*item.warnings, IMPOSSIBLE],
+        )
+
+    return [own for group in input_groups(model, examples) for own in parallel_map(answer, group)]
+
+
+def align(
+    model: Model, examples: Iterable[Example], *, transcript: str | None = None
+) -> list[ForcedAlignment]:
+    """`transcript` serves the examples that have none of their own."""
+    inventory = recogniser_of(model).speech.inventory
+    transcripts: list[tuple[str, ...]] = []
+
+    def noted() -> Iterator[Example]:
+        for example in examples:
+            where = f"sequence {example.description.id!r}"
+            if not (text := example.description.transcript or transcript):
+                raise InvalidInput(
+                    f"{where} has no transcript; give it one, or pass transcript= in the query"
+                )
+            transcripts.append(words_of(text, inventory, where))
+            yield example
+
+    results: list[ForcedAlignment] = []
+    for group in input_groups(model, noted()):
+        pairs = list(zip(group, transcripts[len(results) :], strict=False))
+        results += parallel_map(lambda pair: _align(model, *pair), pairs)
+    return results
+
+
+def _align(model: Model, item: Input, words: Sequence[str]) -> ForcedAlignment:
+    recogniser = recogniser_of(model)
+    places, states, score = recogniser.align(item.values, words, f"sequence {item.id!r}")
+
+    def runs(keys: Sequence[object]) -> Iterator[tuple[int, dict[str, Any]]]:
+        start = 0
+        for _, own in groupby(keys):
+            end = start + len(list(own))
+            yield start, span_of(model, item, start, end)
+            start = end
+
+    too_short = f"{IMPOSSIBLE}: are its {len(item.values):,} frames too few for the transcript?"
+    return ForcedAlignment(
+        id=item.id,
+        words=list(words),
+        segments=[
+            WordSpan(word=words[index], **span)
+            for t, span in runs([place.word for place in places])
+            if (index := places[t].word) is not None
+        ],
+        phones=[
+            PhoneSpan(phone=places[t].unit, **span)
+            for t, span in runs([place.turn for place in places])
+            if recogniser.speech.inventory.has_phones and places[t].word is not None
+        ],
+        states=[
+            StateSpan(unit=places[t].unit, position=places[t].position, state=states[t], **span)
+            for t, span in runs(places)
+        ],
+        score=score if places else None,
+        warnings=item.warnings if places else [*item.warnings, too_short],
+    )

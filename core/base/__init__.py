@@ -1,0 +1,1 @@
+"""What every layer uses: array types, options, limits, wording, threads and progress."""

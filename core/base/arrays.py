@@ -1,0 +1,24 @@
+"""Names for the array types that the engine passes around. Time is always the first axis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+Values = NDArray[Any]
+"""Observations: frames as (T, D) float32 or float64, or symbols as (T,) int64."""
+
+
+LARGEST_VALUE = 1e30  # Squares and their sums stay far inside float64.
+
+
+def offsets_of(sizes: Ints) -> Ints:
+    """Where each of several consecutive runs begins, and where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets

@@ -1,0 +1,70 @@
+"""How long work reports its progress, and how it is stopped."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from trellis_hmm.core.base.journal import Journal
+
+Listener = Callable[[float, str], None]
+"""Takes the fraction done and the current stage; may raise to stop the work.
+
+It is called often and from several threads, so it must be quick and thread-safe.
+"""
+
+
+def _ignore(fraction: float, stage: str) -> None:
+    """Listen to nothing."""
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """A stretch of a progress bar."""
+
+    listener: Listener = _ignore
+    start: float = 0.0
+    width: float = 1.0
+    stage: str = ""
+    watcher: Callable[[Journal], None] | None = None
+
+    def report(self, fraction: float) -> None:
+        self.listener(self.start + self.width * fraction, self.stage)
+
+    def watch(self, journal: Journal) -> None:
+        """Offer a step's journal, to be read while it grows."""
+        if self.watcher:
+            self.watcher(journal)
+
+    def between(self, start: float, stop: float, stage: str = "") -> "Monitor":
+        """The monitor for the work that fills `start` to `stop` of this one."""
+        return replace(
+            self,
+            start=self.start + self.width * start,
+            width=self.width * (stop - start),
+            stage=", ".join(filter(None, [self.stage, stage])),
+        )
+
+    def part(self, index: int, count: int, stage: str = "") -> "Monitor":
+        return self.between(index / count, (index + 1) / count, stage)
+
+    def side_by_side(self, stages: Sequence[str]) -> list["Monitor"]:
+        """One monitor for each of several tasks that run at once; this one shows their mean."""
+        done = [0.0] * len(stages)
+        total = 0.0
+        lock = threading.Lock()
+
+        def listen(index: int, fraction: float, stage: str) -> None:
+            nonlocal total
+            with lock:
+                total, done[index] = total + fraction - done[index], fraction
+                self.listener(self.start + self.width * total / len(done), stage)
+
+        whole = replace(self, start=0.0, width=1.0)
+        return [
+            replace(whole, listener=partial(listen, index)).between(0, 1, stage)
+            for index, stage in enumerate(stages)
+        ]
+
+
+SILENT = Monitor()

@@ -1,1 +1,0 @@
-"""Connected speech: training from transcripts, recognition and forced alignment."""

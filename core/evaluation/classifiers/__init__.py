@@ -1,0 +1,1 @@
+"""Accuracy, recall and equal error rate."""

@@ -1,0 +1,65 @@
+"""Recognisers are marked by their word errors."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.observations import observe
+from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.evaluation import caveats
+from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting
+from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
+from trellis_hmm.core.evaluation.recognisers.scoring import Hearing, WordScores
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.recipes.presets import RecipeSpec
+from trellis_hmm.core.recognition.recogniser import recogniser_of
+from trellis_hmm.core.training.embedded.vocabulary import transcript_of
+
+
+class WordExam(Exam[Hearing, WordEvaluation]):
+    truth = "transcript"
+
+    def truth_of(self, entry: Entry) -> str | None:
+        return transcript_of(entry) or None
+
+    def check(self, specs: Sequence[RecipeSpec], kind: Kind, entries: Sequence[Entry]) -> None:
+        if self.per_speaker:
+            raise InvalidInput("per_speaker needs a back end, which a recogniser does not have")
+
+    def sit(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Hearing:
+        recogniser, front_end = recogniser_of(model), model.front_end if from_audio else None
+        sequences = observe(test.sequences, front_end, model.reduction).sequences
+
+        def hear(index: int) -> list[str]:
+            monitor.report(index / len(test))
+            found = recogniser.recognise(sequences[index], recogniser.speech.search, self.metric)
+            return [heard.word for heard in found.words]
+
+        said = {word for entry in test.entries for word in transcript_of(entry).split()}
+        unknown = [w for w in said if w.casefold() not in recogniser.speech.inventory.spellings]
+        return Hearing(parallel_map(hear, range(len(test))), model.summary, sorted(unknown))
+
+    def mark(self, candidates: Sequence[Candidate[Hearing]], setting: Setting) -> WordEvaluation:
+        scores = [
+            WordScores(
+                own.name,
+                setting.tests,
+                [trial.answers for trial in own.trials],
+                own.training_seconds,
+                own.training_warnings,
+            )
+            for own in candidates
+        ]
+        unknown = {word for own in scores for hearing in own.hearings for word in hearing.unknown}
+        return WordEvaluation(
+            protocol=setting.protocol,
+            metric=self.metric,
+            n_sequences=setting.n_sequences,
+            results=[own.result() for own in scores],
+            comparisons=[a.compare(b) for a, b in combinations(scores, 2)],
+            warnings=setting.warnings + caveats.about_unknown("words", unknown),
+        )

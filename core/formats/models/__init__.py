@@ -1,0 +1,1 @@
+"""Models in and out: bundles, parameters as JSON, HTK files and hmmlearn objects."""

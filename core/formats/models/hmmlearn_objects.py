@@ -1,0 +1,95 @@
+"""Convert to and from hmmlearn's estimators. Only `to_hmmlearn` needs hmmlearn installed."""
+
+from typing import Any
+
+import numpy as np
+
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.checks.hmm import check_hmm
+from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
+from trellis_hmm.core.models.hmm import Chain, Hmm
+
+
+def from_hmmlearn(estimator: Any) -> Hmm:
+    """From a fitted GaussianHMM, GMMHMM or CategoricalHMM, with any type of covariance."""
+    name = type(estimator).__name__
+    try:
+        emissions = _emissions(estimator)
+        hmm = Hmm(Chain(_floats(estimator.startprob_), _floats(estimator.transmat_)), emissions)
+    except AttributeError as error:
+        raise InvalidInput(f"the {name} is not fitted: {error}") from None
+    check_hmm(hmm, f"the {name}")
+    return hmm
+
+
+def to_hmmlearn(hmm: Hmm) -> Any:
+    """An estimator with the same scores, whose `fit` continues from these parameters."""
+    from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM
+
+    if hmm.chain.exit is not None or hmm.chain.bypass:
+        raise InvalidInput(
+            "hmmlearn has no exit or bypass probabilities, so it would score this HMM differently"
+        )
+    emissions, n = hmm.emissions, hmm.n_states
+    if isinstance(emissions, SymbolTables):
+        estimator = CategoricalHMM(n, n_features=emissions.n_symbols, init_params="")
+        estimator.emissionprob_ = emissions.probabilities.copy()
+    else:
+        kind, size = "full" if emissions.is_full else "diag", int(emissions.sizes.max())
+        if size == 1:
+            estimator = GaussianHMM(n, covariance_type=kind, init_params="")
+            estimator.means_, estimator.covars_ = (
+                emissions.means.copy(),
+                emissions.covariances.copy(),
+            )
+        else:
+            estimator = GMMHMM(n, n_mix=size, covariance_type=kind, init_params="")
+            estimator.weights_, estimator.means_, estimator.covars_ = _evened_out(emissions, size)
+        estimator.n_features = emissions.dimension
+    estimator.startprob_, estimator.transmat_ = hmm.chain.start.copy(), hmm.chain.transitions.copy()
+    return estimator
+
+
+def _evened_out(mixtures: GaussianMixtures, size: int) -> tuple[Floats, Floats, Floats]:
+    """hmmlearn needs one size for all states, so the last component is shared among copies."""
+    sizes = mixtures.sizes[:, None]
+    within = np.minimum(np.arange(size), sizes - 1)
+    copies = np.where(within == sizes - 1, size - sizes + 1, 1)
+    chosen = mixtures.offsets[:-1, None] + within
+    return mixtures.weights[chosen] / copies, mixtures.means[chosen], mixtures.covariances[chosen]
+
+
+def _emissions(estimator: Any) -> Emissions:
+    kinds = {kind.__name__ for kind in type(estimator).__mro__}
+    if "CategoricalHMM" in kinds:
+        return SymbolTables(_floats(estimator.emissionprob_))
+    if not kinds & {"GaussianHMM", "GMMHMM"}:
+        raise InvalidInput(
+            f"a {type(estimator).__name__} cannot be converted; "
+            "only GaussianHMM, GMMHMM and CategoricalHMM can"
+        )
+    means = _floats(estimator.means_)
+    n, d = len(means), means.shape[-1]
+    if "GMMHMM" in kinds:
+        weights, covariances = _floats(estimator.weights_), _floats(estimator.covars_)
+    else:  # Its public covars_ are expanded, and wrongly so after a spherical fit.
+        weights, covariances = np.ones((n, 1)), _floats(estimator._covars_)
+    m = weights.shape[1]
+    if estimator.covariance_type in ("full", "tied"):
+        shape: tuple[int, ...] = (d, d)
+        covariances = covariances.reshape(-1, d, d)
+        covariances = covariances.repeat(n * m // len(covariances), axis=0)
+    else:
+        shape = (d,)
+        covariances = covariances.reshape(n * m, -1)
+    return GaussianMixtures(
+        np.arange(n + 1) * m,
+        weights.ravel(),
+        means.reshape(n * m, d),
+        np.broadcast_to(covariances, (n * m, *shape)).copy(),
+    )
+
+
+def _floats(values: Any) -> Floats:
+    return np.array(values, np.float64)

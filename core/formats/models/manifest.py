@@ -1,0 +1,226 @@
+"""The layout of a bundle's manifest. It is a stored format: change it only with `VERSION`."""
+
+import io
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import (
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PlainSerializer,
+    PlainValidator,
+    PositiveInt,
+    SerializationInfo,
+    ValidationInfo,
+)
+
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.base.arrays import Floats, offsets_of
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.back_end import BackEnd, Head, Standardiser, View
+from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
+from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.metrics import MetricConstants
+from trellis_hmm.core.models.model import Calibration, Familiarity, Impostors, Model, Reduction
+from trellis_hmm.core.models.speech import Fork, Inventory, Pronunciation, Search, Speech
+
+VERSION = 1
+
+
+class _Place(Options):
+    offset: NonNegativeInt  # in numbers, not bytes
+    shape: list[PositiveInt] = Field(min_length=1, max_length=3)
+
+
+class Numbers:
+    """The stored arrays, end to end: the context in which a manifest is read."""
+
+    def __init__(self, content: bytes) -> None:
+        self._numbers = np.frombuffer(content, "<f8", len(content) // 8)
+        self._n_unclaimed = len(self._numbers)
+
+    def take(self, place: _Place) -> Floats:
+        size = math.prod(place.shape)
+        self._n_unclaimed -= size  # No sharing, so a small file cannot claim a huge model.
+        if self._n_unclaimed < 0 or place.offset + size > len(self._numbers):
+            raise ValueError("the array lies beyond the end of the stored numbers")
+        own = self._numbers[place.offset : place.offset + size]
+        if not np.isfinite(own).all():
+            raise ValueError("the array holds NaN or infinity")
+        return own.astype(np.float64).reshape(place.shape)
+
+
+def _take(value: object, info: ValidationInfo[Numbers]) -> Floats:
+    return (
+        value if isinstance(value, np.ndarray) else info.context.take(_Place.model_validate(value))
+    )
+
+
+def _put(array: Floats, info: SerializationInfo[io.BytesIO]) -> dict[str, object]:
+    offset = info.context.tell() // 8
+    info.context.write(np.ascontiguousarray(array, "<f8").data)
+    return {"offset": offset, "shape": list(array.shape)}
+
+
+Array = Annotated[Floats, PlainValidator(_take), PlainSerializer(_put)]
+
+
+class _Part(Options):
+    model_config = ConfigDict(from_attributes=True)
+
+
+class _Mixtures(_Part):
+    sizes: list[PositiveInt]
+    weights: Array
+    means: Array
+    covariances: Array
+
+    def build(self) -> GaussianMixtures:
+        if sum(self.sizes) != self.weights.size:
+            raise InvalidInput("the mixture sizes do not add up to the number of weights")
+        offsets = offsets_of(np.array(self.sizes, np.int64))
+        return GaussianMixtures(offsets, self.weights, self.means, self.covariances)
+
+
+class _Hmm(_Part):
+    start: Array
+    transitions: Array
+    exit: Array | None
+    bypass: float
+    mixtures: _Mixtures | None = None
+    symbols: Array | None = None
+
+    def build(self) -> Hmm:
+        chain = Chain(self.start, self.transitions, self.exit, self.bypass)
+        if self.mixtures is not None:
+            return Hmm(chain, self.mixtures.build())
+        if self.symbols is None:
+            raise InvalidInput("a class has neither mixtures nor symbols")
+        return Hmm(chain, SymbolTables(self.symbols))
+
+
+class _Class(_Hmm):
+    prior: float
+
+
+class _Impostors(_Part):
+    enrolled: Array
+    strangers: Array | None
+
+
+class _Standardiser(_Part):
+    centre: Array
+    scale: Array
+
+    def build(self) -> Standardiser:
+        return Standardiser(self.centre, self.scale)
+
+
+class _Head(_Part):
+    weights: Array
+    bias: Array
+
+    def build(self) -> Head:
+        return Head(self.weights, self.bias)
+
+
+class _View(_Part):
+    columns: tuple[NonNegativeInt, ...]
+    lags: tuple[Annotated[int, Field(ge=-(10**6), le=10**6)], ...]
+    background: _Mixtures
+
+
+class _BackEnd(_Part):
+    views: list[_View]
+    statistics: _Standardiser | None
+    pooled: _Standardiser | None
+    head: _Head
+    speaker_head: _Head | None
+
+    def build(self) -> BackEnd:
+        return BackEnd(
+            tuple(View(view.columns, view.lags, view.background.build()) for view in self.views),
+            self.statistics.build() if self.statistics else None,
+            self.pooled.build() if self.pooled else None,
+            self.head.build(),
+            self.speaker_head.build() if self.speaker_head else None,
+        )
+
+
+class _Reduction(_Part):
+    centre: Array
+    axes: Array
+
+
+class _Familiarity(_Part):
+    profiles: _Standardiser
+    whitening: Array
+
+
+class _Inventory(_Part):
+    lexicon: dict[str, tuple[Pronunciation, ...]]
+    units: dict[str, tuple[int, ...]]
+    forks: tuple[Fork, ...]
+    has_phones: bool
+
+
+class _Speech(_Part):
+    inventory: _Inventory
+    ngrams: Array
+    search: Search
+
+    def build(self) -> Speech:
+        return Speech(Inventory(**dict(self.inventory)), self.ngrams, self.search)
+
+
+class Manifest(_Part):
+    version: int = Field(ge=1, le=VERSION)
+    classes: dict[str, _Class]
+    front_end: AnyFrontEnd | None
+    calibration: Calibration | None
+    reduction: _Reduction | None
+    back_end: _BackEnd | None
+    familiarity: _Familiarity | None
+    background: _Hmm | None = None
+    impostors: _Impostors | None = None
+    metrics: MetricConstants | None = None
+    speech: _Speech | None = None
+    card: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Model, card: Mapping[str, Any]) -> Self:
+        parts = {field.name: getattr(model, field.name) for field in fields(model)}
+        del parts["priors"]
+        parts["classes"] = {
+            label: _flat(hmm) | {"prior": model.priors[label]}
+            for label, hmm in model.classes.items()
+        }
+        parts["background"] = _flat(model.background) if model.background else None
+        return cls.model_validate(parts | {"version": VERSION, "card": card})
+
+    def build(self) -> Model:
+        reduction, usual = self.reduction, self.familiarity
+        return Model(
+            {label: own.build() for label, own in self.classes.items()},
+            {label: own.prior for label, own in self.classes.items()},
+            self.front_end,
+            self.calibration,
+            Reduction(reduction.centre, reduction.axes) if reduction else None,
+            self.back_end.build() if self.back_end else None,
+            Familiarity(usual.profiles.build(), usual.whitening) if usual else None,
+            self.background.build() if self.background else None,
+            Impostors(**dict(self.impostors)) if self.impostors else None,
+            self.metrics,
+            self.speech.build() if self.speech else None,
+        )
+
+
+def _flat(hmm: Hmm) -> dict[str, Any]:
+    if isinstance(hmm.emissions, SymbolTables):
+        return vars(hmm.chain) | {"symbols": hmm.emissions.probabilities}
+    return vars(hmm.chain) | {"mixtures": hmm.emissions}

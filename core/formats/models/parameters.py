@@ -1,0 +1,191 @@
+"""A model's parameters as JSON, to read and to write by hand."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from trellis_hmm.core.audio.mfcc import Mfcc
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.base.text import clean_text
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.checks.model import check_model
+from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
+from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.models.metrics import MetricConstants
+from trellis_hmm.core.models.model import Calibration, Model
+
+Vector = list[float]
+Matrix = list[Vector]
+
+_STATE_LAYOUTS = (
+    ["weights", "means", "variances"],
+    ["weights", "means", "covariances"],
+    ["probabilities"],
+)
+
+
+class _Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class StateParameters(_Schema):
+    """Weights, means and either variances or covariances; or, if discrete, only probabilities."""
+
+    weights: Vector | None = Field(None, description="One per component, summing to 1.")
+    means: Matrix | None = Field(None, description="Components × dimensions.")
+    variances: Matrix | None = Field(None, description="Components × dimensions.")
+    covariances: list[Matrix] | None = Field(None, description="A full matrix per component.")
+    probabilities: Vector | None = Field(None, description="One per symbol, summing to 1.")
+
+
+class ClassParameters(_Schema):
+    """One HMM."""
+
+    start: Vector = Field(description="The probability of starting in each state.")
+    transitions: Matrix = Field(description="[from][to]; each row, with its exit, sums to 1.")
+    exit: Vector | None = Field(
+        None, description="The probability of ending after each state. Without it, any state may."
+    )
+    bypass: float | None = Field(None, description="The probability of emitting nothing.")
+    states: list[StateParameters]
+
+
+class Parameters(_Schema):
+    """Everything that the HMMs need. A back end or a neural front end travels in a bundle only."""
+
+    classes: dict[str, ClassParameters] = Field(description="One HMM per label.")
+    priors: dict[str, float] | None = Field(None, description="By label; equal if left out.")
+    front_end: Mfcc | None = Field(None, description="Without one, audio is refused.")
+    calibration: Calibration | None = None
+    background: ClassParameters | None = Field(None, description="What `verify` weighs against.")
+    metrics: MetricConstants | None = None
+
+
+def to_parameters(model: Model) -> Parameters:
+    """Dump the result with `exclude_none`."""
+    return Parameters(
+        classes={label: _class_parameters(hmm) for label, hmm in model.classes.items()},
+        priors=None if model.priors == equal_priors(model.labels) else dict(model.priors),
+        front_end=model.front_end if isinstance(model.front_end, Mfcc) else None,
+        calibration=model.calibration,
+        background=_class_parameters(model.background) if model.background else None,
+        metrics=model.metrics,
+    )
+
+
+def from_parameters(parameters: Parameters, limits: Limits = DEFAULT_LIMITS) -> Model:
+    limits.check("labels", len(parameters.classes), "classes")
+    classes: dict[str, Hmm] = {}
+    for name, given in parameters.classes.items():
+        where = f"class {quote(name)}"
+        label = clean_text(name, where)
+        if label in classes:
+            raise InvalidInput(f"{where} is given twice, apart from spaces or Unicode form")
+        classes[label] = _hmm(given, where, limits)
+    priors = equal_priors(list(classes))
+    if parameters.priors is not None:
+        priors = {clean_text(name, "priors"): p for name, p in parameters.priors.items()}
+    front_end = parameters.front_end and parameters.front_end.resolved([])
+    background = (
+        _hmm(parameters.background, "background", limits) if parameters.background else None
+    )
+    model = Model(
+        classes,
+        priors,
+        front_end,
+        parameters.calibration,
+        background=background,
+        metrics=parameters.metrics,
+    )
+    check_model(model, limits)
+    return model
+
+
+def equal_priors(labels: list[str]) -> dict[str, float]:
+    return {label: 1 / len(labels) for label in labels}
+
+
+def _class_parameters(hmm: Hmm) -> ClassParameters:
+    chain, emissions = hmm.chain, hmm.emissions
+    states: list[dict[str, Any]]
+    if isinstance(emissions, SymbolTables):
+        states = [{"probabilities": row} for row in emissions.probabilities.tolist()]
+    else:
+        spread = "covariances" if emissions.is_full else "variances"
+        states = [
+            {
+                "weights": state.weights.tolist(),
+                "means": state.means.tolist(),
+                spread: state.covariances.tolist(),
+            }
+            for state in emissions.states()
+        ]
+    return ClassParameters(
+        start=chain.start.tolist(),
+        transitions=chain.transitions.tolist(),
+        exit=None if chain.exit is None else chain.exit.tolist(),
+        bypass=chain.bypass or None,
+        states=[StateParameters(**state) for state in states],
+    )
+
+
+def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
+    limits.check("states", len(given.states), where)
+    chain = Chain(
+        np.array(given.start, np.float64),
+        _array(given.transitions, f"{where}: transitions"),
+        None if given.exit is None else np.array(given.exit, np.float64),
+        given.bypass or 0.0,
+    )
+    return Hmm(chain, _emissions(given.states, where))
+
+
+def _emissions(states: list[StateParameters], where: str) -> Emissions:
+    if not states:
+        raise InvalidInput(f"{where} needs at least one state")
+    arrays = [_state_arrays(state, f"{where}, state {i}") for i, state in enumerate(states)]
+    for index, state in enumerate(arrays):
+        if _describe(state) != _describe(arrays[0]):
+            raise InvalidInput(
+                f"{where}, state {index} has {_describe(state)}, "
+                f"but state 0 has {_describe(arrays[0])}"
+            )
+    if "probabilities" in arrays[0]:
+        return SymbolTables(np.array([state["probabilities"] for state in arrays]))
+    return GaussianMixtures.join([GaussianMixtures.single(*state.values()) for state in arrays])
+
+
+def _state_arrays(state: StateParameters, where: str) -> dict[str, Floats]:
+    arrays = {name: _array(rows, f"{where}: {name}") for name, rows in state if rows is not None}
+    if list(arrays) not in _STATE_LAYOUTS:
+        raise InvalidInput(
+            f"{where} has {', '.join(arrays) or 'no fields'}; it needs weights, means and either "
+            "variances or covariances, or else probabilities alone"
+        )
+    if "means" in arrays:
+        k, d = len(arrays["weights"]), arrays["means"].shape[-1]
+        for name, shape in {"means": (k, d), "variances": (k, d), "covariances": (k, d, d)}.items():
+            if name in arrays and arrays[name].shape != shape:
+                raise InvalidInput(
+                    f"{where}: {name} has shape {arrays[name].shape}, "
+                    f"but {k} weights and {d} dimensions call for {shape}"
+                )
+    return arrays
+
+
+def _describe(state: dict[str, Floats]) -> str:
+    name, values = list(state.items())[-1]
+    return f"{name} of length {values.shape[-1]}"
+
+
+def _array(rows: list[Any], where: str) -> Floats:
+    try:
+        array = np.array(rows, np.float64)
+    except ValueError:
+        raise InvalidInput(f"{where} has rows of different lengths") from None
+    if array.size == 0:
+        raise InvalidInput(f"{where} is empty")
+    return array

@@ -1,0 +1,1 @@
+"""What the readers share: files, zips, encodings, rows and numbers."""

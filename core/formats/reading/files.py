@@ -1,0 +1,109 @@
+"""What every reader is given: one file, and the limits and warnings of its request."""
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import PurePosixPath
+from typing import IO, BinaryIO, NamedTuple
+
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.text import clean_text
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.formats.reading.encodings import decode_text
+
+
+class Upload(NamedTuple):
+    name: str
+    file: BinaryIO  # seekable
+
+
+@dataclass(frozen=True)
+class File:
+    """An upload or a member of an archive, not yet read."""
+
+    path: PurePosixPath
+    where: str  # how messages name it
+    size: int
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    is_packed: bool = False  # in a zip
+
+    @classmethod
+    def of(cls, upload: Upload) -> "File":
+        @contextmanager
+        def rewound() -> Iterator[IO[bytes]]:
+            upload.file.seek(0)
+            yield upload.file
+
+        name = clean_text(upload.name, f"the file name {quote(upload.name)}") or "upload"
+        path = PurePosixPath(name.replace("\\", "/"))
+        return cls(path, name, upload.file.seek(0, io.SEEK_END), rewound)
+
+    @property
+    def id(self) -> str:
+        return str(self.path)
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower()
+
+    def head(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(min(size, self.size))
+
+    def read(self, limits: Limits) -> bytes:
+        limits.check("file_bytes", self.size, self.where)
+        raw = self.head(self.size)
+        if len(raw) != self.size:
+            raise InvalidInput(f"{self.where} is truncated: it is shorter than its archive says")
+        return raw
+
+    def read_text(self, limits: Limits, warn: Callable[[str], None] | None = None) -> str:
+        """The content with every kind of line ending made a newline."""
+        text = decode_text(self.read(limits), self.where, warn)
+        return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@dataclass
+class Reading:
+    """What holds across a whole request, so that many small files cannot add up past a limit."""
+
+    limits: Limits
+    warn: Callable[[str], None]
+    n_files: int = 0
+    n_inflated: int = 0
+    n_sequences: int = 0
+    column_orders: dict[frozenset[str], tuple[list[str], str]] = field(default_factory=dict)
+    _warned: set[str] = field(default_factory=set)
+
+    def text_of(self, file: File) -> str:
+        """A file's text, with a warning if its encoding had to be assumed."""
+        return file.read_text(self.limits, partial(self.warn_once, file.where))
+
+    def warn_once(self, where: str, message: str) -> None:
+        """For what is likely true of every file in a corpus: name only the first."""
+        if message not in self._warned:
+            self._warned.add(message)
+            self.warn(f"{where}: {message}")
+
+    def count(self, where: str, *, files: int = 0, inflated: int = 0, sequences: int = 0) -> None:
+        self.n_files += files
+        self.n_inflated += inflated
+        self.n_sequences += sequences
+        self.limits.check("sequences", self.n_sequences, where)
+        self.limits.check("files", self.n_files, where)
+        self.limits.check("inflated_bytes", self.n_inflated, where)
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, trimmed and numbered from 1, without copying all at once."""
+    start, number = 0, 0
+    while start < len(text):
+        end = text.find("\n", start)
+        end = len(text) if end < 0 else end
+        number += 1
+        if line := text[start:end].strip():
+            yield number, line
+        start = end + 1

@@ -1,0 +1,1 @@
+"""From uploaded files and zips to described examples."""

@@ -1,0 +1,53 @@
+"""What a recogniser from outside must satisfy. The search kernel trusts every index in it."""
+
+import numpy as np
+
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.speech import HIGHEST_ORDER, SILENCE, Inventory, Speech
+
+
+def check_speech(model: Model, speech: Speech) -> None:
+    emissions = [hmm.emissions for hmm in model.classes.values()]
+    mixtures = [own for own in emissions if isinstance(own, GaussianMixtures)]
+    if not mixtures or model.back_end is not None:
+        raise InvalidInput("speech: a recogniser has Gaussian states and no back end")
+    if len({own.is_full for own in mixtures}) > 1:
+        raise InvalidInput("speech: the classes mix diagonal and full covariances")
+    _check_trees(speech.inventory, sum(own.n_states for own in mixtures))
+    _check_lexicon(speech.inventory)
+    _check_ngrams(speech.ngrams, len(speech.inventory.lexicon))
+
+
+def _check_trees(inventory: Inventory, n_states: int) -> None:
+    n_forks = len(inventory.forks)
+    for unit, roots in inventory.units.items():
+        if not roots or not all(-n_forks <= root < n_states for root in roots):
+            raise InvalidInput(f"speech: unit {quote(unit)} has no states, or unknown ones")
+    for index, fork in enumerate(inventory.forks):
+        # Answers lead to later forks only, so every walk down a tree ends.
+        if not all(0 <= to < n_states or index < ~to < n_forks for to in (fork.yes, fork.no)):
+            raise InvalidInput(f"speech: fork {index} leads to no state and to no later fork")
+
+
+def _check_lexicon(inventory: Inventory) -> None:
+    spoken = set(inventory.units) - {SILENCE}
+    for word, pronunciations in inventory.lexicon.items():
+        if not pronunciations or not all(own and spoken >= set(own) for own in pronunciations):
+            raise InvalidInput(f"speech: the word {quote(word)} is not made of the model's units")
+
+
+def _check_ngrams(ngrams: Floats, n_words: int) -> None:
+    if ngrams.shape[1:] != (HIGHEST_ORDER + 2,) or np.abs(ngrams[:, HIGHEST_ORDER:]).max() > 1e3:
+        raise InvalidInput("speech: an n-gram is three words and two logarithms")
+    words = ngrams[:, :HIGHEST_ORDER]
+    is_word = np.isin(words, np.arange(n_words + 2))
+    is_padded_left = (is_word[:, 1:] >= is_word[:, :-1]).all() and is_word[:, -1].all()
+    if not (is_padded_left and (is_word | (words == -1)).all()):
+        raise InvalidInput("speech: an n-gram names a word that the lexicon lacks")
+    unigrams = words[~is_word[:, -2], -1]
+    if n_words + 1 not in unigrams or unigrams.min() >= n_words:
+        raise InvalidInput("speech: the language model needs unigrams for a word and for the end")

@@ -1,0 +1,160 @@
+"""Runs a recipe's steps on transcribed sequences, and makes a recogniser of the result."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from trellis_hmm.core.base.journal import Journal
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.parts import Parts
+from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.models.speech import Inventory, Search, Speech
+from trellis_hmm.core.pipeline.classes import floor_warnings
+from trellis_hmm.core.pipeline.order import Classes, Order
+from trellis_hmm.core.pipeline.preparation import check_against_base, require_training_memory
+from trellis_hmm.core.pipeline.usable import without_empty
+from trellis_hmm.core.recipes.connected import unit_states
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.recognition.pool import into_classes, join_classes, pooled
+from trellis_hmm.core.recognition.transcripts import compose
+from trellis_hmm.core.steps.ebw import ExtendedBaumWelch
+from trellis_hmm.core.steps.shrinkage import Shrinkage, frames_seen
+from trellis_hmm.core.steps.step import LabelStep
+from trellis_hmm.core.steps.tying import Tying
+from trellis_hmm.core.training.embedded.discrimination import DEFAULT_SCALE, SpokenInformation
+from trellis_hmm.core.training.embedded.options import SpeechOptions
+from trellis_hmm.core.training.embedded.start import flat_start
+from trellis_hmm.core.training.embedded.task import EmbeddedTask
+from trellis_hmm.core.training.embedded.vocabulary import (
+    first_inventory,
+    language_model,
+    spoken_words,
+    transcript_of,
+)
+from trellis_hmm.core.training.floors import Floor
+from trellis_hmm.core.training.task import Rules
+
+
+class _Stage(NamedTuple):
+    pool: Hmm
+    inventory: Inventory
+    journals: tuple[Journal, ...] = ()
+
+
+def fit_recogniser(order: Order) -> Classes:
+    recipe, keys, corpus, base, seed, monitor, parts = order
+    warnings: list[str] = []
+    options, known = recipe.speech or SpeechOptions(), base.speech if base else None
+    corpus = _transcribed(corpus, warnings)
+    n_states = _affordable_states(recipe, keys, corpus, warnings) if base is None else 1
+    inherited = known.inventory if known else None
+    inventory = first_inventory(options, corpus.entries, n_states, inherited, warnings)
+    if known and options.lexicon is None and options.language_model is None:
+        ngrams = known.ngrams
+    else:
+        originals = {entry.description.id: entry for entry in corpus.entries}  # Not the copies.
+        words = spoken_words(list(originals.values()), inventory)
+        ngrams = language_model(options, inventory.lexicon, words, warnings)
+    corpus = _long_enough(corpus, inventory, warnings)
+
+    n_pooled = sum(map(len, inventory.units.values()))
+    require_training_memory(recipe.model_copy(update={"states": n_pooled}), base, {"": corpus}, 0)
+    floor = Floor.fit(corpus.sequences, recipe.variance_floor)
+    if base is None:
+        recipe = recipe.model_copy(update={"states": n_states, "speech": options})
+        pool = flat_start(corpus, inventory, floor, recipe.covariance == "full")
+    else:
+        check_against_base(base, keys, dict.fromkeys(base.labels, corpus), warnings)
+        pool = pooled(*join_classes(base.classes))
+    rules = Rules(floor, recipe.frames_per_gaussian, 0.0, recipe.beam or math.inf, seed)
+    steps, stage = _Steps(recipe, rules, corpus), _Stage(pool, inventory)
+    for index, step in enumerate(recipe.steps):
+        stretch = monitor.part(index, len(recipe.steps), step.method)
+        stage = parts.once(f"step {index}", partial(steps.run, stage, index, stretch))
+    monitor.report(1.0)
+
+    warnings += [warning for journal in stage.journals for warning in journal.warnings]
+    warnings += floor_warnings([stage.pool], floor)
+    hmms = into_classes(stage.pool, stage.inventory)
+    given = options.model_dump(include=options.model_fields_set & set(Search.model_fields))
+    search = known.search.model_copy(update=given) if known else options.search
+    priors = dict.fromkeys(hmms, 1 / len(hmms))
+    speech = Speech(stage.inventory, ngrams, search)
+    return Classes(hmms, priors, recipe, list(stage.journals), warnings, speech=speech)
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    recipe: Recipe
+    rules: Rules
+    corpus: Corpus
+
+    def run(self, stage: _Stage, index: int, monitor: Monitor, parts: Parts) -> _Stage:
+        (pool, inventory, journals), step = stage, self.recipe.steps[index]
+        sequences, words = self.corpus.sequences, spoken_words(self.corpus.entries, inventory)
+        graphs = {own: compose(own, inventory) for own in set(words)}
+        by_row = {int(row): graphs[own] for row, own in zip(sequences.starts, words, strict=True)}
+        journal, random = Journal(None, step.method, index), self.rules.generator(index)
+        monitor.watch(journal)
+        task = EmbeddedTask(self.rules, journal, monitor, random, parts, sequences, by_row)
+        if isinstance(step, Tying):
+            pool, inventory = step.tie(pool, inventory, task)
+        elif isinstance(step, ExtendedBaumWelch):
+            data = SpokenInformation.between(task, words, inventory, pool.n_states)
+            [pool] = step.train([pool], data.scaled(step.scale or DEFAULT_SCALE), task)
+        elif isinstance(step, Shrinkage):
+            moments = task.expect(pool, 0.0).moments
+            [pool] = step.shrink([pool], [frames_seen(moments, sequences)], self.rules.floor)
+        else:
+            assert isinstance(step, LabelStep)
+            pool = step.fit(pool, task)
+        return _Stage(without_empty(pool, journal), inventory, (*journals, journal))
+
+
+def _transcribed(corpus: Corpus, warnings: list[str]) -> Corpus:
+    """In order of content, so that the order of upload does not change the model."""
+    entries = corpus.entries
+    if ids := sorted({entry.description.id for entry in entries if not transcript_of(entry)}):
+        warnings.append(
+            f"left out {counted(len(ids), 'sequence')} without a transcript: {named(ids)}"
+        )
+    kept = [i for i, e in enumerate(entries) if transcript_of(e) and e.description.weight]
+    if not kept:
+        raise InvalidInput("connected speech is trained on transcripts, and no sequence has one")
+    return corpus.select(np.array(sorted(kept, key=lambda index: entries[index].digest)))
+
+
+def _affordable_states(recipe: Recipe, keys: set[str], corpus: Corpus, warnings: list[str]) -> int:
+    wanted = unit_states(recipe, keys)
+    if "states" in keys or (recipe.speech and recipe.speech.lexicon is not None):
+        return wanted
+    n_words = [len(transcript_of(entry).split()) for entry in corpus.entries]
+    typical = int(np.median(corpus.sequences.lengths / n_words))
+    if (states := max(min(wanted, typical // 3), 1)) < wanted:
+        warnings.append(
+            f"a word gets {counted(states, 'state')} instead of {wanted}: the typical one has "
+            f"{counted(typical, 'frame')}"
+        )
+    return states
+
+
+def _long_enough(corpus: Corpus, inventory: Inventory, warnings: list[str]) -> Corpus:
+    words, fits = spoken_words(corpus.entries, inventory), []
+    for own, name, length in zip(words, corpus.ids, corpus.sequences.lengths.tolist(), strict=True):
+        graph = compose(own, inventory).graph if len(own) <= length else None
+        fits.append(graph is not None and graph.fewest_frames <= length)
+        if graph and fits[-1]:
+            graph.require_memory(length, f"sequence {name!r}")
+    ids = sorted(set(corpus.select(~np.array(fits)).ids))
+    reason = f"fewer frames than the transcript has states: {named(ids)}"
+    if not any(fits):
+        raise InvalidInput(f"no sequence is usable, as each has {reason}")
+    if ids:
+        warnings.append(f"skipped {counted(len(ids), 'sequence')} with {reason}")
+    return corpus.select(np.array(fits))

@@ -1,0 +1,48 @@
+"""Leaves out what no training could mend: impossible sequences and empty Gaussians."""
+
+import numpy as np
+
+from trellis_hmm.core.base.arrays import Bools
+from trellis_hmm.core.base.journal import Journal
+from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.graph import shortest_path
+from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.training.updates import drop_empty
+
+
+def long_enough(corpus: Corpus, chain: Chain, journal: Journal) -> Corpus:
+    least = shortest_path(chain)
+    reason = f"reaching an exit takes at least {least:,} frames"
+    return _keep(corpus, corpus.sequences.lengths >= least, reason, journal)
+
+
+def possible(corpus: Corpus, hmm: Hmm, journal: Journal) -> Corpus:
+    corpus = long_enough(corpus, hmm.chain, journal)
+    has_path = log_likelihoods(hmm, corpus.sequences) > -np.inf
+    return _keep(corpus, has_path, "no path through the model fits", journal)
+
+
+def without_empty(hmm: Hmm, journal: Journal) -> Hmm:
+    """Drop the Gaussians that a step left with no frames."""
+    if not isinstance(hmm.emissions, GaussianMixtures):
+        return hmm
+    kept = drop_empty(hmm.emissions)
+    if n_empty := hmm.emissions.n_components - kept.n_components:
+        journal.warn(f"{counted(n_empty, 'component')} dropped as empty")
+    return Hmm(hmm.chain, kept)
+
+
+def _keep(corpus: Corpus, kept: Bools, reason: str, journal: Journal) -> Corpus:
+    if kept.all():
+        return corpus
+    ids = sorted(corpus.select(~kept).ids)
+    if not kept.any():
+        raise InvalidInput(
+            f"label {journal.label!r} has no usable sequence: {reason} ({named(ids)})"
+        )
+    journal.warn(f"skipped {counted(len(ids), 'sequence')}, as {reason}: {named(ids)}")
+    return corpus.select(kept)

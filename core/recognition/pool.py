@@ -1,0 +1,63 @@
+"""All the units' states side by side as one HMM, which the ordinary trainers can then update.
+
+Its transitions only say how long a state lasts. What comes next is up to a graph.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
+from trellis_hmm.core.base.caching import derived_once
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.models.hmm import Chain, Hmm, mixtures_of
+from trellis_hmm.core.models.speech import Inventory
+
+_LEAST_CHANCE = 0.001  # Of staying and of leaving, so that no duration becomes impossible.
+
+
+def pooled(mixtures: GaussianMixtures, stays: Floats) -> Hmm:
+    return Hmm(Chain(np.full(len(stays), 1 / len(stays)), np.diag(stays), 1 - stays), mixtures)
+
+
+@derived_once
+def stays_of(chain: Chain) -> Floats:
+    """(N,) each state's probability of lasting another frame."""
+    return np.clip(chain.transitions.diagonal(), _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+
+
+def join_classes(classes: Mapping[str, Hmm]) -> tuple[GaussianMixtures, Floats]:
+    hmms = classes.values()
+    stays = np.concatenate([stays_of(hmm.chain) for hmm in hmms])
+    return GaussianMixtures.join([mixtures_of(hmm) for hmm in hmms]), stays
+
+
+def into_classes(pool: Hmm, inventory: Inventory) -> dict[str, Hmm]:
+    """One HMM for each unit: left-right, or with its tied states side by side."""
+    classes = {}
+    for unit, roots in inventory.units.items():
+        states = np.array(sorted(state for root in roots for state in _leaves(inventory, root)))
+        mixtures, stays = some_states(mixtures_of(pool), states)[0], stays_of(pool.chain)[states]
+        classes[unit] = pooled(mixtures, stays)
+        if min(roots) >= 0:
+            first, last = np.eye(len(states))[[0, -1]]
+            transitions = np.diag(stays) + np.diag(1 - stays[:-1], 1)
+            classes[unit] = Hmm(Chain(first, transitions, last * (1 - stays)), mixtures)
+    return classes
+
+
+def some_states(mixtures: GaussianMixtures, states: Ints) -> tuple[GaussianMixtures, Ints]:
+    """Their mixtures, and where each of those Gaussians came from."""
+    sizes = mixtures.sizes[states]
+    offsets = offsets_of(sizes)
+    own = (mixtures.offsets[states] - offsets[:-1]).repeat(sizes) + np.arange(offsets[-1])
+    parts = mixtures.weights[own], mixtures.means[own], mixtures.covariances[own]
+    return GaussianMixtures(offsets, *parts), own
+
+
+def _leaves(inventory: Inventory, root: int) -> list[int]:
+    nodes = [root]
+    for node in nodes:
+        if node < 0:
+            nodes += inventory.forks[~node].yes, inventory.forks[~node].no
+    return [node for node in nodes if node >= 0]

@@ -1,0 +1,1 @@
+"""What a whole model makes of sequences of frames: scores for labels, and for claims."""

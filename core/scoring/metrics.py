@@ -1,0 +1,62 @@
+"""Best paths and label scores under a metric."""
+
+import numpy as np
+
+from trellis_hmm.core.base.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.memory import require_memory
+from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.inference.decoding import Path, best_path_through, best_paths
+from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.metrics import Metric, MetricConstants
+from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.scoring.steepness import adapted_to, frame_scores, needs_first_pass
+
+DEFAULTS = MetricConstants()
+
+
+def check_metric(model: Model, metric: Metric) -> None:
+    if metric != "likelihood" and model.summary.dimension is None:
+        raise InvalidInput(f"the metric {metric} adapts Gaussians, but the model is discrete")
+
+
+def scores_by(model: Model, sequences: Sequences, metric: Metric) -> Floats:
+    """(S, L) each label's score, with its log prior.
+
+    It is that of the best path, except for `likelihood-mllr`, which sums over all.
+    """
+    check_metric(model, metric)
+    hmms, constants = list(model.classes.values()), model.metrics or DEFAULTS
+
+    def score(hmm: Hmm, frames: Values) -> float:
+        if metric != "likelihood-mllr":
+            return path_by(hmm, frames, metric, constants).log_probability
+        adapted = Hmm(hmm.chain, adapted_to(mixtures_of(hmm), frames, first_pass(hmm, frames)))
+        return float(log_likelihoods(adapted, Sequences.pack([frames]))[0])
+
+    rows = parallel_map(lambda frames: [score(hmm, frames) for hmm in hmms], list(sequences))
+    scores: Floats = np.array(rows) + np.log([model.priors[label] for label in model.classes])
+    return scores
+
+
+def paths_by(model: Model, label: str, sequences: Sequences, metric: Metric) -> list[Path]:
+    hmm, constants = model.classes[label], model.metrics or DEFAULTS
+    if metric == "likelihood":
+        return best_paths(hmm, sequences)
+    return parallel_map(lambda frames: path_by(hmm, frames, metric, constants), list(sequences))
+
+
+def path_by(hmm: Hmm, frames: Values, metric: Metric, constants: MetricConstants) -> Path:
+    """The path's `log_probability` is its score under the metric, transitions included."""
+    require_memory(32 * len(frames) * hmm.n_states, f"decoding {len(frames):,} frames by {metric}")
+    states = first_pass(hmm, frames) if needs_first_pass(metric) else None
+    scores = frame_scores(mixtures_of(hmm), frames, metric, constants, first_pass=states)
+    return best_path_through(hmm.chain, scores)
+
+
+def first_pass(hmm: Hmm, frames: Values) -> Ints:
+    """Each frame's state by likelihood; -1 throughout if no path fits."""
+    [path] = best_paths(hmm, Sequences.pack([frames]))
+    return path.states if len(path.states) else np.full(len(frames), -1)

@@ -1,0 +1,73 @@
+"""Maximum a posteriori adaptation, to a new speaker or from a background model."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from trellis_hmm.core.inference.statistics import GaussianStatistics, products
+from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.steps.step import LabelStep
+from trellis_hmm.core.training.floors import Floor
+from trellis_hmm.core.training.task import LabelTask
+from trellis_hmm.core.training.updates import state_totals, update_mixtures
+
+
+class _TowardsFrames(LabelStep):
+    tau: float = Field(10.0, gt=0, le=1e12, description="Frames' worth of trust in the old model.")
+    iterations: int = Field(1, ge=1, le=1000, description="Each aligns again with the last result.")
+    weights: bool = Field(False, description="Adapt the mixture weights too.")
+    variances: bool = Field(False, description="Adapt the covariances too.")
+
+    adapts: ClassVar[bool] = True
+
+    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
+        prior = mixtures_of(hmm)
+        for iteration in range(self.iterations):
+            statistics = task.expect(hmm, iteration / self.iterations)
+            task.journal.record(statistics.total)
+            adapted = self._update(mixtures_of(hmm), prior, statistics.moments, task.rules.floor)
+            hmm = replace(hmm, emissions=adapted)
+        task.journal.stop("iteration_cap")
+        return hmm
+
+    def _update(
+        self, now: GaussianMixtures, prior: GaussianMixtures, seen: GaussianStatistics, floor: Floor
+    ) -> GaussianMixtures:
+        """Maximum likelihood, with tau imagined frames from each of the prior's Gaussians."""
+        away = prior.means - now.means
+        spread = prior.covariances + products(away, away, prior.covariances)
+        imagined = GaussianStatistics(np.ones(len(away)), away, spread).scaled(self.tau)
+        updated = update_mixtures(now, seen + imagined, floor)
+        counts = seen.occupancy + self.tau * prior.weights
+        return GaussianMixtures(
+            prior.offsets,
+            counts / state_totals(prior, counts)[prior.owners] if self.weights else prior.weights,
+            updated.means,
+            updated.covariances if self.variances else prior.covariances,
+        )
+
+
+class MaximumAPosteriori(_TowardsFrames):
+    """Moves each Gaussian towards the frames that it sees, as far as their number warrants.
+
+    The objective is the total log-likelihood.
+    """
+
+    method: Literal["map"] = "map"
+
+
+class Enrolment(_TowardsFrames):
+    """Makes each label's HMM by `map` from a background model, which the steps before it train.
+
+    With a base model, those steps do not run, and the labels that it has are kept.
+    """
+
+    method: Literal["enrol"] = "enrol"
+    # With few speakers, many Gaussians are one speaker's already, and moving means is not enough.
+    tau: float = Field(3.0, gt=0, le=1e12, description="Frames' worth of trust in the background.")
+    iterations: int = Field(3, ge=1, le=1000, description="Each aligns again with the last result.")
+    weights: bool = Field(True, description="Adapt the mixture weights too.")
+    variances: bool = Field(True, description="Adapt the covariances too.")

@@ -1,0 +1,1 @@
+"""Classifiers over one vector per sequence: their backgrounds and ridge heads."""

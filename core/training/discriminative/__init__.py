@@ -1,0 +1,1 @@
+"""The objective, the statistics and the update rules of Extended Baum-Welch."""

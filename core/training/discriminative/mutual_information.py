@@ -1,0 +1,150 @@
+"""The maximum mutual information objective, and the statistics that make up its gradient."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_softmax
+
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.inference.likelihood import log_likelihood_table
+from trellis_hmm.core.inference.statistics import GaussianStatistics
+from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.training.discriminative.contest import fits_in_one_sweep, sweep_all
+from trellis_hmm.core.training.task import JointTask
+
+_NEGLIGIBLE = 1e-3  # Of the largest coefficient among a label's own or competing sequences.
+
+
+class Contrast(NamedTuple):
+    """One label's statistics. Their difference is the gradient."""
+
+    true: GaussianStatistics  # its own sequences, weighted by 1 − P(label | sequence)
+    rival: GaussianStatistics  # all others, weighted by P(label | sequence)
+
+
+class Judgement(NamedTuple):
+    objective: float  # the weighted sum of log P(true label | sequence)
+    posteriors: Floats  # (S, L)
+    contrasts: list[Contrast] | None = None  # each label's, if they were gathered on the way
+
+
+@dataclass(frozen=True, eq=False)
+class MutualInformation:
+    sequences: Sequences
+    truth: Ints  # (S,) the index of each sequence's label
+    log_priors: Floats  # (L,)
+    scales: Floats  # (S,) raw posteriors are all 0 or 1, so log-likelihoods are scaled down
+    margin: float  # the true label must win by this much, after scaling
+
+    @classmethod
+    def of(
+        cls, labels: list[str], task: JointTask, per_frame: bool, margin: float
+    ) -> "MutualInformation":
+        parts = [corpus.sequences for corpus in task.corpora.values()]
+        sequences = Sequences.join(parts)
+        truth = np.repeat([labels.index(label) for label in task.corpora], list(map(len, parts)))
+        log_priors = np.log([task.priors[label] for label in labels])
+        scales = 1 / (sequences.lengths if per_frame else np.ones(len(sequences)))
+        return cls(sequences, truth, log_priors, scales, margin)
+
+    def scaled(self, factor: float) -> "MutualInformation":
+        return replace(self, scales=factor * self.scales)
+
+    def typical_lead(self, table: Floats) -> float:
+        """The median distance from a sequence's own label to its best rival; 1 if there is none."""
+        is_own = self.truth[:, None] == np.arange(table.shape[1])
+        leads = np.abs(table[is_own] - np.where(is_own, -np.inf, table).max(axis=1)) * self.scales
+        leads = leads[(leads > 1e-9) & (leads < np.inf)]
+        return float(np.median(leads)) if len(leads) else 1.0
+
+    def select(self, which: Bools | Ints) -> "MutualInformation":
+        return replace(
+            self,
+            sequences=self.sequences.select(which),
+            truth=self.truth[which],
+            scales=self.scales[which],
+        )
+
+    def judge(self, hmms: Sequence[Hmm]) -> Judgement:
+        return self.judge_table(log_likelihood_table(hmms, self.sequences))
+
+    def judge_ahead(self, hmms: Sequence[Hmm], tick: Callable[[], None]) -> Judgement:
+        """As `judge`, for when the contrasts will be wanted next."""
+        if not fits_in_one_sweep(hmms, self.sequences):
+            return self.judge(hmms)
+        table = np.empty((len(self.truth), len(hmms)))
+        found: list[list[GaussianStatistics]] = [
+            [_gather(h, self.sequences.select(slice(0)), tick)] * 2 for h in hmms
+        ]
+        for label in np.unique(self.truth):
+            own = np.flatnonzero(self.truth == label)
+            weigh = partial(self._weigh, own)
+            table[own], statistics = sweep_all(hmms, self.sequences.select(own), weigh, tick)
+            for other, sides in enumerate(found):
+                sides[int(other != label)] += statistics[other]
+        return self.judge_table(table)._replace(contrasts=[Contrast(*sides) for sides in found])
+
+    def _weigh(self, group: Ints, which: Ints, log_likelihoods: Floats) -> Floats:
+        """How much some of a group's sequences count for each label, as `contrast` has it."""
+        rows = group[which]
+        posteriors = self.select(rows).judge_table(log_likelihoods).posteriors
+        coefficients = np.abs(
+            (self.truth[rows, None] == np.arange(posteriors.shape[1])) - posteriors
+        )
+        weights: Floats = (
+            np.where(coefficients > 1e-12, coefficients, 0) * self._emphasis[rows, None]
+        )
+        return weights
+
+    def judge_table(self, log_likelihoods: Floats) -> Judgement:
+        scores = log_likelihoods * self.scales[:, None] + self.log_priors
+        own = np.arange(len(scores)), self.truth
+        scores[own] -= self.margin
+        log_posteriors = log_softmax(scores, axis=1)
+        return Judgement(
+            float(self.sequences.weights @ log_posteriors[own]), np.exp(log_posteriors)
+        )
+
+    def contrast(
+        self, label: int, hmm: Hmm, judgement: Judgement, tick: Callable[[], None]
+    ) -> Contrast:
+        if judgement.contrasts is not None:
+            return judgement.contrasts[label]
+        is_own, posteriors = self.truth == label, judgement.posteriors[:, label]
+        return Contrast(
+            self._statistics(hmm, is_own * (1 - posteriors), tick),
+            self._statistics(hmm, ~is_own * posteriors, tick),
+        )
+
+    def own_statistics(self, label: int, hmm: Hmm, tick: Callable[[], None]) -> GaussianStatistics:
+        """The maximum-likelihood statistics."""
+        return _gather(hmm, self._normalised.select(self.truth == label), tick)
+
+    @property
+    def _normalised(self) -> Sequences:
+        """Weights that average 1, since C and τ are counted in frames."""
+        return self.sequences.reweighted(self.sequences.weights / self.sequences.weights.mean())
+
+    @cached_property
+    def _emphasis(self) -> Floats:
+        """A sequence's scale enters the gradient as a weight."""
+        emphasis: Floats = self._normalised.weights * self.scales / self.scales.mean()
+        return emphasis
+
+    def _statistics(
+        self, hmm: Hmm, coefficients: Floats, tick: Callable[[], None]
+    ) -> GaussianStatistics:
+        weights = coefficients * self._emphasis
+        matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
+        return _gather(hmm, self.sequences.reweighted(weights).select(matters), tick)
+
+
+def _gather(hmm: Hmm, sequences: Sequences, tick: Callable[[], None]) -> GaussianStatistics:
+    if not len(sequences):
+        return GaussianStatistics.empty(mixtures_of(hmm))
+    return expect(hmm, sequences, tick=tick).moments

@@ -1,0 +1,1 @@
+"""Training from transcripts, with no boundaries given."""

@@ -1,1 +1,0 @@
-"""Is this sequence from whom it claims? Scores, thresholds and error rates."""

@@ -1,0 +1,209 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.speech import FLAT, LEXICON, TIE, examples, trained, triphone_model, utterances
+
+from trellis_hmm.core.answers.words import align, recognize
+from trellis_hmm.core.base.monitor import SILENT
+from trellis_hmm.core.base.parts import HERE
+from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.evaluation.recognisers.word_errors import count_errors
+from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
+from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.pipeline.train import train
+from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.recognition.pool import join_classes, pooled, some_states
+from trellis_hmm.core.recognition.transcripts import compose
+from trellis_hmm.core.training.embedded.discrimination import SpokenInformation
+from trellis_hmm.core.training.embedded.task import EmbeddedTask
+from trellis_hmm.core.training.task import Rules
+
+GENTLE = {"language_weight": 1, "insertion_penalty": 10}
+
+
+def embedded(sequences):
+    model = triphone_model()
+    packed = Sequences.pack(np.array(own["frames"]) for own in sequences)
+    graphs = [compose(own["transcript"].split(), model.speech.inventory) for own in sequences]
+    by_row = dict(zip(packed.starts.tolist(), graphs, strict=True))
+    task = EmbeddedTask(Rules(None, 1, 0), None, SILENT, None, HERE, packed, by_row)
+    return pooled(*join_classes(model.classes)), task
+
+
+def word_error(model):
+    tests = utterances(30, seed=9)[0]
+    said = [own["transcript"].split() for own in tests]
+    heard = [own.words for own in recognize(model, examples(tests))]
+    return np.sum(list(map(count_errors, said, heard))) / sum(map(len, said))
+
+
+def test_statistics_are_those_of_the_composed_hmm():
+    longest = max(utterances(5, 4, 2.0)[0], key=lambda own: len(own["frames"]))
+    pool, task = embedded([longest | {"transcript": "bc ab bc"}])
+    graph = task.transcripts[0].graph
+    states, n = graph.states[graph.columns], len(graph.columns)
+    stays = np.append(pool.chain.transitions.diagonal()[states], 0)
+    matrix = np.zeros((n + 1, n))
+    matrix[graph.source, graph.target] = (1 - stays[graph.source]) * graph.branch
+    matrix[range(n), range(n)] = stays[:n]
+    mixtures, owners = some_states(pool.emissions, states)
+    composed = Hmm(Chain(matrix[n], matrix[:n], (1 - stays[:n]) * graph.ends), mixtures)
+
+    ours, usual = task.expect(pool, 0), expect(composed, task.sequences)
+    assert np.isfinite(ours.log_likelihoods).all() and ours.total == pytest.approx(usual.total)
+    stayed = np.bincount(states, usual.transitions.diagonal(), pool.n_states)
+    np.testing.assert_allclose(ours.transitions.diagonal(), stayed, atol=1e-8)
+    for name in ("occupancy", "first", "second"):
+        summed = np.zeros_like(getattr(ours.emissions, name))
+        np.add.at(summed, owners, getattr(usual.emissions, name))
+        np.testing.assert_allclose(getattr(ours.emissions, name), summed, atol=1e-7)
+
+
+def test_the_contrast_is_the_gradient_of_mutual_information():
+    sequences = utterances(4, seed=5, noise=2.0)[0]
+    pool, task = embedded(sequences)
+    words, inventory = (
+        [s["transcript"].split() for s in sequences],
+        triphone_model().speech.inventory,
+    )
+    data = SpokenInformation.between(task, words, inventory, pool.n_states).scaled(0.01)
+    true, rival = data.contrast(0, pool, None, lambda: None)
+    own = pool.emissions
+    direction = np.random.default_rng(0).normal(size=own.means.shape)
+
+    def objective(step):
+        moved = replace(own, means=own.means + step * direction)
+        return data.judge([replace(pool, emissions=moved)]).objective
+
+    slope = 0.01 * ((true.first - rival.first) / own.variances * direction).sum()
+    assert objective(0) < -0.01
+    assert (objective(1e-4) - objective(-1e-4)) / 2e-4 == pytest.approx(slope, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        {"method": "viterbi", "iterations": 2},
+        {"method": "split", "components": 2, "passes": 3},
+        {"method": "bml", "components": 3, "bic": 1},
+        {"method": "ebw", "iterations": 3, "held_out": 0.2, "smoothing": 5},
+    ],
+    ids=lambda step: step["method"],
+)
+def test_each_step_climbs_from_a_base_and_still_recognises(step):
+    training = trained(step, base=triphone_model())
+    objectives = [own.objective for own in training.report.history]
+    assert objectives[-1] > objectives[0]
+    assert word_error(training.model) < 0.1
+
+
+def test_ebw_judges_every_iteration_against_the_word_loop():
+    noisy = utterances(10, seed=6, noise=2.0)[0]
+    training = trained({"method": "ebw", "iterations": 3}, sequences=noisy, base=triphone_model())
+    first, second, third = (own.objective for own in training.report.history)
+    assert first < second < third < 0
+
+
+def test_whole_words_are_learnt_from_a_flat_start():
+    training = trained(FLAT, {"method": "shrink"}, states=6, **GENTLE)
+    assert (np.diff([own.objective for own in training.report.history]) > 0).all()
+    assert training.model.labels == ["<sil>", "ab", "bc", "cad", "da"]
+    assert word_error(training.model) < 0.15
+
+
+def test_the_order_of_the_data_does_not_matter():
+    sequences, once = utterances(10)[0], FLAT | {"iterations": 2}
+    a, b = (trained(once, sequences=own).model for own in (sequences, sequences[::-1]))
+    np.testing.assert_array_equal(a.classes["ab"].emissions.means, b.classes["ab"].emissions.means)
+
+
+def test_trees_find_that_the_left_neighbour_matters_and_alignment_finds_the_words():
+    forks = triphone_model().speech.inventory.forks
+    assert sum(fork.side == "left" for fork in forks) > len(forks) / 2
+    sequences, spans = utterances(20, seed=7)
+    results = align(triphone_model(), examples(sequences))
+    found = [(word.start, word.end) for own in results for word in own.segments]
+    assert np.mean(np.abs(np.array(found) - np.concatenate(spans)) <= 1) > 0.9
+
+
+def test_a_users_questions_are_asked():
+    tie = TIE | {"questions": {"front": ["a", "b"]}}
+    forks = trained(FLAT, tie, lexicon=LEXICON).model.speech.inventory.forks
+    assert {fork.phones for fork in forks if len(fork.phones) > 1} == {("a", "b")}
+
+
+def test_a_new_lexicon_adds_a_word_of_unseen_triphones():
+    once = FLAT | {"iterations": 1}
+    model = trained(once, base=triphone_model(), lexicon=LEXICON + "DBD d b d\nX x\n").model
+    frames = 5 * np.eye(4)[[3, 1, 3]].repeat(6, axis=0)
+    [result] = recognize(model, examples([{"id": "x", "frames": frames, "transcript": ""}]))
+    assert result.words == ["dbd"]
+    assert "x" not in model.speech.inventory.lexicon
+
+
+def test_an_arpa_model_decides_which_words_can_be_heard():
+    arpa = "\\data\\\nngram 1=4\n\\1-grams:\n-1 </s>\n-1 AB\n-1 DA\n-1 else\n\\end\\"
+    training = trained(FLAT | {"iterations": 1}, base=triphone_model(), language_model=arpa)
+    heard = recognize(training.model, examples(utterances(10)[0]))
+    assert {word for own in heard for word in own.words} == {"ab", "da"}
+    assert "never recognised: 'bc', 'cad'" in training.report.warnings[0]
+    assert "without a pronunciation: 'else'" in training.report.warnings[1]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"covariance": "full", "speech": {"lexicon": LEXICON}},
+        {"states": 1, "beam": 5, "speech": {"lexicon": LEXICON, "silence": False}},
+    ],
+)
+def test_unusual_shapes_go_through_every_step(keys):
+    once = {"iterations": 1}
+    grow = {"method": "bml", "components": 2}
+    steps = [FLAT, TIE, grow, TIE, {"method": "shrink"}, {"method": "ebw"} | once]
+    source = InMemorySource(examples(utterances(15)[0]))
+    model = train(Recipe.model_validate(keys | {"steps": steps}), source).model
+    assert all(own.words for own in recognize(model, examples(utterances(3, seed=1)[0])))
+
+
+def test_a_sequence_too_short_for_its_transcript_is_named():
+    short = {"id": "brief", "transcript": "ab ab ab", "frames": [[0.0] * 4] * 5}
+    training = trained(FLAT | {"iterations": 1}, sequences=[*utterances(5)[0], short])
+    assert any("fewer frames" in text and "'brief'" in text for text in training.report.warnings)
+    with pytest.raises(InvalidInput, match="no sequence is usable"):
+        trained(FLAT, sequences=[short])
+
+
+@pytest.mark.parametrize(
+    ("steps", "speech", "message"),
+    [
+        ([FLAT], {"lexicon": "AB a b"}, r"sequence 'u\d+' has words that the lexicon lacks: '"),
+        ([FLAT, TIE], {}, "needs a lexicon"),
+        ([{"method": "boosting"}], {}, "cannot train connected speech"),
+        ([FLAT], {"language_model": "hello"}, "not in the ARPA format"),
+    ],
+)
+def test_a_senseless_training_is_refused(steps, speech, message):
+    with pytest.raises(InvalidInput, match=message):
+        trained(*steps, **speech)
+
+
+def test_a_bundle_keeps_the_recogniser_and_refuses_a_broken_one():
+    model, tests = triphone_model(), examples(utterances(3)[0])
+    copy = read_bundle(write_bundle(model, {}), "copy").model
+    assert recognize(copy, tests) == recognize(model, tests)
+    speech, own = model.speech, model.speech.inventory
+    for broken in [
+        replace(
+            speech, inventory=replace(own, forks=(own.forks[0]._replace(no=-1), *own.forks[1:]))
+        ),
+        replace(speech, inventory=replace(own, units={**own.units, "a": (10**6,)})),
+        replace(speech, inventory=replace(own, lexicon={**own.lexicon, "ab": (("z",),)})),
+        replace(speech, ngrams=speech.ngrams + 50),
+    ]:
+        with pytest.raises(InvalidInput, match="speech: "):
+            read_bundle(write_bundle(replace(model, speech=broken), {}), "copy")
