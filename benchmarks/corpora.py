@@ -7,7 +7,8 @@ from pathlib import Path
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
+from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 # Each corpus's files, with the split of those that do not state their own.
 FILES: dict[str, dict[str, str | None]] = {

@@ -27,8 +27,8 @@ from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
+from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.reading.json_text import parse_json
-from trellis_hmm.core.formats.uploads.examples import Upload
 from trellis_hmm.core.registry.settings import Settings
 
 Schema = TypeVar("Schema", bound=BaseModel)

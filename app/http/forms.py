@@ -11,7 +11,7 @@ from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.encodings import decode_text
-from trellis_hmm.core.formats.uploads.examples import Upload
+from trellis_hmm.core.formats.reading.files import Upload
 
 FILES_FIELD = "files"
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from trellis_hmm.app.http.bodies import Files
 from trellis_hmm.app.service import RegistryDep
-from trellis_hmm.core.formats.uploads.examples import Upload
+from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.registry.receipts import Answer, Ticket
 
 _HEADER = Header(

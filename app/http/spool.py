@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import TYPE_CHECKING
 
-from trellis_hmm.core.formats.uploads.examples import Upload
+from trellis_hmm.core.formats.reading.files import Upload
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer

@@ -14,7 +14,8 @@ from trellis_hmm.core.base.arrays import Ints, Values
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
+from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 
 class Data(NamedTuple):

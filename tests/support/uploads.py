@@ -9,7 +9,8 @@ import pytest
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
+from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 
 def uploads_of(files):

@@ -43,8 +43,12 @@ def decode_text(raw: bytes, where: str, warn: Callable[[str], None] | None = Non
 
 def peek_text(head: bytes) -> str | None:
     """The start of a file as text, good enough to tell its format; None if it is binary."""
-    text = head.decode(_wide_or_marked(head) or "utf-8", "replace").lstrip("\ufeff")
-    return None if re.search(r"[\x00-\x08\x0e-\x19]", text) else text
+    encoding = _wide_or_marked(head) or "utf-8"
+    for size in (64, len(head)):  # Most binary files show it at once.
+        text = head[:size].decode(encoding, "replace").lstrip("\ufeff")
+        if re.search(r"[\x00-\x08\x0e-\x19]", text):
+            return None
+    return text
 
 
 def _wide_or_marked(raw: bytes) -> str | None:

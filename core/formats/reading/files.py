@@ -55,10 +55,8 @@ class File:
 
     def read(self, limits: Limits) -> bytes:
         limits.check("file_bytes", self.size, self.where)
-        raw = self.head(self.size)
-        if len(raw) != self.size:
-            raise InvalidInput(f"{self.where} is truncated: it is shorter than its archive says")
-        return raw
+        with self.open() as stream:
+            return read_exactly(stream, self.size, self.where)
 
     def read_text(self, limits: Limits, warn: Callable[[str], None] | None = None) -> str:
         """The content with every kind of line ending made a newline."""
@@ -95,6 +93,12 @@ class Reading:
         self.limits.check("sequences", self.n_sequences, where)
         self.limits.check("files", self.n_files, where)
         self.limits.check("inflated_bytes", self.n_inflated, where)
+
+
+def read_exactly(stream: IO[bytes], size: int, where: str) -> bytes:
+    if len(raw := stream.read(size)) != size:
+        raise InvalidInput(f"{where} is truncated: it is shorter than its archive says")
+    return raw
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -15,8 +15,6 @@ from trellis_hmm.core.formats.reading.files import File, Reading, Upload
 from trellis_hmm.core.formats.uploads.detection import Unrecognised, is_zip_of_files, read_file
 from trellis_hmm.core.formats.uploads.side_files import SideFile, is_side_file
 
-__all__ = ["Upload", "read_uploads"]
-
 _CLUTTER = re.compile(
     r"(read_?me|licen[cs]es?|copying|notice|citation|changelog)(\.(txt|md|rst|cff))?"
     r"|thumbs\.db|desktop\.ini|spk2utt|.*\.(md|pdf|html?|docx?|rtf|png|jpe?g|gif)",

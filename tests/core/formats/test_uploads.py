@@ -1,4 +1,5 @@
 import gzip
+import io
 import pickle
 import tracemalloc
 import zipfile
@@ -10,6 +11,7 @@ from support.uploads import described, kaldi, npy, npz, read, refusal, uploads_o
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, MIB, Limits
 from trellis_hmm.core.errors import TooLarge
+from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 WAV = encode(speech(0.1))
@@ -136,3 +138,19 @@ def test_memory_holds_one_sequence_at_a_time(layout):
     tracemalloc.stop()
     assert count == 100
     assert peak < 3 * MIB
+
+
+@pytest.mark.parametrize("layout", ["batch", "stacked"])
+def test_a_large_array_is_read_one_sequence_at_a_time(layout):
+    batch, file = np.random.default_rng(0).random((200, 500, 20)), io.BytesIO()
+    if layout == "batch":
+        np.savez(file, batch)
+    else:
+        np.savez(file, X=batch.reshape(-1, 20), lengths=[500] * 200)
+    tracemalloc.start()
+    found = read_uploads([Upload("large.npz", file)], limits=DEFAULT_LIMITS, warn=pytest.fail)
+    same = [np.array_equal(e.content, own) for e, own in zip(found, batch, strict=True)]
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert all(same)
+    assert peak < batch.nbytes / 10

@@ -4,7 +4,8 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.evaluation.evaluate import evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import OwnSplit
-from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
+from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.recipes.recipe import Recipe
 
 

@@ -5,7 +5,8 @@ from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import BySpeakers
 from trellis_hmm.core.formats.models.bundle import read_bundle
-from trellis_hmm.core.formats.uploads.examples import Upload, read_uploads
+from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.registry.models.starter import STARTER_FILE
 
 pytestmark = pytest.mark.slow
