@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from trellis_hmm.core.answers.timeline import make_timeline
 from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
@@ -18,9 +20,9 @@ from trellis_hmm.core.registry.jobs.requests import (
     TimelineRequest,
     TrainingRequest,
 )
+from trellis_hmm.core.registry.jobs.results import TimelineResult, TrainingResult
 from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
-from trellis_hmm.core.registry.storage.tables import Document
 from trellis_hmm.worker.parts.inputs import HeldInputs
 
 Finish = Callable[[Lease], None]
@@ -88,7 +90,7 @@ class Computation:
                 scratch=self.scratch,
                 parts=self.parts,
             )
-        return partial(_answer, evaluation.model_dump(mode="json"))
+        return partial(_answer, evaluation)
 
     def _label(self) -> Finish:
         lease, recording = self.lease, self.scratch / "recording"
@@ -103,7 +105,7 @@ class Computation:
                 limits=self.registry.settings.limits,
                 monitor=lease.monitor,
             )
-        return partial(_answer, {"model": request.model, **timeline.model_dump(mode="json")})
+        return partial(_answer, TimelineResult(model=request.model, **dict(timeline)))
 
     def _snapshot(self, request: TrainingRequest | EvaluationRequest) -> Snapshot:
         last_key = self.lease.last_sequence_key
@@ -113,9 +115,9 @@ class Computation:
         return self.inputs.get("snapshot", last_key, load)
 
 
-def _answer(answer: Document, lease: Lease) -> None:
+def _answer(answer: BaseModel, lease: Lease) -> None:
     with lease.finishing() as (_, result):
-        result |= answer
+        result |= answer.model_dump(mode="json")
 
 
 def _register(registry: Registry, name: str, training: Training, card: Card, lease: Lease) -> None:
@@ -123,8 +125,8 @@ def _register(registry: Registry, name: str, training: Training, card: Card, lea
         registry.versions.draft(training.model, card) as draft,
         lease.finishing() as (session, result),
     ):
-        result["model"] = registry.versions.insert(session, name, draft, lease.job_id)
-        result |= training.report.model_dump(mode="json")
+        ref = registry.versions.insert(session, name, draft, lease.job_id)
+        result |= TrainingResult(model=ref, **dict(training.report)).model_dump(mode="json")
 
 
 def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training: Training) -> Card:

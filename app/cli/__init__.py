@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from trellis_hmm.app.cli.demo.command import commands as demo_commands
 from trellis_hmm.app.cli.exits import exit_on_error
 from trellis_hmm.app.cli.keys import keys
 from trellis_hmm.app.cli.local import DataDir
@@ -17,6 +18,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
 )
 
+cli.add_typer(demo_commands)
 cli.add_typer(remote_commands)
 cli.add_typer(keys, name="keys")
 cli.add_typer(upkeep)

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from trellis_hmm.app.http.forms import FILES_FIELD
 from trellis_hmm.app.http.problems import MEDIA_TYPE, Problem
+from trellis_hmm.core.registry.jobs.results import RESULTS
 
 Json = dict[str, Any]
 
@@ -38,9 +39,11 @@ def also_answers(*media_types: str) -> dict[int | str, Json]:
 
 
 def complete(description: Json) -> Json:
-    """Move the request bodies' schemas to the components, and declare the errors as problems."""
+    """Add the schemas of request bodies and job results, and declare the errors as problems."""
     schemas = description["components"]["schemas"]
     schemas["Problem"] = Problem.model_json_schema()
+    results = [_define(schemas, own.model_json_schema(ref_template=_REF)) for own in RESULTS]
+    schemas["Job"]["properties"]["result"]["anyOf"] = [*results, {"type": "null"}]
     for fastapi_error in ("HTTPValidationError", "ValidationError"):
         schemas.pop(fastapi_error, None)
     description["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
@@ -54,9 +57,12 @@ def complete(description: Json) -> Json:
                 "503": {"description": "Not possible now; try again", "content": problem},
             }
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
-                name = body["schema"]["title"]
-                for defined, schema in body["schema"].pop("$defs", {}).items():
-                    schemas.setdefault(defined, schema)
-                schemas.setdefault(name, body["schema"])
-                body["schema"] = {"$ref": _REF.format(model=name)}
+                body["schema"] = _define(schemas, body["schema"])
     return description
+
+
+def _define(schemas: Json, schema: Json) -> Json:
+    """Move a schema and its parts to the components, and return a reference to it."""
+    for name, part in [*schema.pop("$defs", {}).items(), (schema["title"], schema)]:
+        schemas.setdefault(name, part)
+    return {"$ref": _REF.format(model=schema["title"])}

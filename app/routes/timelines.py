@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.idempotency import OnceDep
@@ -11,24 +11,21 @@ from trellis_hmm.app.routes.asking import emotion_model
 from trellis_hmm.app.routes.jobs import accepted
 from trellis_hmm.app.routes.parameters import Ref
 from trellis_hmm.app.service import RegistryDep, ServiceDep
-from trellis_hmm.core.answers.timeline import Timeline, TimelineOptions, make_timeline
+from trellis_hmm.core.answers.timeline import TimelineOptions, make_timeline
 from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.formats.reading.files import File, Upload
 from trellis_hmm.core.registry.jobs.records import Job
 from trellis_hmm.core.registry.jobs.requests import TimelineRequest
+from trellis_hmm.core.registry.jobs.results import TimelineResult
 from trellis_hmm.core.registry.models.versions import Loaded
 from trellis_hmm.core.registry.registry import Registry
 
 router = APIRouter(prefix="/v1", tags=["Emotion"])
 
-RECORDING: Accepts[Timeline] = Accepts(form_fields={}, bare_file=True)
+RECORDING: Accepts[BaseModel] = Accepts(form_fields={}, bare_file=True)
 Recording = Annotated[Files, Depends(RECORDING)]
 
 _LONGEST_WAIT_SECONDS = 600  # of audio; more belongs in a job
-
-
-class TimelineAnswer(Timeline):
-    model: str = Field(description="The version that answered.")
 
 
 class _WithModel(TimelineOptions):
@@ -42,7 +39,7 @@ class _WithModel(TimelineOptions):
 @router.post("/emotion/timeline", openapi_extra=RECORDING.openapi)
 def emotion_timeline(
     body: Recording, registry: RegistryDep, query: Annotated[_WithModel, Query()]
-) -> TimelineAnswer:
+) -> TimelineResult:
     """The emotion along one recording of up to ten minutes."""
     return _answer(emotion_model(registry, query.model), body, registry, query.options)
 
@@ -50,7 +47,7 @@ def emotion_timeline(
 @router.post("/models/{ref}/timeline", openapi_extra=RECORDING.openapi, tags=["Inference"])
 def timeline(
     ref: Ref, body: Recording, registry: RegistryDep, options: Annotated[TimelineOptions, Query()]
-) -> TimelineAnswer:
+) -> TimelineResult:
     """The labels along one recording of up to ten minutes."""
     return _answer(registry.versions.load(ref), body, registry, options)
 
@@ -73,7 +70,7 @@ def start_timeline(
 
 def _answer(
     loaded: Loaded, body: Files, registry: Registry, options: TimelineOptions
-) -> TimelineAnswer:
+) -> TimelineResult:
     name, file = _only_recording(body)
     limits = registry.settings.limits
     if limits.audio_seconds > _LONGEST_WAIT_SECONDS:
@@ -85,7 +82,7 @@ def _answer(
             f"{name} is longer than the {limits.audio_seconds:,} s that this route takes; "
             "send it to POST /v1/timelines, which runs as a job"
         ) from None
-    return TimelineAnswer(model=loaded.ref, **dict(found))
+    return TimelineResult(model=loaded.ref, **dict(found))
 
 
 def _only_recording(body: Files) -> Upload:

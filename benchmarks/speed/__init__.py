@@ -1,1 +1,1 @@
-"""The speed benchmark. Run it with `make bench`; docs/speed.md gives the method."""
+"""The speed benchmark. Run it with `make bench`; docs/benchmarks.md gives the method."""

@@ -1,9 +1,10 @@
-"""Prints the table. A run of every row with every peer also writes it into docs/speed.md."""
+"""Prints the table. A run of every row with every peer also writes it into docs/benchmarks.md."""
 
 import argparse
 from collections.abc import Callable
 from functools import partial
 
+from benchmarks.page import line, table
 from benchmarks.speed import report
 from benchmarks.speed.measuring import Row
 from benchmarks.speed.peers.contest import PEERS
@@ -31,11 +32,11 @@ def main() -> None:
     measures |= {name: partial(compare, name, arguments.peers) for name in SHAPES}
 
     warm_up()
-    print(report.HEADER)
+    print(table(report.HEADER, []))
     rows: list[Row] = []
     for name in arguments.rows or names:
         for row in measures[name]():
-            print(report.line(row), flush=True)
+            print(line(report.cells(row)), flush=True)
             rows.append(row)
     if not arguments.rows and arguments.peers == PEERS:
         report.publish(rows)

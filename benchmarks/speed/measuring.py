@@ -35,6 +35,12 @@ def fastest(work: Callable[[], object], budget: float = 1.5, least_runs: int = 2
     return min(times)
 
 
+def in_turns(*measures: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The best of each. They take turns, so that a slow spell of the machine hits them alike."""
+    times = [[measure() for measure in measures] for _ in range(rounds)]
+    return [min(own) for own in zip(*times, strict=True)]
+
+
 def duration(seconds: float) -> str:
     return f"{rounded(seconds)} s" if seconds >= 1 else f"{rounded(seconds * 1000)} ms"
 

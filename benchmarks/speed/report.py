@@ -1,21 +1,17 @@
 """The table and the plot."""
 
 import platform
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
+from benchmarks import page
 from benchmarks.speed.measuring import Row, duration, rounded
 from benchmarks.speed.peers.contest import PEERS
-from trellis_hmm.core.base.threads import thread_count
 
-HEADER = "| Measure | Figures | Result | Target | Met |\n|---|---|---|---|---|"
-_PAGE = Path(__file__).parents[2] / "docs" / "speed.md"
-_BEGIN, _END = "<!-- make bench: begin -->", "<!-- make bench: end -->"
+HEADER = ["Measure", "Figures", "Result", "Target", "Met"]
 _COLOURS = {
     "Trellis": "#0072b2",
     "hmmlearn": "#e69f00",
@@ -24,32 +20,23 @@ _COLOURS = {
 }
 
 
-def line(row: Row) -> str:
+def cells(row: Row) -> list[str]:
     target = f"≥ {row.at_least:g}" if row.at_least is not None else f"≤ {row.at_most:g}"
     result, met = row.meaning.format(rounded(row.ratio)), "yes" if row.is_met else "**no**"
-    return f"| {row.measure} | {row.figures} | {result} | {target} | {met} |"
+    return [row.measure, row.figures, result, target, met]
 
 
 def publish(rows: Sequence[Row]) -> None:
-    """Replace the figures in the docs."""
-    before, _, rest = _PAGE.read_text("utf-8").partition(_BEGIN)
-    table = "\n".join([HEADER, *map(line, rows)])
-    figures = f"{_BEGIN}\n{table}\n\n{_machine()}\n{_END}"
-    _PAGE.write_text(before + figures + rest.partition(_END)[2], "utf-8")
-    _plot([row for row in rows if row.seconds], _PAGE.with_suffix(".png"))
+    page.publish("speed", f"{page.table(HEADER, map(cells, rows))}\n\n{_setting()}")
+    _plot([row for row in rows if row.seconds], page.PAGE.with_name("speed.png"))
 
 
-def _machine() -> str:
-    processor = platform.processor() or platform.machine()
-    with suppress(OSError):
-        if named := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
-            processor = named[1]
+def _setting() -> str:
     blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
     packages = ", ".join(f"{name} {version(name)}" for name in ("numba", *PEERS, "torch", "jax"))
     return (
-        f"Measured on {thread_count()} cores of an {platform.machine()} machine ({processor}), "
-        f"with the {blas.get('architecture', 'default')} kernels of {blas['internal_api']}; "
-        f"Python {platform.python_version()}, {packages}."
+        f"Measured on {page.machine()}, with the {blas.get('architecture', 'default')} kernels of "
+        f"{blas['internal_api']}; Python {platform.python_version()}, {packages}."
     )
 
 

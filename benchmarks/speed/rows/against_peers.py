@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from benchmarks.speed.measuring import Row, duration, fastest
+from benchmarks.speed.measuring import Row, duration, fastest, in_turns
 from benchmarks.speed.ours import Job
 from benchmarks.speed.peers.contest import Outcome, contest
 from benchmarks.speed.rows.products import product_seconds
@@ -28,7 +28,7 @@ def compare(name: str, peers: Sequence[str]) -> list[Row]:
     if "hmmlearn" in outcomes and (theirs := outcomes["hmmlearn"].seconds.get("iterate")):
         figures = f"Trellis {duration(ours)}; hmmlearn {duration(theirs)}"
         rows.append(Row("… against hmmlearn", figures, theirs / ours, "{}× as fast", at_least=50))
-    bare = product_seconds(thread_count())
+    ours, bare = in_turns(job.seconds_per_iteration, lambda: product_seconds(thread_count()))
     figures = f"Trellis {duration(ours)}; the two products {duration(bare)}"
     rows.append(Row("… against the products", figures, ours / bare, "{}× the time", at_most=2))
     scoring = fastest(lambda: log_likelihoods(workload.start, sequences))

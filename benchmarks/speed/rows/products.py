@@ -1,11 +1,12 @@
 """The two matrix products that any trainer of the reference work needs, and the gain of threads."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed.measuring import Row, duration, fastest, rounded
+from benchmarks.speed.measuring import Row, duration, fastest, in_turns, rounded
 from benchmarks.speed.ours import Job
 from benchmarks.speed.workloads import SHAPES, generate
 from trellis_hmm.core.base.threads import set_threads, thread_count
@@ -31,12 +32,16 @@ def product_seconds(n_threads: int) -> float:
 
 
 def threads() -> list[Row]:
-    job, before, ours = Job({"only": generate(SHAPES["reference"])}), thread_count(), []
-    for count in (1, 2):
-        set_threads(count)
-        ours.append(job.seconds_per_iteration())
+    job, before = Job({"only": generate(SHAPES["reference"])}), thread_count()
+
+    def iteration_seconds(n_threads: int) -> float:
+        set_threads(n_threads)
+        return job.seconds_per_iteration()
+
+    measures = [partial(own, n) for own in (iteration_seconds, product_seconds) for n in (1, 2)]
+    times = in_turns(*measures)
+    ours, bare = times[:2], times[2:]
     set_threads(before)
-    bare = [product_seconds(count) for count in (1, 2)]
     figures = "; ".join(
         f"{name} {duration(one)} → {duration(two)} ({rounded(one / two)}×)"
         for name, (one, two) in {"Trellis": ours, "the products": bare}.items()

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import soundfile
 
+from benchmarks.service.server import Client, serving
 from benchmarks.speed.measuring import Row, duration, fastest, rounded, timed
-from benchmarks.speed.server import Client, serving
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.formats.models.bundle import read_bundle

@@ -1,10 +1,11 @@
 """The other trainers against their baselines, on data of the reference shape."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from benchmarks.speed.measuring import Row, duration, fastest
+from benchmarks.speed.measuring import Row, duration, fastest, in_turns
 from benchmarks.speed.ours import Job
 from benchmarks.speed.workloads import SHAPES, generate
 from trellis_hmm.core.models.emissions import GaussianMixtures
@@ -22,17 +23,19 @@ def trainers() -> list[Row]:
     one_each = GaussianMixtures(np.arange(n + 1), np.ones(n), means, np.ones(means.shape))
     single = replace(workload.start, emissions=one_each)
     growing = Job({"only": workload._replace(start=single)})
-    bml = fastest(lambda: growing.run({"method": "bml", "components": 8}))
-    split = fastest(lambda: growing.run({"method": "split", "components": 8}))
-
-    plain, boosting = job.seconds_per_iteration(), job.seconds_per_iteration("boosting", 5)
+    steps = [{"method": method, "components": 8} for method in ("bml", "split")]
+    bml, split = in_turns(*(partial(fastest, partial(growing.run, step)) for step in steps))
     rounds = Boosting().rounds
 
     # Labels that share one source, so that each competes for every sequence.
     parts = {
         str(i): workload._replace(values=workload.values[i::_N_LABELS]) for i in range(_N_LABELS)
     }
-    ebw = Job(parts).seconds_per_iteration("ebw", 8)
+    plain, boosting, ebw = in_turns(
+        job.seconds_per_iteration,
+        partial(job.seconds_per_iteration, "boosting", 5),
+        partial(Job(parts).seconds_per_iteration, "ebw", 8),
+    )
     baseline = f"Baum-Welch {duration(plain)}"
     return [
         Row(

@@ -28,8 +28,4 @@ class JobSummary(BaseModel):
 
 
 class Job(JobSummary):
-    result: Document | None = Field(
-        description="Once it has succeeded: `{model, warnings, history, stops, seconds}` for a "
-        "training, `{results, comparisons, warnings}` for an evaluation, and "
-        "`{model, seconds, segments, calibrated, warnings}` for a timeline."
-    )
+    result: Document | None = Field(description="Once it has succeeded; its form goes by `kind`.")

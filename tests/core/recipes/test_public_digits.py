@@ -4,7 +4,7 @@ import pytest
 @pytest.mark.slow
 def test_strings_of_digits_are_recognised_and_aligned(public_data, monkeypatch, pytestconfig):
     monkeypatch.syspath_prepend(pytestconfig.rootpath)
-    from benchmarks import connected
+    from benchmarks.accuracy import connected
 
     model = connected.trained(preset="connected")
     assert connected.scored("connected", model).result().wer <= 0.02

@@ -1,17 +1,14 @@
 """A real server on loopback with its data in a temporary folder, and a thin client."""
 
 import json
-import os
-import re
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
+
+from trellis_hmm.app.cli.demo.temporary_server import temporary_server
 
 _PATIENCE = 180  # seconds
 
@@ -43,20 +40,5 @@ class Client:
 @contextmanager
 def serving() -> Iterator[int]:
     """The port of a server that is ready."""
-    command = [str(Path(sys.executable).with_name("trellis-hmm")), "serve", "--port", "0"]
-    # The user's own settings would lead it to their data.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("TRELLIS_")}
-    with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as output:
-        server = subprocess.Popen(
-            command, cwd=folder, env=environment, stdout=output, stderr=output
-        )
-        try:
-            deadline = time.monotonic() + _PATIENCE
-            while not (ready := re.search(r"ready.*:(\d+)/docs", log.read_text())):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise RuntimeError(f"the server did not start:\n{log.read_text()}")
-                time.sleep(0.1)
-            yield int(ready[1])
-        finally:
-            server.terminate()
-            server.wait()
+    with tempfile.TemporaryDirectory() as folder, temporary_server(Path(folder)) as url:
+        yield int(url.rpartition(":")[2])

@@ -1,7 +1,6 @@
-"""The figures of docs/connected.md: python -m benchmarks.connected [digits] [growth] [dictation]"""
+"""Connected speech: strings of real digits, and a generated dictation task."""
 
 import resource
-import sys
 import time
 from dataclasses import replace
 from functools import cache
@@ -9,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import corpora, digit_strings
-from benchmarks.dictation import FRAMES_PER_SECOND, Dictation
+from benchmarks.accuracy import corpora, digit_strings
+from benchmarks.accuracy.dictation import FRAMES_PER_SECOND, Dictation
+from benchmarks.page import percent, table
 from trellis_hmm.core.answers.words import align, recognize
 from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
@@ -41,16 +41,13 @@ def trained(base: Model | None = None, **recipe: Any) -> Model:
 
 def scored(name: str, model: Model) -> WordScores:
     heard = recognize(model, [own.example for own in strings("test")])
-    hearing = Hearing([own.words for own in heard], model.summary, None, [])
-    scores = WordScores(name, [source("test").entries], [hearing])
-    own, (low, high) = (result := scores.result()), result.wer_interval
-    print(
-        f"{name}: word error {own.wer:.1%} ({low:.1%} to {high:.1%}) of {own.n_words} words, "
-        f"S/D/I {own.substitutions}/{own.deletions}/{own.insertions}; "
-        f"{own.size.n_states:.0f} states, {own.size.n_gaussians:.0f} Gaussians",
-        flush=True,
-    )
-    return scores
+    hearing = Hearing([own.words for own in heard], model.summary, [])
+    return WordScores(name, [source("test").entries], [hearing])
+
+
+def errors(scores: WordScores) -> int:
+    result = scores.result()
+    return result.substitutions + result.deletions + result.insertions
 
 
 def joins_found(model: Model) -> float:
@@ -68,32 +65,40 @@ def joins_found(model: Model) -> float:
     return sum(distance <= _TOLERANCE_SECONDS for distance in distances) / n_joins
 
 
-def digits() -> None:
-    print(f"{len(strings('train'))} training strings, {len(strings('test'))} test strings")
+def digits() -> str:
+    set_threads(1)
+    warm_up()
+    rows = []
     for preset, speech in [("connected", {}), ("triphones", {"lexicon": digit_strings.LEXICON})]:
         began = time.process_time()
         model = trained(preset=preset, speech=speech)
-        seconds = time.process_time() - began
-        scored(preset, model)
-        print(f"  trained in {seconds:.0f} CPU s; {joins_found(model):.1%} of joins within 50 ms")
+        seconds, result = time.process_time() - began, scored(preset, model).result()
+        wer, joins = percent(result.wer, result.wer_interval), f"{100 * joins_found(model):.1f}"
+        size = model.summary.n_states, model.summary.n_gaussians
+        rows.append([f"`{preset}`", wer, joins, *size, f"{seconds:.0f} s"])
+    return table(["Preset", "Word error", "Joins found", "States", "Gaussians", "Training"], rows)
 
 
-def growth() -> None:
+def growth() -> str:
     start = trained(preset="connected", steps=[{"method": "bw", "iterations": 12}])
-    single = scored("1 Gaussian", start)
-    sharpened = scored("ebw", trained(start, steps=[{"method": "ebw"}]))
-    print(f"  matched pairs: p = {sharpened.compare(single).p_value:.2f}")
+    pairs = [(1, scored("`bw`", start), scored("`ebw`", trained(start, steps=[{"method": "ebw"}])))]
     models = dict.fromkeys(["split", "bml"], start)
     for size in (2, 4, 8):
         for method, base in models.items():
             models[method] = trained(base, steps=[{"method": method, "components": size}])
-        split, bml = (scored(f"{method} {size}", model) for method, model in models.items())
-        print(f"  matched pairs: p = {bml.compare(split).p_value:.2f}")
+        pairs.append((size, *(scored(f"`{method}`", model) for method, model in models.items())))
+    rows = [
+        [size, a.name, errors(a), b.name, errors(b), f"p = {a.compare(b).p_value:.2g}"]
+        for size, a, b in pairs
+    ]
+    return table(["Gaussians", "Baseline", "Errors", "Rival", "Errors", "Matched pairs"], rows)
 
 
-def dictation() -> None:
+def dictation() -> str:
     """The phones are trained once; each vocabulary then gets a trigram from 20,000 sentences."""
-    task = Dictation(5000)
+    set_threads(1)
+    warm_up()
+    task, rows = Dictation(5000), []
     steps = [
         {"method": "bw", "iterations": 10},
         {"method": "tie", "min_frames": 50, "min_gain": 60},
@@ -117,21 +122,10 @@ def dictation() -> None:
         heard = recognize(own, tests)
         seconds = time.process_time() - ready
         spoken = sum(np.shape(test.content)[0] for test in tests) / FRAMES_PER_SECOND
-        hearing = Hearing([result.words for result in heard], own.summary, None, [])
+        hearing = Hearing([result.words for result in heard], own.summary, [])
         result = WordScores("", [InMemorySource(tests).entries], [hearing]).result()
-        print(
-            f"{n_words:,} words, {len(ngrams):,} n-grams, {own.summary.n_states} states: "
-            f"word error {result.wer:.1%} of {result.n_words}; "
-            f"{seconds / spoken:.2f} × real time over "
-            f"{spoken:.0f} s; first request {ready - began:.1f} s; peak memory "
-            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    set_threads(1)
-    warm_up()
-    parts = {part.__name__: part for part in (digits, growth, dictation)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        costs = f"{seconds / spoken:.2f}", f"{ready - began:.1f} s", f"{peak:.2f} GB"
+        rows.append([f"{n_words:,}", f"{len(ngrams):,}", f"{100 * result.wer:.1f}", *costs])
+    header = ["Words", "N-grams", "Word error", "Of real time", "First request", "Peak memory"]
+    return table(header, rows)

@@ -12,7 +12,7 @@ from support.speech import triphone_model, utterances
 from typer.testing import CliRunner
 
 from trellis_hmm.app.cli import cli
-from trellis_hmm.app.cli.remote import demo
+from trellis_hmm.app.cli.demo import command as demo
 from trellis_hmm.app.client import Client
 from trellis_hmm.core.formats.models.bundle import write_bundle
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fastapi.testclient import TestClient
 
+from benchmarks.page import table
 from trellis_hmm.app.api import create_app
 from trellis_hmm.app.service import Service
 from trellis_hmm.core.formats.models.parameters import Parameters, from_parameters
@@ -19,7 +20,13 @@ from trellis_hmm.worker.broker import Broker
 
 VERSIONS = 10_000
 REPEATS = 15
-PAGES = ["/", "/?sort=name&page=4", "/?search=7", "/?tag=fold=3", "/ui/models/model-0/versions"]
+PAGES = {
+    "Newest first": "/",
+    "By name, page 4": "/?sort=name&page=4",
+    "A search": "/?search=7",
+    "A tag filter": "/?tag=fold=3",
+    "One model's versions": "/ui/models/model-0/versions",
+}
 HMM = {"start": [1], "transitions": [[1]], "states": [{"probabilities": [0.5, 0.5]}]}
 
 
@@ -42,19 +49,20 @@ def milliseconds(client: TestClient, path: str) -> float:
     return 1000 * (time.perf_counter() - began)
 
 
-def main() -> None:
-    for n_models in (100, VERSIONS):
-        with tempfile.TemporaryDirectory() as folder:
-            settings = Settings(data_dir=Path(folder), database_url=None, storage_url=None)
-            with closing(Registry(settings)) as registry:
-                registry.prepare()
-                fill(registry, n_models)
-                app = create_app(Service(registry, Broker(settings)))
-                client = TestClient(app, base_url="http://localhost")
-                for path in PAGES:
-                    median = statistics.median(milliseconds(client, path) for _ in range(REPEATS))
-                    print(f"{n_models:>6,} models  {median:6.0f} ms  {path}")
+def medians(n_models: int) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        settings = Settings(data_dir=Path(folder), database_url=None, storage_url=None)
+        with closing(Registry(settings)) as registry:
+            registry.prepare()
+            fill(registry, n_models)
+            app = create_app(Service(registry, Broker(settings)))
+            client = TestClient(app, base_url="http://localhost")
+            times = [
+                [milliseconds(client, path) for _ in range(REPEATS)] for path in PAGES.values()
+            ]
+    return [f"{statistics.median(own):.0f} ms" for own in times]
 
 
-if __name__ == "__main__":
-    main()
+def pages() -> str:
+    rows = zip(PAGES, medians(100), medians(VERSIONS), strict=True)
+    return table(["Page", "100 models of 100 versions", f"{VERSIONS:,} models"], rows)

@@ -1,35 +1,22 @@
-"""Repeats the published comparisons on public data, and prints the tables of docs/comparisons.md.
+"""Repeats the published comparisons between trainers."""
 
-TRELLIS_PUBLIC_DATA=... python benchmarks/comparisons.py [boosting] [bml] [ebw] [presets]
-"""
-
-import sys
-from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
-import corpora
 import numpy as np
 from scipy import stats
 
-from trellis_hmm.core.base.threads import set_threads
+from benchmarks.accuracy.corpora import load
+from benchmarks.page import percent, table
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
-from trellis_hmm.core.evaluation.uncertainty import Interval
-from trellis_hmm.core.pipeline.fit import Training, fit, front_end_for
+from trellis_hmm.core.pipeline.fit import Training, fit
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.recipes.recipe import Recipe
 
 SPEAKERS = BySpeakers(kind="speakers", folds=10)
 ALIGN = {"method": "bw", "iterations": 8}
-
-
-@cache
-def load(name: str) -> Corpus:
-    source = corpora.source(name)
-    return Corpus.load(source, front_end_for("bw", source, source.entries))
 
 
 def recipe(*steps: dict[str, Any], **keys: Any) -> Recipe:
@@ -68,7 +55,7 @@ class Contest:
 
     def accuracy(self, run: Run) -> str:
         result = self._card.result(run.predictions)
-        return percent(result.accuracy, result.accuracy_interval, "")
+        return percent(result.accuracy, result.accuracy_interval)
 
     def lead(self, run: Run, baseline: Run) -> str:
         if run is baseline:
@@ -76,11 +63,6 @@ class Contest:
         found = self._card.compare(run.predictions, baseline.predictions)
         difference = percent(found.accuracy_difference, found.accuracy_interval, "+")
         return f"{difference}, p = {found.p_value:.2g}"
-
-
-def percent(value: float, interval: Interval, sign: str) -> str:
-    middle, low, high = (f"{100 * x:{sign}.1f}" for x in (value, *interval))
-    return f"{middle} ({low} to {high})"
 
 
 def likelihood_lead(run: Run, baseline: Run) -> str:
@@ -91,21 +73,11 @@ def likelihood_lead(run: Run, baseline: Run) -> str:
     return f"{gains.mean():+.2f} ({low:+.2f} to {high:+.2f})"
 
 
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
-
-
-def boosting() -> None:
+def boosting() -> str:
     contest = Contest("emodb4", AtRandom(kind="random", train_fraction=0.25, repeats=10))
     baseline = contest.run(recipe({"method": "bw"}, components=8))
-    header("Trainer", "Accuracy", "Lead over Baum-Welch")
-    row("Baum-Welch", contest.accuracy(baseline), "")
+    header, rows = ["Trainer", "Accuracy", "Lead over Baum-Welch"], []
+    rows.append(["Baum-Welch", contest.accuracy(baseline), ""])
     for name, spec in {
         "Boosting, α = 1 as published": recipe(ALIGN, {"method": "boosting", "alpha": 1}),
         "Boosting, α = 0.05": recipe(ALIGN, {"method": "boosting"}),
@@ -113,28 +85,33 @@ def boosting() -> None:
         "Preset `boosting`, which adds `shrink`": "boosting",
     }.items():
         run = contest.run(spec)
-        row(name, contest.accuracy(run), contest.lead(run, baseline))
+        rows.append([name, contest.accuracy(run), contest.lead(run, baseline)])
+    return table(header, rows)
 
 
-def bml() -> None:
+def bml() -> str:
     contest = Contest("emodb4", SPEAKERS)
     aligned = contest.run(recipe(ALIGN))
-    header("Gaussians", "Trainer", "Accuracy", "Lead over `split`", "Lead in log-likelihood")
+    header, rows = (
+        ["Gaussians", "Trainer", "Accuracy", "Lead over `split`", "Lead in log-likelihood"],
+        [],
+    )
     for size in (2, 4, 8):
         split = contest.run(recipe({"method": "split", "components": size}), aligned)
-        row(size, "`split`", contest.accuracy(split), "", "")
+        rows.append([size, "`split`", contest.accuracy(split), "", ""])
         for name in (f"bml{number}" for number in range(1, 7)):
             step = expand(name).steps[1].model_dump() | {"components": size}
             run = contest.run(recipe(step), aligned)
             leads = contest.lead(run, split), likelihood_lead(run, split)
-            row(size, f"`{name}`", contest.accuracy(run), *leads)
+            rows.append([size, f"`{name}`", contest.accuracy(run), *leads])
+    return table(header, rows)
 
 
-def ebw() -> None:
+def ebw() -> str:
     contest = Contest("emodb4", SPEAKERS)
     start = contest.run(recipe(ALIGN, {"method": "split", "components": 2}, {"method": "shrink"}))
-    header("Rule", "Iterations", "Objective gained", "Accuracy", "Lead over the start")
-    row("The start", 0, "", contest.accuracy(start), "")
+    header, rows = ["Rule", "Iterations", "Objective gained", "Accuracy", "Lead over the start"], []
+    rows.append(["The start", 0, "", contest.accuracy(start), ""])
     for rule, control in [("classic", "safe"), ("modified", "safe"), ("modified", "least")]:
         step = {"method": "ebw", "rule": rule, "control": control, "tolerance": 0}
         # The history has the objective before each update, so it takes one more to see the last.
@@ -144,33 +121,24 @@ def ebw() -> None:
             histories = [training.report.history for training in longest]
             gained = np.mean([1 - own[count].objective / own[0].objective for own in histories])
             name = f"`{rule}`, `{control}` C"
-            row(name, count, f"{gained:.0%}", contest.accuracy(run), contest.lead(run, start))
+            rows.append(
+                [name, count, f"{gained:.0%}", contest.accuracy(run), contest.lead(run, start)]
+            )
+    return table(header, rows)
 
 
-def presets() -> None:
+def presets() -> str:
     own = OwnSplit(kind="split")
     contests = [Contest("emodb4", SPEAKERS), Contest("fsdd", own), Contest("japanese-vowels", own)]
     specs: dict[str, RecipeSpec] = {
         f"`{name}`": name for name in ("split", "bw", "boosting", "bml", "ebw")
     }
     specs["`split` without `shrink`"] = Recipe(preset="split", steps=expand("split").steps[:-1])
-    header("Preset", "emodb4", "Lead over `split` there", "fsdd", "Japanese Vowels")
+    header, rows = ["Preset", "emodb4", "Lead over `split` there", "fsdd", "Japanese Vowels"], []
     baseline = None
     for name, spec in specs.items():
         runs = [contest.run(spec) for contest in contests]
         baseline = baseline or runs[0]
         first, *others = map(Contest.accuracy, contests, runs)
-        row(name, first, contests[0].lead(runs[0], baseline), *others)
-
-
-def main(names: Sequence[str]) -> None:
-    tables = {table.__name__: table for table in (boosting, bml, ebw, presets)}
-    if unknown := set(names) - set(tables):
-        raise SystemExit(f"no table {min(unknown)!r}; the tables are {', '.join(tables)}")
-    set_threads(1)
-    for name in names or tables:
-        tables[name]()
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+        rows.append([name, first, contests[0].lead(runs[0], baseline), *others])
+    return table(header, rows)

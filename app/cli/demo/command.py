@@ -32,6 +32,10 @@ def demo(
     temporary: Annotated[
         bool, typer.Option("--temporary", help="Leave any running server alone.")
     ] = False,
+    write_data: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Only write the made-up data, into this new folder."),
+    ] = None,
     url: Url = None,
     key: Key = None,
 ) -> None:
@@ -39,8 +43,15 @@ def demo(
 
     If no server is running, it starts a temporary one.
     """
-    from trellis_hmm.app.cli.remote.temporary_server import temporary_server
+    from trellis_hmm.app.cli.demo.gestures import write_gestures
+    from trellis_hmm.app.cli.demo.temporary_server import temporary_server
 
+    if write_data is not None:
+        write_gestures(write_data)
+        say(
+            f"Wrote labelled strokes to {write_data / 'strokes'}, and more to {write_data / 'new'}."
+        )
+        return
     with connected(url, key) as client, ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="trellis-demo-")))
         if temporary or not _is_running(client):
@@ -65,7 +76,7 @@ def _is_running(client: "Client") -> bool:
 
 
 def _tour(context: typer.Context, name: str, folder: Path, connection: list[str]) -> None:
-    from trellis_hmm.app.cli.remote.gestures import N_WRITERS, SHAPES, write_gestures
+    from trellis_hmm.app.cli.demo.gestures import N_WRITERS, SHAPES, write_gestures
 
     def run(explanation: str, *arguments: str) -> None:
         say()
@@ -75,8 +86,8 @@ def _tour(context: typer.Context, name: str, folder: Path, connection: list[str]
         if exit_code := program.main([*arguments, *connection], standalone_mode=False):
             raise typer.Exit(exit_code)
 
-    write_gestures(folder / "strokes", folder / "new")
-    with chdir(folder):
+    write_gestures(folder / "data")
+    with chdir(folder / "data"):
         what = f"{len(SHAPES)} shapes by {N_WRITERS} writers"
         run(f"Upload made-up pen strokes: {what}.", "upload", name, "strokes")
         for preset, trainer in _TRAINERS.items():

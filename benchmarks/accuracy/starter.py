@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import corpora
-
+from benchmarks.accuracy import corpora
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes

@@ -1,13 +1,13 @@
-"""Prints the tables of docs/speakers.md and docs/metrics.md. Name some to run only those."""
+"""Adaptation, verification and the decoding metrics."""
 
-import sys
 from dataclasses import replace
 from functools import cache
 from typing import Any, get_args
 
 import numpy as np
-from comparisons import header, load, percent, row
 
+from benchmarks.accuracy.corpora import load
+from benchmarks.page import percent, table
 from trellis_hmm.core.base.arrays import Bools
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
@@ -40,7 +40,7 @@ def marked(trials: list[tuple[Model, Corpus]], metric: Metric = "likelihood") ->
     return Scorecard([test.entries for _, test in trials], seed=0).result(predictions)
 
 
-def adaptation() -> None:
+def adaptation() -> str:
     fsdd = load("fsdd")
     speakers = field(fsdd, "speaker")
     owns = [speakers == name for name in sorted(set(speakers))]
@@ -50,10 +50,10 @@ def adaptation() -> None:
     def error(models: list[Model]) -> str:
         found = marked(list(zip(models, tests, strict=True)))
         low, high = found.accuracy_interval
-        return percent(1 - found.accuracy, (1 - high, 1 - low), "")
+        return percent(1 - found.accuracy, (1 - high, 1 - low))
 
-    header("Adaptation", "One clip per digit", "Five clips per digit")
-    row("None", *[error(bases)] * 2)
+    header, rows = ["Adaptation", "One clip per digit", "Five clips per digit"], []
+    rows.append(["None", *[error(bases)] * 2])
     recipes = {"`map`": steps({"method": "map"}), "`mllr`": steps({"method": "mllr"})}
     for name, spec in (recipes | {"Preset `adapt`: both": "adapt"}).items():
         cells = [
@@ -65,10 +65,11 @@ def adaptation() -> None:
             )
             for n in (1, 5)
         ]
-        row(name, *cells)
+        rows.append([name, *cells])
+    return table(header, rows)
 
 
-def metrics() -> None:
+def metrics() -> str:
     fsdd = load("fsdd")
     fold = np.unique(field(fsdd, "speaker"), return_inverse=True)[1] % 3
 
@@ -79,16 +80,20 @@ def metrics() -> None:
         return model, fsdd.select(tested & (takes() < 5))
 
     conditions = [[trial(fold >= 0, fold >= 0)], [trial(fold != k, fold == k) for k in range(3)]]
-    header("Metric", "Known speakers, defaults", "fitted", "New speakers, defaults", "fitted")
+    header, rows = (
+        ["Metric", "Known speakers, defaults", "fitted", "New speakers, defaults", "fitted"],
+        [],
+    )
     for metric in get_args(Metric):
         cells = []
         for fitted in conditions:
             plain = [(replace(model, metrics=None), test) for model, test in fitted]
             cells += [f"{100 * marked(trials, metric).accuracy:.1f}" for trials in (plain, fitted)]
-        row(f"`{metric}`", *cells)
+        rows.append([f"`{metric}`", *cells])
+    return table(header, rows)
 
 
-def verification() -> None:
+def verification() -> str:
     vowels, fsdd = load("japanese-vowels"), load("fsdd")
     is_test, is_low = field(fsdd, "split") == "test", field(fsdd, "label") < "5"
     is_zero, named = field(fsdd, "label") == "0", []
@@ -113,16 +118,11 @@ def verification() -> None:
             is_zero & (takes() >= 10),
         ),
     }
-    header("Data", "Preset", "Identified", "Equal error rate")
+    header, rows = ["Data", "Preset", "Identified", "Equal error rate"], []
     for name, (corpus, train, test) in conditions.items():
         for preset in ("speaker", "speaker-phrase", "bw"):
             found = marked([(fit(preset, corpus.select(train)).model, corpus.select(test))])
             assert found.verification is not None
-            eer = percent(found.verification.eer, found.verification.eer_interval, "")
-            row(name, f"`{preset}`", f"{100 * found.accuracy:.1f}", eer)
-
-
-if __name__ == "__main__":
-    for table in (adaptation, verification, metrics):
-        if table.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            table()
+            eer = percent(found.verification.eer, found.verification.eer_interval)
+            rows.append([name, f"`{preset}`", f"{100 * found.accuracy:.1f}", eer])
+    return table(header, rows)

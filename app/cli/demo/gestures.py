@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.errors import Conflict, InvalidInput
 
 # Each shape is a Lissajous figure: how often the pen swings in x and in y, and y's head start.
 SHAPES = {"circle": (1, 1, 0.25), "slash": (1, 1, 0.08), "eight": (2, 1, 0), "bow": (1, 2, 0)}
@@ -13,8 +14,18 @@ N_WRITERS = 8
 _STROKES_PER_SHAPE = 6
 
 
-def write_gestures(training: Path, new: Path) -> None:
-    """Labelled strokes in `training`, and one of each shape by another writer in `new`."""
+def write_gestures(folder: Path) -> None:
+    """Labelled strokes in `strokes`, and one of each shape by another writer in `new`."""
+    try:
+        folder.mkdir(parents=True)
+        _write(folder / "strokes", folder / "new")
+    except FileExistsError:
+        raise Conflict(f"{folder} exists; name a new folder") from None
+    except OSError as error:
+        raise InvalidInput(f"cannot write {folder}: {error.strerror}") from None
+
+
+def _write(training: Path, new: Path) -> None:
     random = np.random.default_rng(0)
     training.mkdir()
     new.mkdir()

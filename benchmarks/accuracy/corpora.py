@@ -2,13 +2,16 @@
 
 import os
 import warnings
+from functools import cache
 from pathlib import Path
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
+from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.uploads.examples import read_uploads
+from trellis_hmm.core.pipeline.fit import front_end_for
 
 # Each corpus's files, with the split of those that do not state their own.
 FILES: dict[str, dict[str, str | None]] = {
@@ -39,3 +42,10 @@ def examples(corpus: str) -> list[Example]:
 def source(corpus: str) -> InMemorySource:
     """It keeps the features that it extracts, so reuse it between trainings."""
     return InMemorySource(examples(corpus))
+
+
+@cache
+def load(name: str) -> Corpus:
+    """The features of the default front end."""
+    own = source(name)
+    return Corpus.load(own, front_end_for("bw", own, own.entries))

@@ -1,0 +1,1 @@
+"""`demo`, with its made-up data and its temporary server."""

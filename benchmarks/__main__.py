@@ -1,0 +1,39 @@
+"""Runs benchmarks by name, and rewrites their tables in docs/benchmarks.md."""
+
+import argparse
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
+from benchmarks.accuracy import connected, emotion, speakers, trainers
+from benchmarks.page import publish
+from benchmarks.service import pages, recovery, uploads, workers
+
+BENCHMARKS = {
+    measure.__name__: measure
+    for measure in (
+        *(trainers.presets, trainers.boosting, trainers.bml, trainers.ebw, emotion.emotion),
+        *(speakers.adaptation, speakers.verification, speakers.metrics),
+        *(connected.digits, connected.growth, connected.dictation),
+        *(workers.workers, recovery.recovery, uploads.uploads, pages.pages),
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    parser.add_argument("--print-only", action="store_true", help="leave the docs as they are")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.names if name not in BENCHMARKS]:
+        parser.error(f"no benchmark is called {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
+    for name in arguments.names or BENCHMARKS:
+        # A new process, so that none inherits another's threads or peak memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            figures = pool.submit(BENCHMARKS[name]).result()
+        print(f"{name}\n\n{figures}\n", flush=True)
+        if not arguments.print_only:
+            publish(name, figures)
+
+
+if __name__ == "__main__":
+    main()

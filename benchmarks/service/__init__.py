@@ -1,0 +1,1 @@
+"""The service under load: its pages, uploads and workers."""

@@ -1,0 +1,19 @@
+"""What each kind of job leaves as its result. It is stored and served as it was written."""
+
+from pydantic import BaseModel, Field
+
+from trellis_hmm.core.answers.timeline import Timeline
+from trellis_hmm.core.base.journal import TrainingReport
+from trellis_hmm.core.evaluation.classifiers.results import Evaluation
+from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
+
+
+class TrainingResult(TrainingReport):
+    model: str = Field(description="The version that was registered.", examples=["digits@3"])
+
+
+class TimelineResult(Timeline):
+    model: str = Field(description="The version that answered.")
+
+
+RESULTS: tuple[type[BaseModel], ...] = (TrainingResult, Evaluation, WordEvaluation, TimelineResult)
