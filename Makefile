@@ -5,7 +5,7 @@ PYTHON ?= python3
 PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
-.PHONY: run test test-all lint bench
+.PHONY: run test test-all lint promises bench
 
 run: .venv/.installed
 	@exec $(BIN)/trellis-hmm serve --port $(PORT)
@@ -24,6 +24,9 @@ lint: .venv/.installed-dev
 	@mkdir -p build/mypy/trellis_hmm && touch build/mypy/trellis_hmm/__init__.py
 	@ln -sf ../../../core ../../../app ../../../worker build/mypy/trellis_hmm/
 	$(BIN)/mypy
+
+promises: .venv/.installed-dev
+	PYTHONPATH=tests $(BIN)/python -m support.promises
 
 # The other libraries are large, so they get an environment of their own.
 bench: .venv-bench/.installed

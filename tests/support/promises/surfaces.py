@@ -1,0 +1,147 @@
+"""What this checkout offers, and the snapshots of what was promised."""
+
+import inspect
+import json
+import re
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from typing import get_args, get_origin
+
+from fastapi.routing import iter_route_contexts
+from support.promises import http
+from support.promises.terms import STEP, breaks
+from typer.main import get_command
+
+from trellis_hmm import core
+from trellis_hmm.app import client
+from trellis_hmm.app.api import create_app
+from trellis_hmm.app.cli import cli
+from trellis_hmm.app.service import Service
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.recipes.presets import PRESETS
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.worker.broker import Broker
+
+SNAPSHOTS = Path(__file__).parents[2] / "promises" / "snapshots"
+
+
+def application():
+    with tempfile.TemporaryDirectory() as folder:
+        unset = dict.fromkeys(["database_url", "broker_url", "storage_url"])
+        with closing(Registry(Settings(data_dir=folder, **unset))) as registry:
+            return create_app(Service(registry, Broker(registry.settings)))
+
+
+def openapi():
+    return application().openapi()
+
+
+def names():
+    """What the description leaves out: settings, presets, pages, sockets and /v2."""
+    settings = [name for name in Settings.model_fields if name != "limits"]
+    settings += [f"limits__{name}" for name in Limits.model_fields]
+    found = [f"TRELLIS_{name.upper()}" for name in settings]
+    found += [f"preset {name}" for name in PRESETS]
+    for route in iter_route_contexts(application().routes):
+        is_described = getattr(route, "include_in_schema", False)
+        if not is_described and not re.search("static|oauth2", route.path):
+            found += [f"{method} {route.path}" for method in route.methods or ["GET"]]
+    return {name: {} for name in sorted(found)}
+
+
+def command_line(command=None, place="trellis-hmm"):
+    command = command or get_command(cli)
+    places, n_arguments = {place: {}}, 0
+    for own in command.params:
+        terms = {"required": own.required, "kinds": _kinds(own.type_descriptor.annotation)}
+        terms |= {} if own.required else {"default": own.default}
+        for term, key in {"least": "min", "most": "max"}.items():
+            terms |= {} if getattr(own, key) is None else {term: getattr(own, key)}
+        spellings = [*own.opts, *([f"${own.envvar}"] if own.envvar else [])]
+        if own.param_type_name == "argument":
+            spellings, n_arguments = [f"argument {n_arguments + 1}"], n_arguments + 1
+        places |= {f"{place}{STEP}{spelling}": terms for spelling in spellings}
+    for name, inner in getattr(command, "commands", {}).items():
+        places |= command_line(inner, f"{place}{STEP}{name}")
+    return places
+
+
+def _kinds(annotation):
+    if get_origin(annotation) is list:
+        return [*_kinds(*get_args(annotation)), "several"]
+    words = {bool: "flag", int: "integer", float: "number"}
+    return [f"string={choice}" for choice in get_args(annotation)] or [
+        words.get(annotation, "string")
+    ]
+
+
+def python():
+    places = {}
+    for module in (core, client):
+        for name in module.__all__:
+            places |= _describe(getattr(module, name), f"{module.__name__}.{name}")
+    return places
+
+
+def _describe(thing, place):
+    if not inspect.isclass(thing):
+        return {place: {}} | (_parameters(thing, place) if callable(thing) else {})
+    places = {place: {}}
+    if issubclass(thing, Exception):
+        bases = [base.__name__ for base in thing.__mro__[1:-3]]
+        return places | {f"{place}{STEP}is a {name}": {} for name in bases}
+    places |= _parameters(thing, place)
+    for owner in (base for base in thing.__mro__ if base.__module__.startswith("trellis_hmm")):
+        for name in [*vars(owner), *inspect.get_annotations(owner)]:
+            if not re.fullmatch(r"_.*|set_\w+_request", name):  # The latter are scikit-learn's.
+                places |= _describe(getattr(thing, name, None), f"{place}{STEP}.{name}")
+    return places
+
+
+def _parameters(function, place):
+    places = {}
+    for position, own in enumerate(inspect.signature(function).parameters.values()):
+        is_open = own.kind in (own.VAR_POSITIONAL, own.VAR_KEYWORD)
+        terms = {"required": own.default is own.empty and not is_open}
+        terms |= {} if own.default is own.empty else {"default": own.default}
+        terms |= {"position": position} if own.kind is own.POSITIONAL_OR_KEYWORD else {}
+        if own.name != "self":
+            places[f"{place}{STEP}{own.name}"] = terms
+    return places
+
+
+OFFERS = {"openapi": openapi, "names": names, "command-line": command_line, "python": python}
+
+
+def offered(name):
+    return json.loads(json.dumps(OFFERS[name]()))
+
+
+def promised(name):
+    return json.loads((SNAPSHOTS / f"{name}.json").read_text("utf-8"))
+
+
+def surface(name, document):
+    return http.surface_of(document) if name == "openapi" else document
+
+
+def broken(name):
+    return breaks(surface(name, promised(name)), surface(name, offered(name)))
+
+
+def pin(name):
+    """One line for each place, schema or route, so that a change reads well in a diff."""
+    (SNAPSHOTS / f"{name}.json").write_text(
+        _lines(offered(name), name == "openapi") + "\n", "utf-8"
+    )
+
+
+def _lines(document, is_nested):
+    def spell(key, value):
+        is_open = is_nested and key in ("paths", "components", "schemas")
+        text = _lines(value, True) if is_open else json.dumps(value, ensure_ascii=False)
+        return f"{json.dumps(key, ensure_ascii=False)}: {text}"
+
+    return "{\n" + ",\n".join(spell(*item) for item in document.items()) + "\n}"
