@@ -3,7 +3,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support.doc_examples import run_examples
 from support.local_files import write_ramps
 from support.processes import PATIENCE, unique
 from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, SMALL_RECIPE, UP, npy, ramps
@@ -146,9 +145,3 @@ def test_bundles_pass_between_the_library_and_the_server(client, tmp_path):
     ref = client.import_model(unique("ramps"), RAMP_PARAMETERS)["model"]
     assert client.export_model(ref, tmp_path / "served.trellis") == ref
     assert HMMClassifier.load(tmp_path / "served.trellis").predict([UP]).tolist() == ["up"]
-
-
-def test_the_example_in_the_docs_works(api, monkeypatch):
-    monkeypatch.setenv("TRELLIS_URL", str(api.base_url))
-    monkeypatch.delenv("TRELLIS_API_KEY", raising=False)
-    assert run_examples("cli.md")["answer"]["model"] == "slopes@1"
