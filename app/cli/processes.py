@@ -54,7 +54,7 @@ def run_worker(concurrency: int | None, data_dir: Path | None) -> None:
     with _until_stopped(), supervising(service.registry, service.broker):
         log.info("A Trellis worker is starting, with its data in %s", _home(service))
         while True:
-            time.sleep(3600)
+            time.sleep(0.2)  # A signal that lands on another thread is handled only on waking.
 
 
 def secure(registry: Registry, host: str) -> None:

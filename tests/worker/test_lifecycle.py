@@ -1,11 +1,14 @@
 """Real processes, stopped and killed."""
 
+import os
 import signal
 import socket
+import sys
 
+import psutil
 import pytest
 from support.backends import drop_redis_keys, postgres_database, redis_queue
-from support.processes import eventually, is_gone, running, serving
+from support.processes import PATIENCE, eventually, is_gone, running, serving
 from support.service_data import ENDLESS_RECIPE, SMALL_RECIPE, UP, ramps
 
 
@@ -51,6 +54,16 @@ def test_stopping_leaves_nothing_running_and_restarting_loses_nothing(tmp_path):
 
     with serving(tmp_path, **settings) as (server, api):
         api.await_attempt(job_id, 3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can aim a signal at a thread")
+def test_a_worker_stops_whichever_of_its_threads_gets_the_signal(tmp_path):
+    with running(tmp_path, "worker") as worker:
+        worker.await_log("worker is starting")
+        thread = psutil.Process(worker.process.pid).threads()[-1].id
+        assert thread != worker.process.pid
+        os.kill(thread, signal.SIGTERM)
+        assert worker.process.wait(PATIENCE) == 0
 
 
 @pytest.mark.slow
