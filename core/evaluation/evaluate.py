@@ -28,6 +28,7 @@ from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.recipes.connected import is_connected
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.scoring.inputs import check_values
+from trellis_hmm.core.scoring.probabilities import check_per_speaker
 
 Report = Evaluation | WordEvaluation
 _AnyExam = Exam[Any, Evaluation] | Exam[Any, WordEvaluation]
@@ -46,15 +47,19 @@ def check_recipes(
     exam, entries = _exam_for(specs, metric, per_speaker), source.entries
     usable = _pick(entries, _usable(exam, entries))
     exam.check(specs, source.kind, usable)
-    for train, test in protocol.divide(usable, seed=0):
+    divisions = protocol.divide(usable, seed=0)
+    for train, test in divisions:
         if not len(train) or not len(test):
             raise InvalidInput(
                 f"the {protocol.kind} protocol leaves nothing to "
                 f"{'test' if len(train) else 'train'} on: too few distinct sequences"
             )
-    for index, spec in enumerate(specs):
-        with located(f"recipes[{index}]"):
-            check_training(spec, source.kind, usable, limits=limits)
+    # A word that the lexicon lacks is a fault in training, but only an error in a test.
+    is_by_side = isinstance(exam, WordExam)
+    for training in (_pick(usable, train) for train, _ in divisions) if is_by_side else [usable]:
+        for index, spec in enumerate(specs):
+            with located(f"recipes[{index}]"):
+                check_training(spec, source.kind, training, limits=limits)
 
 
 def check_model_test(
@@ -63,6 +68,8 @@ def check_model_test(
     """The same for a finished model."""
     exam = _exam(model.speech is not None, metric, per_speaker)
     exam.check([], source.kind, _pick(source.entries, _usable(exam, source.entries)))
+    if per_speaker:
+        check_per_speaker(model)
 
 
 def evaluate_recipes(

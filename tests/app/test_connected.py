@@ -1,9 +1,11 @@
 """Upload transcribed sequences, train, recognise, align and count word errors."""
 
+import re
+
 import pytest
 from praatio import textgrid
 from support.processes import unique
-from support.service_data import form, npy
+from support.service_data import form, npy, ramps
 from support.speech import FLAT, LEXICON, TIE, utterances
 from typer.testing import CliRunner
 
@@ -67,7 +69,10 @@ def test_recipes_are_compared_by_matched_pairs(api, dataset):
     )
     [comparison] = api.result(job)["comparisons"]
     assert comparison["wer_difference"] < 0 and comparison["p_value"] < 0.01
-    assert "tied makes fewer errors" in api.get(f"/ui/jobs/{job}").text
+    page = api.get(f"/ui/jobs/{job}").text
+    assert "tied makes fewer errors" in page
+    mistake = api.result(job)["results"][1]["misrecognized"][0]
+    assert re.search(".*?".join(f">{cell}<" for cell in mistake.values()), page)
 
 
 def test_the_commands_show_words_and_word_errors(api, model, dataset, tmp_path):
@@ -92,5 +97,7 @@ def test_questions_that_make_no_sense_are_refused(api, model, dataset, ramp_mode
         assert message in api.problem("POST", f"/v1/models/{path}", 422, json=body)
     evaluation = {"dataset": dataset, "model": model, "per_speaker": True}
     assert "a recogniser" in api.problem("POST", "/v1/evaluations", 422, json=evaluation)
+    evaluation = {"dataset": api.dataset(ramps()), "model": ramp_model, "per_speaker": True}
+    assert "needs a model with" in api.problem("POST", "/v1/evaluations", 422, json=evaluation)
     training = {"name": "never", "dataset": dataset, "recipe": "triphones"}
     assert "needs a lexicon" in api.problem("POST", "/v1/trainings", 422, json=training)

@@ -49,6 +49,7 @@ class WordExam(Exam[Hearing, WordEvaluation]):
                 own.name,
                 setting.tests,
                 [trial.answers for trial in own.trials],
+                own.recipe,
                 own.training_seconds,
                 own.training_warnings,
             )

@@ -8,12 +8,18 @@ from trellis_hmm.core.evaluation.exam import Size
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.evaluation.uncertainty import Interval
 from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.recipes.recipe import Recipe
 
 
 class Misheard(BaseModel):
     id: str
     transcript: str
     recognized: str
+
+
+class SpeakerWords(BaseModel):
+    n_words: int
+    wer: float
 
 
 class WordResult(BaseModel):
@@ -26,10 +32,11 @@ class WordResult(BaseModel):
     n_words: int = Field(description="In the transcripts; repeats count a sequence several times.")
     accuracy: float = Field(description="The share of sequences without any error.")
     per_fold: list[float] = Field(description="The word error rate of each fold or repeat.")
-    per_speaker: dict[str, float] = Field(description="And of each speaker.")
+    per_speaker: dict[str, SpeakerWords]
     misrecognized: list[Misheard] = Field(description="The first 1,000.")
     size: Size
     training_seconds: float | None = Field(description="The mean for one fold, without features.")
+    expanded: Recipe | None = Field(description="The recipe in full.")
     warnings: list[str]
 
 

@@ -10,7 +10,12 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Size
-from trellis_hmm.core.evaluation.recognisers.results import Misheard, WordComparison, WordResult
+from trellis_hmm.core.evaluation.recognisers.results import (
+    Misheard,
+    SpeakerWords,
+    WordComparison,
+    WordResult,
+)
 from trellis_hmm.core.evaluation.recognisers.word_errors import (
     count_errors,
     matched_pairs,
@@ -18,6 +23,7 @@ from trellis_hmm.core.evaluation.recognisers.word_errors import (
 )
 from trellis_hmm.core.evaluation.uncertainty import at_least_wilson, verdict
 from trellis_hmm.core.models.model import Summary
+from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training.embedded.vocabulary import transcript_of
 
 
@@ -34,6 +40,7 @@ class WordScores:
     name: str
     tests: Sequence[Sequence[Entry]]  # by fold
     hearings: Sequence[Hearing]
+    recipe: Recipe | None = None
     training_seconds: float | None = None
     warnings: Sequence[str] = ()
 
@@ -56,8 +63,9 @@ class WordScores:
             accuracy=np.mean(errors == 0),
             per_fold=(np.bincount(folds, errors) / np.bincount(folds, n_words)).tolist(),
             per_speaker={
-                name: errors[speakers == name].sum() / n_words[speakers == name].sum()
+                name: SpeakerWords(n_words=n, wer=errors[speakers == name].sum() / n)
                 for name in sorted(set(speakers.tolist()) - {""})
+                if (n := n_words[speakers == name].sum())
             },
             misrecognized=[
                 Misheard(id=e.description.id, transcript=transcript_of(e), recognized=" ".join(own))
@@ -65,6 +73,7 @@ class WordScores:
             ],
             size=Size.mean_of([own.summary for own in self.hearings]),
             training_seconds=self.training_seconds,
+            expanded=self.recipe,
             warnings=list(self.warnings),
         )
 
