@@ -72,9 +72,9 @@ def _place(fault: Fault, document: object) -> str:
             if isinstance(node, dict) and isinstance(node.get("id"), str):
                 sequence_id = node["id"]
         elif isinstance(node, dict) and (step in node or is_missing_field):
-            is_plain = step.isidentifier() and len(step) <= 40
+            is_plain = isinstance(step, str) and step.isidentifier() and len(step) <= 40
             place, node = (
-                f"{place}.{step}" if is_plain else f"{place}[{quote(step)}]",
+                f"{place}.{step}" if is_plain else f"{place}[{quote(str(step))}]",
                 node.get(step),
             )
     place = place.removeprefix(".")

@@ -14,7 +14,7 @@ CHUNK_BYTES = 2**23
 ROWS_AT_ONCE = 500
 
 # A restored installation has an identity and workers of its own.
-_LEFT_BEHIND = {InstallationRow.__tablename__, WorkerRow.__tablename__}
+LEFT_BEHIND = {InstallationRow.__tablename__, WorkerRow.__tablename__}
 
 
 class Manifest(BaseModel):
@@ -29,7 +29,7 @@ class Manifest(BaseModel):
 
 def tables() -> list[Table]:
     """Each after those that it refers to."""
-    return [table for table in Row.metadata.sorted_tables if table.name not in _LEFT_BEHIND]
+    return [table for table in Row.metadata.sorted_tables if table.name not in LEFT_BEHIND]
 
 
 def table_member(table: Table) -> str:

@@ -11,12 +11,12 @@ from zipfile import BadZipFile, ZipFile
 from sqlalchemy import JSON, MetaData, Table, exists, func, insert, select
 from sqlalchemy.orm import Session
 
-from trellis_hmm.core.errors import Conflict, InvalidInput
+from trellis_hmm.core.errors import Conflict, InvalidInput, Unavailable
 from trellis_hmm.core.registry.backups import archive
 from trellis_hmm.core.registry.backups.archive import Manifest
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.storage import schema
-from trellis_hmm.core.registry.upkeep.orphans import claim_storage
+from trellis_hmm.core.registry.upkeep.orphans import OWNER, claim_storage
 
 _BLOB_PATH = re.compile(r"(datasets|models|jobs)(/[\w-][\w.-]*)+")
 
@@ -33,7 +33,6 @@ def restore_backup(registry: Registry, path: Path) -> Manifest:
             for blob in manifest.blobs:
                 _restore_blob(registry, blob, zipped)
             _restore_rows(registry, manifest, zipped)
-            claim_storage(registry)
     except InvalidInput:
         raise
     except OSError as error:
@@ -41,6 +40,13 @@ def restore_backup(registry: Registry, path: Path) -> Manifest:
     except (BadZipFile, EOFError, KeyError, ValueError, zlib.error) as error:
         reason = str(error).partition("\n")[0]
         raise InvalidInput(f"{path} is damaged, or not a Trellis backup: {reason}") from None
+    try:
+        claim_storage(registry)
+    except Unavailable as error:
+        manifest.warnings.append(
+            f"all is restored, but {error}; delete any file '{OWNER}' from the storage, or "
+            "orphaned blobs will not be cleaned up"
+        )
     return manifest
 
 
@@ -78,19 +84,17 @@ def _restore_rows(registry: Registry, manifest: Manifest, zipped: ZipFile) -> No
     with database.writing() as session:
         schema.lock_schema(database, session)
         _require_empty(session, registry)
-        schema.rebuild_as_of(session, manifest.schema_revision)
-        for table in _tables_then(session, manifest):
+        names = schema.rebuild_as_of(session, manifest.schema_revision)
+        for table in _reflect(session, names - archive.LEFT_BEHIND):
             _restore_table(session, table, zipped)
             if not database.is_sqlite:
                 _continue_numbering(session, table)
         schema.upgrade(session)
 
 
-def _tables_then(session: Session, manifest: Manifest) -> list[Table]:
+def _reflect(session: Session, names: set[str]) -> list[Table]:
     found = MetaData()
-    found.reflect(session.connection(), only=lambda name, _: name in manifest.rows)
-    if unknown := set(manifest.rows) - set(found.tables):
-        raise ValueError(f"it names a table that Trellis never had: {min(unknown)!r}")
+    found.reflect(session.connection(), only=sorted(names))
     for column in (column for table in found.tables.values() for column in table.columns):
         if isinstance(column.type, JSON):
             column.type.none_as_null = True  # which a database does not record

@@ -6,7 +6,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
 from alembic.util import CommandError
-from sqlalchemy import Connection, func, select, text
+from sqlalchemy import Connection, func, inspect, select, text
 from sqlalchemy.orm import Session
 
 from trellis_hmm.core.errors import Conflict
@@ -38,11 +38,13 @@ def upgrade(session: Session, revision: str = "head") -> None:
         ) from error
 
 
-def rebuild_as_of(session: Session, revision: str) -> None:
-    """Replace the tables, and whatever they hold, with the empty ones of that revision."""
+def rebuild_as_of(session: Session, revision: str) -> set[str]:
+    """Replace the tables with the empty ones of that revision, and return their names."""
     Row.metadata.drop_all(session.connection())
     session.execute(text("DROP TABLE trellis_schema"))
+    others = {"trellis_schema", *inspect(session.connection()).get_table_names()}
     upgrade(session, revision)
+    return set(inspect(session.connection()).get_table_names()) - others
 
 
 def revision_of(session: Session) -> str:

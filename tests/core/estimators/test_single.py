@@ -166,3 +166,8 @@ def test_the_forward_and_backward_tables_give_the_posteriors_and_the_score():
     joint = np.exp(hmm.log_forward(X) + hmm.log_backward(X) - hmm.score(X))
     np.testing.assert_allclose(joint, hmm.predict_proba(X), atol=1e-9)
     assert [table.shape for table in hmm.log_forward([X[:5], X[5:]])] == [(5, 2), (7, 2)]
+
+
+def test_a_recipe_with_a_key_that_is_not_text_is_refused():
+    with pytest.raises(InvalidInput, match=r"^recipe\['1'\]"):
+        HMM(recipe={1: 2}).fit(np.zeros((9, 1)))

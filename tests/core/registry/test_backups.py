@@ -156,8 +156,9 @@ def test_a_bad_backup_restores_nothing(registry, sqlite, file, damage, cause):
 def test_a_restore_that_fails_late_leaves_the_tables_usable(registry, sqlite, file):
     fill(sqlite)
     write_backup(sqlite, file)
-    with_manifest(rows={"datasets": 1, "absent": 1})(file)
-    with pytest.raises(InvalidInput, match="never had: 'absent'"):
+    with ZipFile(file, "a") as zipped, pytest.warns(UserWarning, match="Duplicate name"):
+        zipped.writestr("tables/jobs.jsonl", "not JSON")
+    with pytest.raises(InvalidInput, match="damaged"):
         restore_backup(registry, file)
     assert not any(contents(registry)[0].values())
     assert register(registry) == "ramp@1"
