@@ -15,6 +15,7 @@ from trellis_hmm.app.client.transfers import Inputs, Json, add, bodies_of
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
 
 RecipeSpec = str | Mapping[str, Any]
+JobOrId = str | Mapping[str, Any]
 
 
 class Client(Questions):
@@ -22,6 +23,8 @@ class Client(Questions):
 
     `timeout` is how many seconds the server may stay silent in one request.
     """
+
+    url: str
 
     def __init__(
         self,
@@ -116,17 +119,16 @@ class Client(Questions):
 
     def wait(
         self,
-        job: str | Mapping[str, Any],
+        job: JobOrId,
         *,
         timeout: float | None = None,
         progress: Callable[[Json], object] | None = None,
     ) -> Json:
         """The job's result. `progress` is given the job twice a second while it runs."""
-        job_id = job if isinstance(job, str) else job["id"]
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         while True:
             seconds = min(0.5 if progress else 10, max(deadline - time.monotonic(), 0))
-            now = self._get(f"/v1/jobs/{segment(job_id)}", wait=seconds)
+            now = self._get(_job_path(job), wait=seconds)
             if progress:
                 progress(now)
             if now["state"] == "succeeded":
@@ -134,16 +136,16 @@ class Client(Questions):
             if now["state"] in ("failed", "cancelled"):
                 raise JobFailed(now)
             if time.monotonic() >= deadline:
-                raise TimeoutError(f"job {job_id} is still {now['state']} after {timeout:g} s")
+                raise TimeoutError(f"job {now['id']} is still {now['state']} after {timeout:g} s")
 
     def jobs(self, *, state: str | None = None, kind: str | None = None) -> Iterator[Json]:
         return self._list("/v1/jobs", state=state, kind=kind)
 
-    def job(self, job_id: str) -> Json:
-        return self._get(f"/v1/jobs/{segment(job_id)}")
+    def job(self, job: JobOrId) -> Json:
+        return self._get(_job_path(job))
 
-    def cancel(self, job_id: str) -> Json:
-        return dict(self.request("POST", f"/v1/jobs/{segment(job_id)}/cancel"))
+    def cancel(self, job: JobOrId) -> Json:
+        return dict(self.request("POST", f"{_job_path(job)}/cancel"))
 
     def models(self, *, search: str | None = None, tag: str | None = None) -> Iterator[Json]:
         return self._list("/v1/models", search=search, tag=tag)
@@ -161,7 +163,10 @@ class Client(Questions):
         """Write a version to `path`, as a bundle or as `htk`, and return its exact ref."""
         route = f"/v1/models/{segment(ref)}/export"
         response = self._connection.send("GET", route, {"format": format})
-        Path(path).write_bytes(response.content)
+        try:
+            Path(path).write_bytes(response.content)
+        except OSError as error:
+            raise InvalidInput(f"cannot write {path}: {error.strerror}") from None
         return str(response.headers["Trellis-Model"])
 
     def import_model(self, name: str, source: StrPath | Sequence[StrPath] | Json) -> Json:
@@ -171,7 +176,7 @@ class Client(Questions):
         route = f"/v1/models/{segment(name)}/versions"
         return dict(document_of(self._connection.send("POST", route, body=body, once=True)))
 
-    def timeline(
+    def start_timeline(
         self,
         recording: StrPath,
         *,
@@ -198,6 +203,10 @@ class Client(Questions):
         while page["next"]:
             page = self._get(f"{path}?{page['next'].partition('?')[2]}")
             yield from page["items"]
+
+
+def _job_path(job: JobOrId) -> str:
+    return f"/v1/jobs/{segment(job if isinstance(job, str) else job['id'])}"
 
 
 def _best_protocol(dataset: Json, split: str | None) -> Json:

@@ -21,6 +21,8 @@ class AccessDenied(TrellisError):
 class JobFailed(TrellisError):
     """A job that failed or was cancelled. `job` is its last state."""
 
+    job: dict[str, Any]
+
     def __init__(self, job: dict[str, Any]) -> None:
         super().__init__(job)
         self.job = job

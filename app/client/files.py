@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from trellis_hmm.core.base.side_files import SIDE_FILES
 from trellis_hmm.core.errors import InvalidInput
 
 StrPath = str | os.PathLike[str]
@@ -13,8 +14,6 @@ StrPath = str | os.PathLike[str]
 # Half of a server's default limits.
 REQUEST_BYTES = 2 * 2**30
 REQUEST_FILES = 100_000
-
-_SIDE_FILES = ("labels.csv", "labels.tsv", "utt2spk", "text")
 
 
 class LocalFile(NamedTuple):
@@ -24,7 +23,7 @@ class LocalFile(NamedTuple):
 
     @property
     def describes_others(self) -> bool:
-        return self.path.name.lower() in _SIDE_FILES
+        return self.path.name.lower() in SIDE_FILES
 
 
 class Group(NamedTuple):

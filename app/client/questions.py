@@ -90,7 +90,9 @@ class Questions:
         progress: Progress | None = None,
     ) -> Json:
         """`transcript` serves the sequences that have none of their own."""
-        return self._ask(_route(ref, "align"), inputs, progress, transcript=transcript)
+        fields = {} if transcript is None else {"transcript": transcript}
+        bodies = bodies_of(inputs, fields, progress, keep_paths=True)
+        return ask(self._connection, _route(ref, "align"), {}, bodies)
 
     def _ask(self, path: str, inputs: Inputs, progress: Progress | None, **query: Any) -> Json:
         whole = bool(query.get("per_speaker"))  # A voice is judged against all of its clips.

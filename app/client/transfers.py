@@ -7,13 +7,12 @@ from typing import Any
 from trellis_hmm.app.client.bodies import Progress, form_bodies, sequences_body
 from trellis_hmm.app.client.connection import Body, Connection, document_of
 from trellis_hmm.app.client.files import StrPath, divide, list_files
+from trellis_hmm.core.base.side_files import LISTS_TOO_MUCH
 from trellis_hmm.core.errors import TrellisError
 
 Json = dict[str, Any]
 Inputs = StrPath | Iterable[Any]
 """A file or folder, a list of them, or a list of sequences: arrays, lists or dicts."""
-
-_NOT_IN_THIS_REQUEST = " lists what was not uploaded: "
 
 
 def bodies_of(
@@ -62,4 +61,4 @@ def ask(connection: Connection, path: str, query: Mapping[str, Any], bodies: lis
 def _warnings(answers: list[Json]) -> list[str]:
     """Each part carries the whole of a side file, so each is told that it lists too much."""
     warnings = dict.fromkeys(warning for answer in answers for warning in answer["warnings"])
-    return [text for text in warnings if len(answers) == 1 or _NOT_IN_THIS_REQUEST not in text]
+    return [text for text in warnings if len(answers) == 1 or LISTS_TOO_MUCH not in text]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from support.backends import postgres_database
 from support.processes import COMMAND, environment, serving, unique
-from support.promises.storing import STORED
+from support.promises.storing import REPEATED, STORED
 from support.service_data import form
 
 from trellis_hmm.core import HMMClassifier
@@ -35,7 +35,7 @@ def assert_holds(new, old, place=""):
         for index, pair in enumerate(zip(new, old, strict=True)):
             assert_holds(*pair, f"{place}[{index}]")
     else:
-        assert new == (pytest.approx(old, 1e-3, 1e-4) if isinstance(old, float) else old), place
+        assert new == (pytest.approx(old, 1e-4, 1e-4) if isinstance(old, float) else old), place
 
 
 def assert_answers_as_before(api, release, name, ref):
@@ -63,14 +63,19 @@ def test_an_installation_opens_whole_and_carries_on(release, way, tmp_path):
             subprocess.run(command, cwd=tmp_path, env=environment(**settings), check=True)
         _, api = stack.enter_context(serving(tmp_path, **settings))
 
-        api.problem("GET", "/v1/models", 401)
+        for headers in ({}, {"Authorization": f"Bearer {record['revoked']}"}):
+            api.problem("GET", "/v1/models", 401, headers=headers)
         api.headers["Authorization"] = f"Bearer {record['key']}"
         for path, page in record["pages"].items():
             assert_holds(api.call("GET", path), page, path)
         for name in record["answers"].keys() - {"neural"}:
             assert_answers_as_before(api, release, name, name)
             assert api.get(f"/ui/models/{name}").status_code == 200
-        assert api.result(record["waiting"])["model"] == "late@1"
+        assert api.call(**REPEATED)["name"] == "once"  # Without its receipt, this is a 409.
+        training, evaluation, timeline = map(api.result, record["waiting"])
+        assert training["model"] == "late@1"
+        assert evaluation["results"][0]["accuracy"] == 1
+        assert [segment["label"] for segment in timeline["segments"]] == ["high"]
         more = api.submit("trainings", name="voices", dataset="clips", recipe={}, base="voices")
         assert api.result(more)["model"] == "voices@2"
 

@@ -51,6 +51,9 @@ def demand_owner(_, schemas):
         (lambda _, s: field(s, "Recipe.states").update(default=6), "another default: 6, not 5"),
         (lambda _, s: field(s, "Recipe.states").update(maximum=9), "states has a narrower range"),
         (lambda _, s: field(s, "Recipe.priors")["enum"].pop(), "no longer takes string=uniform"),
+        (lambda _, s: field(s, "Stop.reason")["enum"].pop(0), "is never string=converged"),
+        (lambda _, s: field(s, "Recipe.steps")["default"].clear(), "steps has another default"),
+        (lambda _, s: field(s, "BaumWelch.tolerance").update(exclusiveMinimum=0), "narrower"),
         (demand_owner, "owner is new, and required"),
     ],
 )
@@ -81,6 +84,9 @@ def test_an_addition_to_the_api_is_no_break(change):
         ("python", "trellis_hmm.core.HMM > .fit > lengths", {"position": 3}, "another position"),
         ("python", "trellis_hmm.core.HMM > .means_", None, "is gone"),
         ("python", "trellis_hmm.core.InvalidInput > is a ValueError", None, "is gone"),
+        ("python", "trellis_hmm.core.HMM > .means_", {"form": "function"}, "another form"),
+        ("names", "TRELLIS_LIMITS__FRAMES", {"most": 9}, "narrower"),
+        ("names", "POST /v1/emotion", {"least": 2}, "narrower"),
         ("names", "TRELLIS_DATA_DIR", None, "is gone"),
     ],
 )

@@ -52,17 +52,18 @@ def hum(hertz, seed=0):
     return file.getvalue()
 
 
-def npy(values, dtype=np.float64):
+def npy(values, dtype=None):
+    """An array keeps its type, and a list holds floats."""
     file = io.BytesIO()
-    np.save(file, np.asarray(values, dtype))
+    np.save(file, np.asanyarray(values, dtype or getattr(values, "dtype", float)))
     return file.getvalue()
 
 
-def zip_of(members):
+def zip_of(members, compression=zipfile.ZIP_DEFLATED):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in members.items():
-            archive.writestr(name, content)
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
     return file.getvalue()
 
 

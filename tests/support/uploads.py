@@ -2,10 +2,10 @@
 
 import io
 import struct
-import zipfile
 
 import numpy as np
 import pytest
+from support.service_data import npy, zip_of
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.errors import InvalidInput
@@ -36,22 +36,8 @@ def described(examples, *fields):
     return [tuple(getattr(example.description, name) for name in fields) for example in examples]
 
 
-def zip_of(files, compression=zipfile.ZIP_DEFLATED):
-    output = io.BytesIO()
-    with zipfile.ZipFile(output, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(zipfile.ZipInfo(name), content, compression)
-    return output.getvalue()
-
-
-def npy(array):
-    output = io.BytesIO()
-    np.save(output, array)
-    return output.getvalue()
-
-
 def npz(**arrays):
-    return zip_of({f"{key}.npy": npy(array) for key, array in arrays.items()})
+    return zip_of({f"{key}.npy": npy(np.asanyarray(array)) for key, array in arrays.items()})
 
 
 def htk(frames, order=">", compressed=False, checksum=False):

@@ -155,7 +155,7 @@ def emotion(
     with connected(url, key) as client:
         if timeline:
             with sending() as progress:
-                job = client.timeline(paths[0], model=model, progress=progress)
+                job = client.start_timeline(paths[0], model=model, progress=progress)
             follow(client, job, as_json, url)
         else:
             with sending() as progress:

@@ -1,5 +1,6 @@
 """`models`, `alias`, `export` and `import`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,7 +9,7 @@ import typer
 from trellis_hmm.app.cli.remote.session import AsJson, Key, Ref, Url, connected
 from trellis_hmm.app.cli.terminal import Json, facts, local_time, say, show, table, warn
 from trellis_hmm.core.base.wording import counted, listed
-from trellis_hmm.core.errors import Conflict, InvalidInput
+from trellis_hmm.core.errors import Conflict
 
 commands = typer.Typer()
 
@@ -65,14 +66,11 @@ def export_model(
     with connected(url, key) as client:
         ref = client.model(model)["model"]
         path = output or Path()
-        try:
-            if path.is_dir():
-                path /= Path(f"{ref}.{_EXTENSIONS[format]}").name
-            if path.is_file() and not force:
-                raise Conflict(f"{path} exists; --force replaces it")
-            client.export_model(ref, path, format=format)
-        except OSError as error:
-            raise InvalidInput(f"cannot write {path}: {error.strerror}") from None
+        if os.path.isdir(path):  # noqa: PTH112  # Unlike Path's, these two never raise.
+            path /= Path(f"{ref}.{_EXTENSIONS[format]}").name
+        if os.path.isfile(path) and not force:  # noqa: PTH113
+            raise Conflict(f"{path} exists; --force replaces it")
+        client.export_model(ref, path, format=format)
     show({"model": ref, "file": str(path)}, as_json, lambda _: say(f"Saved {ref} as {path}."))
 
 

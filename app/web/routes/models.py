@@ -10,7 +10,7 @@ from trellis_hmm.app.web.figures.curves import training_curves
 from trellis_hmm.app.web.parameters import CHOICES, ROWS, Cursor, PageNumber, Typed
 from trellis_hmm.app.web.rendering import PageRoute, render
 from trellis_hmm.app.web.views.anatomy import anatomy_of
-from trellis_hmm.app.web.views.commands import classify_command
+from trellis_hmm.app.web.views.commands import curl_command
 from trellis_hmm.app.web.views.comparison import compare
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.registry.datasets.survey import names_with_sequences
@@ -75,7 +75,7 @@ def version_page(request: Request, ref: str, registry: RegistryDep, label: Typed
         lineage=registry.catalogue.lineage(version.model),
         anatomy=anatomy_of(registry.versions.load(version.model).model, label),
         curves=training_curves(version.history),
-        command=classify_command(str(request.base_url), version, needs_key=needs_key),
+        command=curl_command(str(request.base_url), version, needs_key=needs_key),
     )
 
 

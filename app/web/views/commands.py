@@ -11,7 +11,7 @@ _INPUTS = {
 }
 
 
-def classify_command(base_url: str, version: VersionSummary, *, needs_key: bool) -> str:
+def curl_command(base_url: str, version: VersionSummary, *, needs_key: bool) -> str:
     route = "recognize" if version.summary.speech else "classify"
     url = f"{base_url.rstrip('/')}/v1/models/{version.model}/{route}"
     command = shlex.join(["curl", url, *_INPUTS[version.summary.input]])

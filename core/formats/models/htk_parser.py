@@ -176,7 +176,7 @@ class HtkParser:
         place, name = self._tokens.place, self._tokens.name()
         if (mark, name) not in self._macros:
             raise InvalidInput(
-                f"{place}: {mark} {quote(name)} is not defined; send the file of macros too, first"
+                f"{place}: {mark} {quote(name)} is not defined; send the file of macros too"
             )
         return cast(T, self._macros[mark, name])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
 from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.side_files import LISTS_TOO_MUCH
 from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
@@ -106,7 +107,7 @@ class _Describer:
             reading.warn(f"{where} does not list {named(ids)}")
         for side in self.seen + self.siblings:
             if unused := side.unused():
-                reading.warn(f"{side.where} lists what was not uploaded: {named(unused)}")
+                reading.warn(f"{side.where} {LISTS_TOO_MUCH}: {named(unused)}")
 
 
 def _read_zip(archive: File, describer: _Describer, reading: Reading) -> Iterator[Example]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import PurePosixPath
 
+from trellis_hmm.core.base.side_files import KALDI_FIELDS, LABEL_TABLES, SIDE_FILES
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.errors import InvalidInput
@@ -18,8 +19,6 @@ from trellis_hmm.core.formats.reading.delimited import (
 from trellis_hmm.core.formats.reading.descriptions import COLUMNS, Fields, clean_fields, find_column
 from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
 
-_LABEL_TABLES = ("labels.csv", "labels.tsv")
-_KALDI_FIELDS = {"utt2spk": "speaker", "text": "transcript"}
 _FILE_COLUMNS = ("file", "filename", "path", "filepath", "id", "utterance", "key", "name")
 _DEEPEST_MATCH = 8  # folders
 
@@ -27,7 +26,7 @@ Entry = tuple[int, str, Fields]  # line, file or key, what is said of it
 
 
 def is_side_file(file: File) -> bool:
-    return file.path.name.lower() in (*_LABEL_TABLES, *_KALDI_FIELDS)
+    return file.path.name.lower() in SIDE_FILES
 
 
 class SideFile:
@@ -41,10 +40,10 @@ class SideFile:
         self._by_path: dict[str, list[str]] = defaultdict(list)
         self._by_ending: dict[str, list[str]] = defaultdict(list)
         text, name = reading.text_of(file), file.path.name.lower()
-        if name in _LABEL_TABLES:
+        if name in LABEL_TABLES:
             entries = _read_label_table(text, file.where, reading)
         else:
-            entries = _read_kaldi_table(text, file.where, _KALDI_FIELDS[name])
+            entries = _read_kaldi_table(text, file.where, KALDI_FIELDS[name])
         for line, key, fields in entries:
             if key not in self.entries:
                 self.entries[key] = fields

@@ -125,7 +125,7 @@ def test_waiting_times_out_and_a_cancelled_job_raises(client, api):
         with pytest.raises(TimeoutError, match=job["id"]):
             client.wait(job, timeout=0.05)
     finally:
-        client.cancel(job["id"])
+        client.cancel(job)
     with pytest.raises(JobFailed, match="was cancelled") as failure:
         client.wait(job["id"], timeout=PATIENCE)
     assert failure.value.job["state"] == "cancelled"

@@ -135,7 +135,7 @@ def test_comparing_recipes_from_the_form(page, api):
     expect(page.locator(".confusion")).to_have_count(2)
     request = api.job(page.url.rpartition("/")[2])["request"]
     assert request["recipes"][1] == {"preset": "split", "states": 2, "calibration_folds": 0}
-    assert request["protocol"] == {"kind": "speakers"}
+    assert request["protocol"] == {"kind": "split"}
 
 
 def test_keeping_a_version_on_a_phone(page, api):

@@ -5,7 +5,7 @@ from support.pages import MARKUP
 from support.random_models import random_model
 from support.registries import register
 
-from trellis_hmm.app.web.views.commands import classify_command
+from trellis_hmm.app.web.views.commands import curl_command
 from trellis_hmm.core.registry.models.card import Card
 
 
@@ -103,7 +103,7 @@ def test_a_comparison_marks_what_differs(visit, registry):
 def test_the_command_is_safe_to_paste(visit, registry):
     version = registry.catalogue.version(register(registry))
     assert "curl http://localhost/v1/models/ramp@1/classify -F" in visit("/ui/models/ramp").text
-    command = classify_command("http://a;$(b)'/", version, needs_key=True)
+    command = curl_command("http://a;$(b)'/", version, needs_key=True)
     assert shlex.split(command)[1] == "http://a;$(b)'/v1/models/ramp@1/classify"
     assert command.startswith("curl 'http://a;$(b)'") and "$TRELLIS_API_KEY" in command
 

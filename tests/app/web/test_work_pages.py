@@ -49,7 +49,7 @@ def test_a_data_set_shows_its_counts_and_filters_by_them(visit, odd_ramps):
     filtered = visit(link["href"]).text
     assert "ramp-0-0" in filtered and "ramp-0-1 " not in filtered
     assert visit("/ui/train").all("option", value="train", selected=None)
-    assert visit("/ui/evaluate").all("input", value="speakers", checked=None)
+    assert visit("/ui/evaluate").all("input", value="split", checked=None)
 
 
 def test_a_data_set_warns_of_what_would_spoil_a_training(visit, registry):

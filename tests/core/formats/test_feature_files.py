@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support.audio import speech
 from support.damage import damaged_copies
-from support.uploads import described, htk, kaldi, npy, npz, read, refusal, zip_of
+from support.service_data import npy, zip_of
+from support.uploads import described, htk, kaldi, npz, read, refusal
 
 from trellis_hmm.core.audio.decoding import decode_audio
 from trellis_hmm.core.errors import InvalidInput, TooLarge

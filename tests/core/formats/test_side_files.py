@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from support.uploads import described, kaldi, npy, read, refusal, zip_of
+from support.service_data import npy, zip_of
+from support.uploads import described, kaldi, read, refusal
 
 NPY = npy(np.ones((3, 2)))
 CLEAN = "file,label,speaker,split\nx/a.npy,ärger,03,train\ny/b.npy,sad,3,test\n"

@@ -7,7 +7,8 @@ import zipfile
 import numpy as np
 import pytest
 from support.audio import encode, speech
-from support.uploads import described, kaldi, npy, npz, read, refusal, uploads_of, zip_of
+from support.service_data import npy, zip_of
+from support.uploads import described, kaldi, npz, read, refusal, uploads_of
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, MIB, Limits
 from trellis_hmm.core.errors import TooLarge

@@ -1,12 +1,15 @@
 """The surface that an OpenAPI description offers."""
 
+import math
+
 from support.promises.terms import STEP
 
 _TYPES = {str: "string", int: "integer", bool: "boolean", float: "number", type(None): "null"}
 _BOUNDS = {
-    "least": ("minimum", "exclusiveMinimum", "minLength", "minItems"),
-    "most": ("maximum", "exclusiveMaximum", "maxLength", "maxItems"),
+    "least": ("minimum", "minLength", "minItems"),
+    "most": ("maximum", "maxLength", "maxItems"),
 }
+_OPEN_BOUNDS = {"least": ("exclusiveMinimum", math.inf), "most": ("exclusiveMaximum", -math.inf)}
 
 
 def surface_of(description):
@@ -38,21 +41,26 @@ class _Reader:
 
     def _read(self, place, schema, *, required, output):
         terms = self.places[place] = {"required": required, "output": output}
-        if "default" in schema and not output and not isinstance(schema["default"], dict | list):
-            terms["default"] = schema["default"]  # A compound one is pinned by its own fields.
+        if "default" in schema and not output:
+            terms["default"] = schema["default"]
         branches = list(self._branches(schema))
         terms["kinds"] = [kind for branch in branches for kind in _kinds(branch)]
         objects = [branch for branch in branches if "properties" in branch]
         for branch in branches:
             for term, keys in _BOUNDS.items():
                 terms.update((term, branch[key]) for key in keys if key in branch)
+            for term, (key, inwards) in _OPEN_BOUNDS.items():
+                terms |= {term: math.nextafter(branch[key], inwards)} if key in branch else {}
             terms |= {"pattern": branch["pattern"]} if "pattern" in branch else {}
             for key in ("items", "additionalProperties"):
                 if isinstance(branch.get(key), dict):
                     self._read(f"{place}{STEP}each", branch[key], required=False, output=output)
         for branch in objects:
             within = f"{place}{STEP}{_tag(branch)}"
-            self.places[within] = {}
+            self.places[within] = {
+                "output": output,
+                "closed": branch.get("additionalProperties") is False,
+            }
             for name, field in branch["properties"].items():
                 is_required = name in branch.get("required", ())
                 self._read(f"{within}{STEP}{name}", field, required=is_required, output=output)

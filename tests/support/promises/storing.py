@@ -8,12 +8,26 @@ from pathlib import Path
 
 from support.audio import encode
 from support.processes import COMMAND, environment, serving
-from support.service_data import RAMP_PARAMETERS, SMALL_RECIPE, UP, form, npy, ramps, zip_of
+from support.service_data import RAMP_PARAMETERS, SMALL_RECIPE, form, npy, ramps, zip_of
 from support.speech import FLAT, LEXICON, TIE, utterances
 from support.voices import talk
 
 STORED = Path(__file__).parents[2] / "promises" / "stored"
 
+REPEATED = {
+    "method": "POST",
+    "path": "/v1/datasets",
+    "status": 201,
+    "json": {"name": "once"},
+    "headers": {"Idempotency-Key": "sample"},
+}
+
+_LATE = {"name": "late", "dataset": "ramps", "recipe": SMALL_RECIPE}
+_CONTEST = {
+    "dataset": "ramps",
+    "recipes": [SMALL_RECIPE, {"states": 1}],
+    "protocol": {"kind": "speakers"},
+}
 _BW = {"method": "bw", "iterations": 2}
 _SPEECH = {"lexicon": LEXICON, "language_weight": 1, "insertion_penalty": 3}
 _FISHER = {"method": "fisher", "components": 2}
@@ -23,7 +37,12 @@ MODELS = {
     "calibrated": ("ramps", SMALL_RECIPE | {"calibration_folds": 2}, "up.npy", "classify decode"),
     "full": ("ramps", {"states": 2, "covariance": "full", "exit": True}, "up.npy", "score"),
     "discrete": ("symbols", {"states": 2, "pseudo_count": 0.1}, "symbols.npy", "score"),
-    "speakers": ("ramps", {"preset": "speaker", "components": 2}, "up.npy", "verify?claim=up"),
+    "speakers": (
+        "ramps",
+        {"preset": "speaker", "components": 2},
+        "up.npy",
+        "verify?claim=up verify?claim=down",
+    ),
     "tuned": (
         "ramps",
         {"states": 2, "steps": [_BW, {"method": "metrics"}]},
@@ -71,14 +90,27 @@ def store(folder):
                 api.call("DELETE", f"/v1/models/{name}", 204)
             pages = {path: api.call("GET", path) for path in _paths(jobs)}
         with serving(home, "--no-worker") as (_, api):
-            waiting = api.submit("trainings", name="late", dataset="ramps", recipe=SMALL_RECIPE)
-            api.call("DELETE", "/v1/models/emotion-starter", 204)
+            waiting = _leave_waiting(api, kept)
+            cancelled = api.submit("trainings", **_LATE)
+            pages[f"/v1/jobs/{cancelled}"] = api.call("POST", f"/v1/jobs/{cancelled}/cancel")
         key = _run(home, "keys", "create", "sample", "--scope", "admin").strip()
+        revoked = _run(home, "keys", "create", "former").strip()
+        _run(home, "keys", "revoke", "former")
+        with serving(home, "--no-worker") as (_, api):
+            api.headers["Authorization"] = f"Bearer {key}"
+            api.call(**REPEATED)
+            api.call("DELETE", "/v1/models/emotion-starter", 204)
         _run(home, "backup", kept / "backup.zip")
         for cache in list(home.glob("trellis-data/blobs/datasets/*/features-*")):
             shutil.rmtree(cache)
         shutil.make_archive(kept / "installation", "zip", home / "trellis-data")
-        record = {"key": key, "waiting": waiting, "pages": pages, "answers": answers}
+        record = {
+            "key": key,
+            "revoked": revoked,
+            "waiting": waiting,
+            "pages": pages,
+            "answers": answers,
+        }
         (kept / "record.json").write_text(json.dumps(record) + "\n", "utf-8")
         shutil.copytree(kept, folder, copy_function=shutil.copyfile)
 
@@ -88,7 +120,7 @@ def _run(home, *arguments):
 
 
 def _write_inputs(folder):
-    (folder / "up.npy").write_bytes(npy(UP))
+    (folder / "up.npy").write_bytes(npy(ramps(1, length=10, seed=7)[0]["frames"]))
     (folder / "symbols.npy").write_bytes(npy([0, 0, 1, 2], int))
     (folder / "said.npy").write_bytes(npy(utterances(1, seed=9)[0][0]["frames"]))
     (folder / "high.wav").write_bytes(encode(talk("high", 0.4, seed=99), 16000))
@@ -122,6 +154,7 @@ def _train(api):
         ("trainings", {"name": "full", "dataset": "ramps", "recipe": "adapt", "base": "full@1"}),
         ("evaluations", {"dataset": "ramps", "model": "calibrated", "split": "test"}),
         ("evaluations", {"dataset": "utterances", "model": "words"}),
+        ("evaluations", _CONTEST),
     ]
     jobs = []
     for route, request in requests:
@@ -130,7 +163,16 @@ def _train(api):
     api.model(RAMP_PARAMETERS, "imported")
     api.call("PUT", "/v1/models/full/aliases/first", json={"version": 1})
     api.call("PUT", "/v1/models/full@1/tags/stage", json={"value": "approved"})
-    return jobs[-3:]
+    failing = api.submit("trainings", **_LATE | {"recipe": {"states": 999}})
+    assert api.job(failing, wait=60)["state"] == "failed"
+    return [*jobs[-4:], failing]
+
+
+def _leave_waiting(api, kept):
+    """One job of each kind, for a later release to run."""
+    clip = (kept / "inputs" / "high.wav").read_bytes()
+    timeline = api.call("POST", "/v1/timelines?model=voices", 202, content=clip)["id"]
+    return [api.submit("trainings", **_LATE), api.submit("evaluations", **_CONTEST), timeline]
 
 
 def _ask(api, kept):

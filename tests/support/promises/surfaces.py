@@ -17,14 +17,18 @@ from trellis_hmm import core
 from trellis_hmm.app import client
 from trellis_hmm.app.api import create_app
 from trellis_hmm.app.cli import cli
+from trellis_hmm.app.http.permissions import needed_scope
 from trellis_hmm.app.service import Service
+from trellis_hmm.core.answers.live import Estimate, LiveOptions
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.recipes.presets import PRESETS
+from trellis_hmm.core.registry.keys import SCOPES
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.worker.broker import Broker
 
 SNAPSHOTS = Path(__file__).parents[2] / "promises" / "snapshots"
+_FROM_SCIKIT_LEARN = ("BaseEstimator", "ClassifierMixin")
 
 
 def application():
@@ -39,16 +43,24 @@ def openapi():
 
 
 def names():
-    """What the description leaves out: settings, presets, pages, sockets and /v2."""
-    settings = [name for name in Settings.model_fields if name != "limits"]
-    settings += [f"limits__{name}" for name in Limits.model_fields]
-    found = [f"TRELLIS_{name.upper()}" for name in settings]
-    found += [f"preset {name}" for name in PRESETS]
+    """What the description leaves out: settings, presets, each route's scope, and the socket."""
+    defaults = {
+        name: own.default for name, own in Settings.model_fields.items() if name != "limits"
+    }
+    places = {f"TRELLIS_{name.upper()}": {"default": own} for name, own in defaults.items()}
+    places["TRELLIS_DATA_DIR"] = {"default": str(defaults["data_dir"])}
+    places |= {f"TRELLIS_LIMITS__{name.upper()}": {"most": own} for name, own in Limits()}
+    for name, preset in PRESETS.items():
+        places[f"preset {name}"] = {"recipe": preset.recipe.model_dump(exclude_unset=True)}
     for route in iter_route_contexts(application().routes):
-        is_described = getattr(route, "include_in_schema", False)
-        if not is_described and not re.search("static|oauth2", route.path):
-            found += [f"{method} {route.path}" for method in route.methods or ["GET"]]
-    return {name: {} for name in sorted(found)}
+        for method in () if re.search("static|oauth2", route.path) else route.methods or ["GET"]:
+            scope = needed_scope(method, re.sub(r"\{.*?\}", "x", route.path))
+            places[f"{method} {route.path}"] = {"least": [None, *SCOPES].index(scope)}
+    live = f"GET /v1/emotion/live{STEP}"
+    for name, own in LiveOptions.model_fields.items():
+        places[f"{live}query {name}"] = {"default": own.default}
+    places |= {f"{live}message {name}": {} for name in Estimate.model_fields}
+    return dict(sorted(places.items()))
 
 
 def command_line(command=None, place="trellis-hmm"):
@@ -87,15 +99,21 @@ def python():
 
 def _describe(thing, place):
     if not inspect.isclass(thing):
-        return {place: {}} | (_parameters(thing, place) if callable(thing) else {})
+        form = {place: {"form": "function" if callable(thing) else "attribute"}}
+        return form | (_parameters(thing, place) if callable(thing) else {})
     places = {place: {}}
     if issubclass(thing, Exception):
         bases = [base.__name__ for base in thing.__mro__[1:-3]]
-        return places | {f"{place}{STEP}is a {name}": {} for name in bases}
-    places |= _parameters(thing, place)
+        places |= {f"{place}{STEP}is a {name}": {} for name in bases}
+    else:
+        places |= _parameters(thing, place)
+        mixins = [base.__name__ for base in thing.__mro__ if base.__name__ in _FROM_SCIKIT_LEARN]
+        places |= {f"{place}{STEP}is a {name}": {} for name in mixins}
     for owner in (base for base in thing.__mro__ if base.__module__.startswith("trellis_hmm")):
         for name in [*vars(owner), *inspect.get_annotations(owner)]:
-            if not re.fullmatch(r"_.*|set_\w+_request", name):  # The latter are scikit-learn's.
+            if not re.fullmatch(
+                r"_(?!_enter__).*|set_\w+_request", name
+            ):  # The latter are scikit-learn's.
                 places |= _describe(getattr(thing, name, None), f"{place}{STEP}.{name}")
     return places
 

@@ -22,12 +22,12 @@ form.elements.files.addEventListener("click", ({ target }) => (target.value = ""
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  whileBusy(form, () => classify({ sequences: [typedSequence(form.elements.typed.value)] }));
+  whileBusy(form, () => ask({ sequences: [typedSequence(form.elements.typed.value)] }));
 });
 
 if (input === "audio") setUpRecording(document.getElementById("record"));
 
-async function classify(body, onProgress) {
+async function ask(body, onProgress) {
   answers.replaceChildren();
   hideTimeline();
   const answer = await call("POST", `/v1/models/${model}/${route}`, body, onProgress);
@@ -41,7 +41,7 @@ async function classify(body, onProgress) {
 }
 
 async function tryFile(file, onProgress) {
-  const results = await classify(formOf([file]), onProgress);
+  const results = await ask(formOf([file]), onProgress);
   if (input !== "audio" || route !== "classify" || results.length !== 1) return;
   try {
     const timeline = await call("POST", `/v1/models/${model}/timeline`, formOf([file]), onProgress);
