@@ -4,14 +4,15 @@ import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.accuracy import connected, emotion, speakers, trainers
+from benchmarks.accuracy import connected, emotion, speakers, starter, trainers
 from benchmarks.page import publish
 from benchmarks.service import pages, recovery, uploads, workers
 
 BENCHMARKS = {
     measure.__name__: measure
     for measure in (
-        *(trainers.presets, trainers.boosting, trainers.bml, trainers.ebw, emotion.emotion),
+        *(trainers.presets, trainers.boosting, trainers.bml, trainers.ebw),
+        *(emotion.emotion, starter.starter),
         *(speakers.adaptation, speakers.verification, speakers.metrics),
         *(connected.digits, connected.growth, connected.dictation),
         *(workers.workers, recovery.recovery, uploads.uploads, pages.pages),

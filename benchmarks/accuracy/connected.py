@@ -126,6 +126,22 @@ def dictation() -> str:
         result = WordScores("", [InMemorySource(tests).entries], [hearing]).result()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         costs = f"{seconds / spoken:.2f}", f"{ready - began:.1f} s", f"{peak:.2f} GB"
-        rows.append([f"{n_words:,}", f"{len(ngrams):,}", f"{100 * result.wer:.1f}", *costs])
-    header = ["Words", "N-grams", "Word error", "Of real time", "First request", "Peak memory"]
+        rows.append(
+            [
+                f"{n_words:,}",
+                f"{len(ngrams):,}",
+                own.summary.n_states,
+                f"{100 * result.wer:.1f}",
+                *costs,
+            ]
+        )
+    header = [
+        "Words",
+        "N-grams",
+        "States",
+        "Word error",
+        "Of real time",
+        "First request",
+        "Peak memory",
+    ]
     return table(header, rows)

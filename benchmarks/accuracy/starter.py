@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from benchmarks.accuracy import corpora
+from benchmarks.page import percent, table
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.evaluation.classifiers.results import Evaluation
+from trellis_hmm.core.evaluation.classifiers.results import Result
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import BySpeakers
-from trellis_hmm.core.formats.models.bundle import write_bundle
+from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
+from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.registry.models.card import Card, Seen
@@ -32,8 +34,25 @@ four labels, and its probabilities are calibrated for EmoDB, so elsewhere they a
 A model trained on your own recordings will do better."""
 
 
-def recall(evaluation: Evaluation) -> str:
-    [result] = evaluation.results
+def recalls(model: Model) -> list[Result]:
+    """Of its recipe on unheard speakers of its own corpus, and of the model itself on another."""
+    ravdess = InMemorySource(
+        example
+        for example in corpora.examples("ravdess12")
+        if example.description.label in model.classes
+    )
+    protocol = BySpeakers(kind="speakers", folds=10)
+    within = evaluate_recipes([RECIPE], protocol, corpora.source("emodb4"))
+    return [*within.results, *evaluate_model(model, ravdess, name=STARTER).results]
+
+
+def starter() -> str:
+    found = recalls(read_bundle(STARTER_FILE.read_bytes(), STARTER).model)
+    cells = [percent(result.uar, result.uar_interval) for result in found]
+    return table(["emodb4, 10 folds", "ravdess12, which it has not heard"], [cells])
+
+
+def in_words(result: Result) -> str:
     low, high = result.uar_interval
     return f"{result.uar:.1%} (95% interval {100 * low:.1f} to {100 * high:.1f})"
 
@@ -42,16 +61,8 @@ def main() -> None:
     emodb = corpora.source("emodb4")
     training = train(RECIPE, emodb)
     model = training.model
-    ravdess = InMemorySource(
-        example
-        for example in corpora.examples("ravdess12")
-        if example.description.label in model.classes
-    )
-    description = DESCRIPTION.format(
-        n=len(emodb.entries),
-        within=recall(evaluate_recipes([RECIPE], BySpeakers(kind="speakers", folds=10), emodb)),
-        across=recall(evaluate_model(model, ravdess, name=STARTER)),
-    )
+    within, across = map(in_words, recalls(model))
+    description = DESCRIPTION.format(n=len(emodb.entries), within=within, across=across)
     card = Card(
         origin="trained",
         description=description,

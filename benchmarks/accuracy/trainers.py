@@ -82,7 +82,7 @@ def boosting() -> str:
         "Boosting, α = 1 as published": recipe(ALIGN, {"method": "boosting", "alpha": 1}),
         "Boosting, α = 0.05": recipe(ALIGN, {"method": "boosting"}),
         "Preset `bw`, which adds `shrink`": "bw",
-        "Preset `boosting`, which adds `shrink`": "boosting",
+        "Preset `boosting`: α = 0.1, 2 rounds of 4, `shrink`": "boosting",
     }.items():
         run = contest.run(spec)
         rows.append([name, contest.accuracy(run), contest.lead(run, baseline)])

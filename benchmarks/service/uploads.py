@@ -46,7 +46,12 @@ def measure(write: Callable[[zipfile.ZipFile], None]) -> list[str]:
                 peak = max(peak, server.memory_info().rss)
                 time.sleep(0.01)
         seconds, added = time.perf_counter() - began, upload.result()["added"]
-    return [f"{added:,}", f"{seconds:.0f} s", f"{(peak - before) / 1e6:.0f} MB"]
+    return [
+        f"{added:,}",
+        f"{seconds:.0f} s",
+        f"{before / 1e6:.0f} MB",
+        f"{(peak - before) / 1e6:.0f} MB",
+    ]
 
 
 def uploads() -> str:
@@ -56,4 +61,6 @@ def uploads() -> str:
         "Recordings of an hour": lambda archive: write_clips(archive, 3600),
     }
     rows = [[name, *measure(write)] for name, write in layouts.items()]
-    return table(["The zip holds", "Sequences", "Time", "Growth (target 200 MB)"], rows)
+    return table(
+        ["The zip holds", "Sequences", "Time", "Memory before", "Growth (target 200 MB)"], rows
+    )

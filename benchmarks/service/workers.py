@@ -26,7 +26,8 @@ from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.pipeline.train import train
 
-ROUNDS = 3
+ROUNDS = 5
+INDEPENDENT_ITERATIONS = 1500  # about as long as a job, so that both feel the same noise
 
 
 class Costs(NamedTuple):
@@ -50,8 +51,8 @@ def independent_speed_up() -> float:
     """What two processes that share nothing gain on this machine."""
     with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
         list(pool.map(train_one_label, [20, 20]))
-        alone = pool.submit(train_one_label, 300).result()
-        return 2 * alone / max(pool.map(train_one_label, [300, 300]))
+        alone = pool.submit(train_one_label, INDEPENDENT_ITERATIONS).result()
+        return 2 * alone / max(pool.map(train_one_label, [INDEPENDENT_ITERATIONS] * 2))
 
 
 def one_round(site: Installation) -> tuple[float, list[float], list[float]]:

@@ -18,6 +18,8 @@ from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.probabilities import check_per_speaker, log_probabilities
 
+_BYPASSED = "under a metric the HMMs give the label, in place of the model's back end"
+
 
 def score(model: Model, examples: Iterable[Example]) -> list[Scores]:
     hmms, results = list(model.classes.values()), []
@@ -57,13 +59,14 @@ def _classify(
     refuse_silence(inputs)
     labels, is_calibrated = model.labels, model.summary.calibrated and metric == "likelihood"
     logs = doubted(log_probabilities(model, observations_of(inputs), speakers, metric), inputs)
+    remarks = [_BYPASSED] if model.back_end and metric != "likelihood" else []
     return [
         Classification(
             id=item.id,
             label=labels[winner] if any(row) else None,
             probabilities=dict(zip(labels, row, strict=True)),
             calibrated=is_calibrated and item.strangeness <= 1,
-            warnings=item.warnings if any(row) else [*item.warnings, IMPOSSIBLE],
+            warnings=[*item.warnings, *(remarks if any(row) else [IMPOSSIBLE])],
         )
         for item, winner, row in zip(inputs, logs.argmax(1), np.exp(logs).tolist(), strict=True)
     ]

@@ -16,7 +16,7 @@ curl() { command curl --silent --show-error --fail-with-body --noproxy '*' "$@";
 """
 NEXT = "--- the next example ---"
 # These pages go on from the model that another page trained.
-TRAINED = "trellis-hmm upload moods moods.zip; trellis-hmm train moods"
+TRAINED = "trellis-hmm upload moods moods.zip; trellis-hmm train moods --split train"
 BEFOREHAND = {"evaluation.md": TRAINED, "speakers.md": TRAINED}
 
 

@@ -43,7 +43,6 @@ def lay_out(folder):
     """What a reader is assumed to have: a checkout, and recordings of their own."""
     (folder / "examples").symlink_to(ROOT / "examples")
     _write(folder / ".venv/bin/activate", b"")  # The test has set PATH already.
-    _write(folder / "clip.wav", encode(talk("high", seed=99)))
     moods = [
         (f"{label}/{n}.wav", talk(label, 0.5, n), label, n % 6, "test" if n % 6 else "train")
         for label in ("high", "low")

@@ -9,8 +9,11 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from support.pages import MARKUP
-from support.processes import PATIENCE, unique
-from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, hum, ramps, zip_of
+from support.processes import PATIENCE, serving, unique
+from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, form, hum, npy, ramps, zip_of
+from support.speech import triphone_model, utterances
+
+from trellis_hmm.core.formats.models.bundle import write_bundle
 
 CHROMIUM = shutil.which("chromium")
 FLAGS = [
@@ -167,3 +170,22 @@ def test_keeping_a_version_on_a_phone(page, api):
     page.get_by_label("Or type frames").fill("0 0\n0, 0\n4 4\n4 4\n")
     press(page, "Classify")
     expect(page.locator(".verdict")).to_have_text("up")
+
+
+def test_trying_a_recogniser(page, api):
+    [spoken], _ = utterances(1, seed=5)
+    files = form(("words.trellis", write_bundle(triphone_model(), {})))
+    model = api.call("POST", f"/v1/models/{unique('words')}/versions", 201, files=files)["model"]
+    page.goto(f"/ui/try?model={model}")
+    drop(page, "said.npy", npy(spoken["frames"]))
+    expect(page.locator("#answers")).to_contain_text(spoken["transcript"])
+
+
+def test_signing_in_leads_on_to_the_page_that_was_wanted(browser, tmp_path):
+    key = "k" * 32
+    with serving(tmp_path, "--no-worker", first_key=key) as (_, api), browser.new_page() as page:
+        page.goto(f"{api.base_url}/ui/datasets")
+        for typed in ("wrong", key):
+            page.get_by_label("API key").fill(typed)
+            press(page, "Sign in")
+        expect(page).to_have_url(f"{api.base_url}/ui/datasets")

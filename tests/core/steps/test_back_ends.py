@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 from support.training import ramps, recipe, source_of, trained, warnings_of
-from support.voices import voice_model, voices
+from support.voices import clip, talk, voice_model, voices
 
 from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.base.threads import set_threads
@@ -124,3 +124,11 @@ def test_recipes_that_make_no_sense_are_refused():
 def test_continuing_without_a_back_end_says_that_it_is_gone():
     training = trained(ramps(), "bw", base=trained(ramps(), FISHER).model)
     assert training.model.back_end is None and "back end is not carried" in warnings_of(training)
+
+
+def test_a_metric_warns_that_it_passes_the_back_end_over():
+    def is_warned(metric):
+        [result] = classify(voice_model(), [clip(talk("high"))], metric=metric)
+        return any("back end" in warning for warning in result.warnings)
+
+    assert is_warned("mixed-ebw") and not is_warned("likelihood")
