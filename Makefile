@@ -42,6 +42,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing Trellis into .venv; this takes a minute or two."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
