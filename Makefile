@@ -5,7 +5,7 @@ PYTHON ?= python3
 PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
-.PHONY: run test test-all lint promises bench
+.PHONY: run test test-slow lint promises bench
 
 run: .venv/.installed
 	@exec $(BIN)/trellis-hmm serve --port $(PORT)
@@ -13,8 +13,8 @@ run: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest -m "not slow" $(PYTEST_ARGS)
 
-test-all: .venv/.installed-dev
-	$(BIN)/pytest $(PYTEST_ARGS)
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest -m slow $(PYTEST_ARGS)
 
 # mypy cannot follow an editable install, so it reads the three folders through links.
 lint: .venv/.installed-dev
