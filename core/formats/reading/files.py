@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, BinaryIO, NamedTuple
 
-from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.limits import MIB, Limits
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
@@ -96,9 +96,12 @@ class Reading:
 
 
 def read_exactly(stream: IO[bytes], size: int, where: str) -> bytes:
-    if len(raw := stream.read(size)) != size:
-        raise InvalidInput(f"{where} is truncated: it is shorter than its archive says")
-    return raw
+    """In pieces, because one large read from a zip holds the bytes twice."""
+    whole = io.BytesIO()
+    while missing := size - whole.tell():
+        if not whole.write(stream.read(min(missing, MIB))):
+            raise InvalidInput(f"{where} is truncated: it is shorter than its archive says")
+    return whole.getvalue()
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -51,8 +51,7 @@ def read_uploads(
         if is_zip_of_files(file):
             yield from _read_zip(file, describer, reading)
         else:
-            for example in read_file(file, reading):
-                yield describer.describe(example, file)
+            yield from describer.read(file, reading)
     describer.report(reading)
 
 
@@ -81,7 +80,11 @@ class _Describer:
             for side in self.by_folder.get(folder, [])
         ] + [(side, file.id) for side in self.siblings]
 
-    def describe(self, example: Example, file: File) -> Example:
+    def read(self, file: File, reading: Reading) -> Iterator[Example]:
+        for example in read_file(file, reading):
+            yield self._describe(example, file)
+
+    def _describe(self, example: Example, file: File) -> Example:
         own = example.description
         description = Description(own.id)
         tables: list[SideFile] = []  # those with labels that pass this example over
@@ -120,8 +123,7 @@ def _read_zip(archive: File, describer: _Describer, reading: Reading) -> Iterato
         data = [file for file in files if not is_side_file(file)]
         for file in data:
             try:
-                for example in read_file(file, reading):
-                    yield describer.describe(example, file)
+                yield from describer.read(file, reading)
             except Unrecognised:
                 if any(side.look_up(path) for side, path in describer.side_files(file)):
                     raise

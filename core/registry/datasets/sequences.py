@@ -86,17 +86,18 @@ class SequenceStore:
     ) -> tuple[Form, list[Packed]]:
         form = Form(dataset.kind, dataset.dimension) if dataset.kind else None
         model_for_others = f"data set '{dataset.name}'"
-        items = []
+        items: list[Packed] = []
         with self._blobs.create(pack) as file:
             writer = PackWriter(pack, file)
-            for index, example in enumerate(examples):
+            for example in examples:
                 id_ = example.description.id
-                where = f"sequence {quote(id_)}" if id_ else f"sequences[{index}]"
+                where = f"sequence {quote(id_)}" if id_ else f"sequences[{len(items)}]"
                 if form is None:
                     form, model_for_others = Form.of(example), where
                 admission.check_form(example, form, where, model_for_others)
                 admission.check_lengths(example.description, where)
                 items.append(writer.add(example))
+                del example  # or it would stay in memory while the next is read
         if form is None or not items:
             raise InvalidInput("the request holds no sequences")
         return form, items

@@ -1,12 +1,17 @@
+import gc
+
 import numpy as np
 import pytest
 from support.registries import add_ramps, example, stored_files
 from support.service_data import hum
+from support.uploads import uploads_of
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.mfcc import Mfcc
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound, Unavailable
+from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.registry.storage.paging import PageRequest
 
 
@@ -38,6 +43,22 @@ def test_arrays_come_back_exactly(registry, add):
     snapshot = registry.datasets.snapshot("set")
     np.testing.assert_array_equal(snapshot.load(0, None), single, strict=True)
     np.testing.assert_array_equal(snapshot.load(1, None), double, strict=True)
+
+
+def test_a_recording_is_let_go_before_the_next_is_read(registry, add):
+    def count_recordings():
+        return sum(type(thing) is AudioFile for thing in gc.get_objects())
+
+    def watch(example):
+        held.append(count_recordings() - before)
+        return example
+
+    gc.collect()
+    held, before = [], count_recordings()
+    uploads = uploads_of({f"{pitch}.wav": hum(pitch) for pitch in (100, 200, 300)})
+    examples = read_uploads(uploads, limits=DEFAULT_LIMITS, warn=print)
+    registry.sequences.add("set", map(watch, examples))
+    assert held == [1, 1, 1]
 
 
 def test_a_failed_upload_stores_nothing(registry, add):
