@@ -14,6 +14,7 @@ from benchmarks.page import percent, table
 from trellis_hmm.core.answers.words import align, recognize
 from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.evaluation.exam import Candidate
 from trellis_hmm.core.evaluation.recognisers.scoring import Hearing, WordScores
 from trellis_hmm.core.formats.language.lexicons import read_lexicon
 from trellis_hmm.core.models.model import Model
@@ -42,7 +43,7 @@ def trained(base: Model | None = None, **recipe: Any) -> Model:
 def scored(name: str, model: Model) -> WordScores:
     heard = recognize(model, [own.example for own in strings("test")])
     hearing = Hearing([own.words for own in heard], model.summary, [])
-    return WordScores(name, [source("test").entries], [hearing])
+    return WordScores(Candidate.finished(name, [hearing]), [source("test").entries])
 
 
 def errors(scores: WordScores) -> int:
@@ -88,7 +89,14 @@ def growth() -> str:
             models[method] = trained(base, steps=[{"method": method, "components": size}])
         pairs.append((size, *(scored(f"`{method}`", model) for method, model in models.items())))
     rows = [
-        [size, a.name, errors(a), b.name, errors(b), f"p = {a.compare(b).p_value:.2g}"]
+        [
+            size,
+            a.candidate.name,
+            errors(a),
+            b.candidate.name,
+            errors(b),
+            f"p = {a.compare(b).p_value:.2g}",
+        ]
         for size, a, b in pairs
     ]
     return table(["Gaussians", "Baseline", "Errors", "Rival", "Errors", "Matched pairs"], rows)
@@ -123,7 +131,9 @@ def dictation() -> str:
         seconds = time.process_time() - ready
         spoken = sum(np.shape(test.content)[0] for test in tests) / FRAMES_PER_SECOND
         hearing = Hearing([result.words for result in heard], own.summary, [])
-        result = WordScores("", [InMemorySource(tests).entries], [hearing]).result()
+        result = WordScores(
+            Candidate.finished("", [hearing]), [InMemorySource(tests).entries]
+        ).result()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         costs = f"{seconds / spoken:.2f}", f"{ready - began:.1f} s", f"{peak:.2f} GB"
         rows.append(

@@ -10,9 +10,10 @@ from benchmarks.accuracy.corpora import load
 from benchmarks.page import percent, table
 from trellis_hmm.core.base.arrays import Bools
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.predictions import predict
 from trellis_hmm.core.evaluation.classifiers.results import Result
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
+from trellis_hmm.core.evaluation.exam import Candidate
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.fit import fit
@@ -34,10 +35,8 @@ def steps(*listed: dict[str, Any]) -> Recipe:
 
 
 def marked(trials: list[tuple[Model, Corpus]], metric: Metric = "likelihood") -> Result:
-    predictions = Predictions("")
-    for model, test in trials:
-        predictions.add(model, test, metric=metric)
-    return Scorecard([test.entries for _, test in trials], seed=0).result(predictions)
+    said = Candidate.finished("", [predict(model, test, metric=metric) for model, test in trials])
+    return Scorecard([test.entries for _, test in trials], seed=0).result(said)
 
 
 def adaptation() -> str:

@@ -1,15 +1,15 @@
 """Repeats the published comparisons between trainers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from benchmarks.accuracy.corpora import load
 from benchmarks.page import percent, table
-from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.predictions import Predictions, predict
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
+from trellis_hmm.core.evaluation.exam import Candidate
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
 from trellis_hmm.core.pipeline.fit import Training, fit
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
@@ -23,19 +23,16 @@ def recipe(*steps: dict[str, Any], **keys: Any) -> Recipe:
     return Recipe.model_validate({"preset": "split", "steps": steps} | keys)
 
 
-class Run:
+class Run(NamedTuple):
     """One recipe, trained and tested on every fold."""
 
-    def __init__(self) -> None:
-        self.trainings: list[Training] = []
-        self.predictions = Predictions("")
-        self.per_frame: list[float] = []  # each fold's held-out log-likelihood
+    trainings: list[Training]
+    candidate: Candidate[Predictions]
 
-    def add(self, training: Training, test: Corpus) -> None:
-        before = self.predictions.log_likelihood
-        self.trainings.append(training)
-        self.predictions.add(training.model, test)
-        self.per_frame.append((self.predictions.log_likelihood - before) / test.sequences.n_frames)
+    @property
+    def per_frame(self) -> list[float]:
+        """Each fold's held-out log-likelihood."""
+        return [fold.log_likelihood / fold.n_frames for fold in self.candidate.answers]
 
 
 class Contest:
@@ -48,19 +45,20 @@ class Contest:
         self._card = Scorecard([test.entries for _, test in self._folds], seed=0)
 
     def run(self, spec: RecipeSpec, base: Run | None = None) -> Run:
-        run = Run()
+        trainings, answers = [], []
         for fold, (train, test) in enumerate(self._folds):
-            run.add(fit(spec, train, base=base.trainings[fold].model if base else None), test)
-        return run
+            trainings.append(fit(spec, train, base=base.trainings[fold].model if base else None))
+            answers.append(predict(trainings[-1].model, test))
+        return Run(trainings, Candidate.finished("", answers))
 
     def accuracy(self, run: Run) -> str:
-        result = self._card.result(run.predictions)
+        result = self._card.result(run.candidate)
         return percent(result.accuracy, result.accuracy_interval)
 
     def lead(self, run: Run, baseline: Run) -> str:
         if run is baseline:
             return ""
-        found = self._card.compare(run.predictions, baseline.predictions)
+        found = self._card.compare(run.candidate, baseline.candidate)
         difference = percent(found.accuracy_difference, found.accuracy_interval, "+")
         return f"{difference}, p = {found.p_value:.2g}"
 

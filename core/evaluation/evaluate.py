@@ -17,7 +17,7 @@ from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.evaluation import caveats
 from trellis_hmm.core.evaluation.classifiers.exam import LabelExam
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
-from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting, Trial
+from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting
 from trellis_hmm.core.evaluation.protocols import Division, Protocol
 from trellis_hmm.core.evaluation.recognisers.exam import WordExam
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
@@ -122,10 +122,10 @@ def evaluate_model(
     if not from_audio:
         for sequence_id, values in zip(test.ids, test.sequences, strict=True):
             check_values(model.summary, values, f"sequence {quote(sequence_id)}")
-    trial = Trial(exam.sit(model, test, from_audio, monitor.between(0.6, 1)), None, [])
+    answers = exam.sit(model, test, from_audio, monitor.between(0.6, 1))
     warnings = caveats.about_overlap([(trained_on, test.entries)]) + _left_out(exam, source.entries)
     setting = Setting(None, [test.entries], len(usable), seed, warnings)
-    return exam.mark([Candidate(name, None, [trial])], setting)
+    return exam.mark([Candidate.finished(name, [answers])], setting)
 
 
 def _exam_for(specs: Sequence[RecipeSpec], metric: Metric, per_speaker: bool) -> _AnyExam:

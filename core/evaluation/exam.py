@@ -52,6 +52,15 @@ class Candidate(NamedTuple, Generic[Answers]):
     recipe: Recipe | None
     trials: list[Trial[Answers]]
 
+    @classmethod
+    def finished(cls, name: str, answers: Sequence[Answers]) -> "Candidate[Answers]":
+        """For models that were trained elsewhere."""
+        return cls(name, None, [Trial(own, None, []) for own in answers])
+
+    @property
+    def answers(self) -> list[Answers]:
+        return [trial.answers for trial in self.trials]
+
     @property
     def training_seconds(self) -> float | None:
         """The mean for one fold."""

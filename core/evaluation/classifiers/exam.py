@@ -10,7 +10,7 @@ from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation import caveats
-from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
+from trellis_hmm.core.evaluation.classifiers.predictions import Predictions, predict
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting
@@ -42,17 +42,15 @@ class LabelExam(Exam[Predictions, Evaluation]):
                 )
 
     def sit(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Predictions:
-        predictions = Predictions("")
-        predictions.add(
+        return predict(
             model, test, from_audio=from_audio, per_speaker=self.per_speaker, metric=self.metric
         )
-        return predictions
 
     def mark(self, candidates: Sequence[Candidate[Predictions]], setting: Setting) -> Evaluation:
-        outcomes, unknown = list(map(_pooled, candidates)), set[str]()
-        for predictions in outcomes:
-            for test, summary in zip(setting.tests, predictions.summaries, strict=True):
-                unknown |= _labels(test) - set(summary.labels)
+        unknown = set[str]()
+        for candidate in candidates:
+            for test, predictions in zip(setting.tests, candidate.answers, strict=True):
+                unknown |= _labels(test) - set(predictions.summary.labels)
         scorecard = Scorecard(setting.tests, setting.seed)
         warnings = setting.warnings + caveats.about_unknown("labels", unknown)
         if scorecard.resampled == "speakers":
@@ -62,18 +60,10 @@ class LabelExam(Exam[Predictions, Evaluation]):
             metric=self.metric,
             n_sequences=setting.n_sequences,
             resampled=scorecard.resampled,
-            results=[scorecard.result(predictions) for predictions in outcomes],
-            comparisons=[scorecard.compare(a, b) for a, b in combinations(outcomes, 2)],
+            results=[scorecard.result(candidate) for candidate in candidates],
+            comparisons=[scorecard.compare(a, b) for a, b in combinations(candidates, 2)],
             warnings=warnings,
         )
-
-
-def _pooled(candidate: Candidate[Predictions]) -> Predictions:
-    pooled = Predictions(candidate.name, candidate.recipe)
-    for trial in candidate.trials:
-        pooled.extend(trial.answers)
-    pooled.seconds, pooled.warnings = candidate.training_seconds, candidate.training_warnings
-    return pooled
 
 
 def _labels(entries: Sequence[Entry]) -> set[str]:

@@ -17,7 +17,7 @@ from trellis_hmm.core.evaluation.classifiers.results import (
     Result,
     SpeakerResult,
 )
-from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Size
+from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Candidate, Size
 from trellis_hmm.core.evaluation.uncertainty import (
     Resampler,
     at_least_agresti_min,
@@ -53,22 +53,24 @@ class Scorecard:
             self._truth, _numbered(speakers) if by_speaker else contents, seed
         )
 
-    def result(self, predictions: Predictions) -> Result:
-        is_right, resampler = self._mark(predictions), self.resampler
+    def result(self, candidate: Candidate[Predictions]) -> Result:
+        folds, predicted = candidate.answers, _predicted(candidate)
+        is_right, resampler = self._mark(candidate), self.resampler
         accuracy, uar = resampler.observed(is_right)
         draws = resampler.resampled(is_right)
         labels = sorted({str(item.label) for item in self._items})
-        answers = sorted({*labels, *filter(None, predictions.labels)})
-        pairs = Counter(zip((item.label for item in self._items), predictions.labels, strict=True))
-        per_frame = predictions.log_likelihood / max(predictions.n_frames, 1)
-        warnings = list(predictions.warnings)
-        if n_impossible := predictions.labels.count(None):
+        answers = sorted({*labels, *filter(None, predicted)})
+        pairs = Counter(zip((item.label for item in self._items), predicted, strict=True))
+        n_frames = sum(fold.n_frames for fold in folds)
+        per_frame = sum(fold.log_likelihood for fold in folds) / max(n_frames, 1)
+        warnings = candidate.training_warnings
+        if n_impossible := predicted.count(None):
             warnings.append(
                 f"{counted(n_impossible, 'test sequence')} fit no label's model; they count as "
                 "wrong, and are not in the confusion matrix"
             )
         return Result(
-            recipe=predictions.name,
+            recipe=candidate.name,
             accuracy=accuracy,
             accuracy_interval=at_least_wilson(
                 resampler.interval(draws.accuracy), accuracy, self._n_for_accuracy
@@ -78,29 +80,27 @@ class Scorecard:
             recalls=dict(zip(labels, _means(is_right, self._truth).tolist(), strict=True)),
             confusion={true: {said: pairs[true, said] for said in answers} for true in labels},
             n_tests=len(is_right),
-            log_likelihood_per_frame=(
-                per_frame if predictions.n_frames and np.isfinite(per_frame) else None
-            ),
+            log_likelihood_per_frame=per_frame if n_frames and np.isfinite(per_frame) else None,
             per_fold=_means(is_right, self._folds).tolist(),
             per_speaker=self._per_speaker(is_right),
             misclassified=[
                 Mistake(
                     id=self._items[index].id,
                     label=str(self._items[index].label),
-                    predicted=predictions.labels[index],
+                    predicted=predicted[index],
                     speaker=self._items[index].speaker,
                     fold=int(self._folds[index]),
                 )
                 for index in np.flatnonzero(~is_right)[:MOST_MISTAKES]
             ],
-            size=Size.mean_of(predictions.summaries),
-            training_seconds=predictions.seconds,
-            verification=self._detection(predictions),
-            expanded=predictions.recipe,
+            size=Size.mean_of([fold.summary for fold in folds]),
+            training_seconds=candidate.training_seconds,
+            verification=self._detection(folds),
+            expanded=candidate.recipe,
             warnings=warnings,
         )
 
-    def compare(self, a: Predictions, b: Predictions) -> Comparison:
+    def compare(self, a: Candidate[Predictions], b: Candidate[Predictions]) -> Comparison:
         marks, resampler = (self._mark(a), self._mark(b)), self.resampler
         accuracy, uar = np.subtract(
             resampler.observed(marks[0]), resampler.observed(marks[1])
@@ -136,19 +136,21 @@ class Scorecard:
             verdict=verdict(f"{better} is more accurate", p_value),
         )
 
-    def _detection(self, predictions: Predictions) -> Detection | None:
-        if len(predictions.claims) != len(predictions.summaries):
-            return None
-        truths, is_true, units = np.array([item.label for item in self._items]), [], []
-        for fold, summary in enumerate(predictions.summaries):
-            own = self._folds == fold
-            is_true.append((truths[own, None] == np.array(summary.labels)).ravel())
-            units.append(self._contents[own].repeat(len(summary.labels)))
-        scores = np.concatenate([table.ravel() for table in predictions.claims])
-        return detection(scores, np.concatenate(is_true), np.concatenate(units), self._seed)
+    def _detection(self, folds: Sequence[Predictions]) -> Detection | None:
+        truths, scores, is_true, units = np.array([item.label for item in self._items]), [], [], []
+        for number, fold in enumerate(folds):
+            if fold.claims is None:
+                return None
+            own, labels = self._folds == number, fold.summary.labels
+            scores.append(fold.claims.ravel())
+            is_true.append((truths[own, None] == np.array(labels)).ravel())
+            units.append(self._contents[own].repeat(len(labels)))
+        return detection(
+            np.concatenate(scores), np.concatenate(is_true), np.concatenate(units), self._seed
+        )
 
-    def _mark(self, predictions: Predictions) -> Bools:
-        pairs = zip(self._items, predictions.labels, strict=True)
+    def _mark(self, candidate: Candidate[Predictions]) -> Bools:
+        pairs = zip(self._items, _predicted(candidate), strict=True)
         return np.array([item.label == said for item, said in pairs])
 
     def _per_speaker(self, is_right: Bools) -> dict[str, SpeakerResult]:
@@ -164,6 +166,10 @@ class Scorecard:
             )
             for speaker, own in sorted(members.items())
         }
+
+
+def _predicted(candidate: Candidate[Predictions]) -> list[str | None]:
+    return [label for fold in candidate.answers for label in fold.labels]
 
 
 def _numbered(names: Sequence[str | None]) -> Ints:

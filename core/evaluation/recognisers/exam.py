@@ -44,18 +44,8 @@ class WordExam(Exam[Hearing, WordEvaluation]):
         return Hearing(parallel_map(hear, range(len(test))), model.summary, sorted(unknown))
 
     def mark(self, candidates: Sequence[Candidate[Hearing]], setting: Setting) -> WordEvaluation:
-        scores = [
-            WordScores(
-                own.name,
-                setting.tests,
-                [trial.answers for trial in own.trials],
-                own.recipe,
-                own.training_seconds,
-                own.training_warnings,
-            )
-            for own in candidates
-        ]
-        unknown = {word for own in scores for hearing in own.hearings for word in hearing.unknown}
+        scores = [WordScores(own, setting.tests) for own in candidates]
+        unknown = {word for own in candidates for fold in own.answers for word in fold.unknown}
         return WordEvaluation(
             protocol=setting.protocol,
             metric=self.metric,

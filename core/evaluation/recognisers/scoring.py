@@ -9,7 +9,7 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Size
+from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Candidate, Size
 from trellis_hmm.core.evaluation.recognisers.results import (
     Misheard,
     SpeakerWords,
@@ -23,7 +23,6 @@ from trellis_hmm.core.evaluation.recognisers.word_errors import (
 )
 from trellis_hmm.core.evaluation.uncertainty import at_least_wilson, verdict
 from trellis_hmm.core.models.model import Summary
-from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training.embedded.vocabulary import transcript_of
 
 
@@ -37,12 +36,8 @@ class Hearing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class WordScores:
-    name: str
+    candidate: Candidate[Hearing]
     tests: Sequence[Sequence[Entry]]  # by fold
-    hearings: Sequence[Hearing]
-    recipe: Recipe | None = None
-    training_seconds: float | None = None
-    warnings: Sequence[str] = ()
 
     def result(self) -> WordResult:
         errors, n_words = self._counts[:, :3].sum(axis=1), self._counts[:, 3]
@@ -53,7 +48,7 @@ class WordScores:
         folds = np.arange(len(self.tests)).repeat(list(map(len, self.tests)))
         speakers = np.array([entry.description.speaker or "" for entry, _ in self._pairs])
         return WordResult(
-            recipe=self.name,
+            recipe=self.candidate.name,
             wer=wer,
             wer_interval=(floor[0], max(high, floor[1])),
             substitutions=substitutions,
@@ -71,19 +66,19 @@ class WordScores:
                 Misheard(id=e.description.id, transcript=transcript_of(e), recognized=" ".join(own))
                 for e, own in (self._pairs[i] for i in np.flatnonzero(errors)[:MOST_MISTAKES])
             ],
-            size=Size.mean_of([own.summary for own in self.hearings]),
-            training_seconds=self.training_seconds,
-            expanded=self.recipe,
-            warnings=list(self.warnings),
+            size=Size.mean_of([own.summary for own in self.candidate.answers]),
+            training_seconds=self.candidate.training_seconds,
+            expanded=self.candidate.recipe,
+            warnings=self.candidate.training_warnings,
         )
 
     def compare(self, other: "WordScores") -> WordComparison:
         (errors, n_words), (rival, _) = self._by_sequence, other._by_sequence
         difference, p_value = (errors - rival).sum() / n_words.sum(), matched_pairs(errors, rival)
-        better = self.name if difference < 0 else other.name
+        better = self.candidate.name if difference < 0 else other.candidate.name
         return WordComparison(
-            a=self.name,
-            b=other.name,
+            a=self.candidate.name,
+            b=other.candidate.name,
             wer_difference=difference,
             wer_interval=rate_interval(errors - rival, n_words),
             p_value=p_value,
@@ -92,7 +87,7 @@ class WordScores:
 
     @cached_property
     def _pairs(self) -> list[tuple[Entry, list[str]]]:
-        folds = zip(self.tests, self.hearings, strict=True)
+        folds = zip(self.tests, self.candidate.answers, strict=True)
         return [pair for test, own in folds for pair in zip(test, own.words, strict=True)]
 
     @cached_property

@@ -9,6 +9,7 @@ from trellis_hmm.core.data.examples import Description
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
+from trellis_hmm.core.evaluation.exam import Candidate
 from trellis_hmm.core.evaluation.uncertainty import Resampler, at_least_wilson, mcnemar
 
 SUMMARY = random_model().summary
@@ -21,7 +22,7 @@ def entries(labels, speakers):
 
 def answers(tested, is_right, name="x"):
     said = [e.description.label if ok else "?" for e, ok in zip(tested, is_right, strict=True)]
-    return Predictions(name, labels=said, summaries=[SUMMARY])
+    return Candidate.finished(name, [Predictions(said, SUMMARY)])
 
 
 def ten_speakers():
@@ -124,7 +125,8 @@ def test_speakers_are_resampled_unless_they_are_the_labels(labels, speakers, res
 
 def test_the_figures_of_a_worked_example():
     tested = entries("aaab" * 2, "11112222")
-    said = Predictions("x", labels=[*"aabb", "a", "a", None, "a"], summaries=[SUMMARY])
+    folds = [*"aabb"], ["a", "a", None, "a"]
+    said = Candidate.finished("x", [Predictions(labels, SUMMARY) for labels in folds])
     result = Scorecard([tested[:4], tested[4:]], seed=0).result(said)
     assert (result.accuracy, result.uar) == pytest.approx((5 / 8, (4 / 6 + 1 / 2) / 2))
     assert result.confusion == {"a": {"a": 4, "b": 1}, "b": {"a": 1, "b": 1}}
