@@ -20,6 +20,7 @@ from trellis_hmm.core.scoring.familiarity import strangeness
 from trellis_hmm.core.scoring.inputs import check_values, front_end_of, refuse_recogniser
 from trellis_hmm.core.scoring.probabilities import normalised
 
+IS_SILENCE = "is silence: it holds nothing but faint, steady noise"
 UNLIKE_TRAINING = (
     "is unlike the training data (noise, music, or another kind of microphone or speech?), "
     "so the result may mean little"
@@ -112,4 +113,4 @@ def doubted(log_probabilities: Floats, inputs: Sequence[Input]) -> Floats:
 def refuse_silence(inputs: Sequence[Input]) -> None:
     for item in inputs:
         if item.is_silence:
-            raise InvalidInput(f"{item.id} is silence: it holds nothing but faint, steady noise")
+            raise InvalidInput(f"{item.id} {IS_SILENCE}")

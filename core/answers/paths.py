@@ -7,7 +7,7 @@ import numpy as np
 
 from trellis_hmm.core.answers.inputs import Input, observations_of, prepared_groups, span_of
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Decoding, Segment, finite
-from trellis_hmm.core.base.arrays import Ints
+from trellis_hmm.core.base.arrays import Ints, run_edges
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.inference.decoding import Path
 from trellis_hmm.core.models.metrics import Metric
@@ -55,8 +55,7 @@ def decode(
 
 
 def _segments(model: Model, item: Input, states: Ints) -> list[Segment]:
-    edges = [*np.flatnonzero(np.diff(states, prepend=-1)).tolist(), len(states)]
     return [
         Segment(state=int(states[start]), **span_of(model, item, start, end))
-        for start, end in pairwise(edges)
+        for start, end in pairwise(run_edges(states))
     ]

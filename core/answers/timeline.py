@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 from trellis_hmm.core.answers.inputs import UNLIKE_TRAINING, doubted, from_features, observations_of
 from trellis_hmm.core.audio.decoding import stream_file
 from trellis_hmm.core.audio.speech import Span, cut, survey
-from trellis_hmm.core.base.arrays import Floats, Singles
+from trellis_hmm.core.base.arrays import Floats, Singles, run_edges
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.options import Options
@@ -139,9 +139,8 @@ def _smooth(
     chain = Chain(np.full(n, 1 / n), (1 - redraw) * np.eye(n) + redraw / n)
     # Windows overlap, so each counts only for its share of new sound.
     path = best_path_through(chain, logs / _SLOTS_PER_WINDOW).states
-    edges = [*np.flatnonzero(np.diff(path, prepend=-1)).tolist(), len(path)]
     stretches = []
-    for first, last in pairwise(edges):
+    for first, last in pairwise(run_edges(path)):
         chances = np.exp(normalised(logs[first:last].mean(axis=0, keepdims=True)))[0]
         stretches.append(
             Stretch(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from trellis_hmm.core.answers.inputs import Input, input_groups, span_of
+from trellis_hmm.core.answers.inputs import IS_SILENCE, Input, input_groups, span_of
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Span, finite
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.examples import Example
@@ -60,7 +60,7 @@ def recognize(
 
     def answer(item: Input) -> Recognition:
         if item.is_silence:
-            warning = f"{item.id} is silence: it holds nothing but faint, steady noise"
+            warning = f"{item.id} {IS_SILENCE}"
             return Recognition(id=item.id, words=[], segments=[], score=None, warnings=[warning])
         heard, score = recogniser.recognise(item.values, settings, metric)
         return Recognition(

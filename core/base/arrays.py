@@ -22,3 +22,8 @@ def offsets_of(sizes: Ints) -> Ints:
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
+
+
+def run_edges(path: Ints) -> list[int]:
+    """Where each run of one state begins, and where the last one ends."""
+    return [*np.flatnonzero(np.diff(path, prepend=-1)).tolist(), len(path)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
@@ -95,6 +96,11 @@ class Model:
     @property
     def labels(self) -> list[str]:
         return list(self.classes)
+
+    @property
+    def log_priors(self) -> Floats:
+        """(L,) in the order of `labels`."""
+        return np.log([self.priors[label] for label in self.classes])
 
     def index_of(self, label: str) -> int:
         if label not in self.classes:

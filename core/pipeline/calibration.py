@@ -64,10 +64,9 @@ def calibrate(
         except InvalidInput:  # What is left can be too little for the recipe.
             return None
         test = observe(corpus.sequences.select(is_held), model.front_end, model.reduction).sequences
-        log_priors = np.log([model.priors[label] for label in model.labels])
         background = log_likelihoods(model.background, test) if model.background else None
         return _HeldOut(
-            model.labels, label_scores(model, test), test.lengths, log_priors, background
+            model.labels, label_scores(model, test), test.lengths, model.log_priors, background
         )
 
     monitors = monitor.side_by_side([""] * len(held))

@@ -37,7 +37,7 @@ def scores_by(model: Model, sequences: Sequences, metric: Metric) -> Floats:
         return float(log_likelihoods(adapted, Sequences.pack([frames]))[0])
 
     rows = parallel_map(lambda frames: [score(hmm, frames) for hmm in hmms], list(sequences))
-    scores: Floats = np.array(rows) + np.log([model.priors[label] for label in model.classes])
+    scores: Floats = np.array(rows) + model.log_priors
     return scores
 
 

@@ -56,8 +56,9 @@ def log_probabilities(
 
 def label_scores(model: Model, sequences: Sequences) -> Floats:
     """(S, L) log P(sequence | label) + log P(label), by the HMMs."""
-    log_priors = np.log([model.priors[label] for label in model.classes])
-    scores: Floats = log_likelihood_table(list(model.classes.values()), sequences) + log_priors
+    scores: Floats = (
+        log_likelihood_table(list(model.classes.values()), sequences) + model.log_priors
+    )
     return scores
 
 

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.base.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.regression import affordable, regress
@@ -69,7 +69,7 @@ class LinearRegression(JointStep):
         parts = {label: mixtures_of(hmm) for label, hmm in hmms.items()}
         means = np.concatenate([own.means for own in parts.values()])
         variances = np.concatenate([own.variances for own in parts.values()])
-        edges = np.cumsum([0, *(own.n_components for own in parts.values())])
+        edges = offsets_of(np.array([own.n_components for own in parts.values()]))
         places = {label: slice(edges[i], edges[i + 1]) for i, label in enumerate(parts)}
         occupancy, first = np.zeros(len(means)), np.zeros(means.shape)
         for label, found in statistics.items():

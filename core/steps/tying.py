@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.cluster.hierarchy import linkage
 
-from trellis_hmm.core.base.arrays import Bools, Floats
+from trellis_hmm.core.base.arrays import Bools, Floats, run_edges
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.emissions import GaussianMixtures
@@ -147,7 +147,7 @@ def _gather(pool: Hmm, task: EmbeddedTask, centre: Floats) -> dict[tuple[str, in
     task.journal.record(float(sequences.weights @ [total for _, total in paths]))
     weights = sequences.weights / sequences.weights.mean()
     for index, (nodes, _) in enumerate(paths):
-        firsts, frames = np.flatnonzero(np.diff(nodes, prepend=-1)), sequences[index] - centre
+        firsts, frames = run_edges(nodes)[:-1], sequences[index] - centre
         columns = np.column_stack([np.ones((len(frames), 2)), frames, frames**2])
         sums = np.add.reduceat(columns, firsts)
         sums[:, 1] = 1

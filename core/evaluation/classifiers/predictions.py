@@ -37,7 +37,7 @@ def predict(
         speakers = [entry.description.speaker or "" for entry in test.entries]
         decisive = log_probabilities(model, observations, speakers if per_speaker else None, metric)
     said = [labels[row.argmax()] if row.max() > -np.inf else None for row in decisive]
-    likelihoods = scores - np.log([model.priors[label] for label in labels])
+    likelihoods = scores - model.log_priors
     total, n_frames, claims = 0.0, 0, None
     for entry, row, length in zip(test.entries, likelihoods, sequences.lengths, strict=True):
         if (truth := entry.description.label) is not None and truth in model.classes:

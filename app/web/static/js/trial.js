@@ -66,24 +66,23 @@ function resultCard({ id, label, probabilities, calibrated, warnings }) {
         element("span", {}, `${(100 * value).toFixed(1)}%`),
       ),
     );
-  const verdict = element("h2", { className: "verdict" }, label ?? "No label fits");
   const caution = "These probabilities are not calibrated, so they overstate certainty.";
-  return element(
-    "section",
-    { className: "card stack" },
-    element("div", {}, element("small", {}, id), verdict),
+  return answerCard(id, label ?? "No label fits", warnings, [
     element("ul", { className: "tally probabilities" }, ...rows),
     ...(calibrated ? [] : [element("small", {}, caution)]),
-    ...warnings.map(asWarning),
-  );
+  ]);
 }
 
 function wordsCard({ id, words, warnings }) {
-  const verdict = element("h2", { className: "verdict" }, words.join(" ") || "No words");
+  return answerCard(id, words.join(" ") || "No words", warnings);
+}
+
+function answerCard(id, verdict, warnings, details = []) {
   return element(
     "section",
     { className: "card stack" },
-    element("div", {}, element("small", {}, id), verdict),
+    element("div", {}, element("small", {}, id), element("h2", { className: "verdict" }, verdict)),
+    ...details,
     ...warnings.map(asWarning),
   );
 }
