@@ -134,7 +134,7 @@ def dictation() -> str:
         result = WordScores(
             Candidate.finished("", [hearing]), [InMemorySource(tests).entries]
         ).result()
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
         costs = f"{seconds / spoken:.2f}", f"{ready - began:.1f} s", f"{peak:.2f} GB"
         rows.append(
             [
