@@ -110,7 +110,10 @@ def add_files(
 def _store_files(name: str, body: Files, registry: Registry) -> Added:
     warnings: list[str] = []
     limits = registry.settings.limits
-    examples = read_uploads(body.uploads, limits=limits, warn=warnings.append, **body.fields)
+    label, speaker, split = map(body.fields.get, ("label", "speaker", "split"))
+    examples = read_uploads(
+        body.uploads, limits=limits, warn=warnings.append, label=label, speaker=speaker, split=split
+    )
     stored = registry.sequences.add(name, examples, from_files=True)
     return Added(added=stored.added, warnings=warnings + stored.warnings)
 

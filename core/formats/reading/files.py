@@ -13,6 +13,7 @@ from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.encodings import decode_text
+from trellis_hmm.core.formats.reading.options import NO_OPTIONS, Guesses, UploadOptions
 
 
 class Upload(NamedTuple):
@@ -70,6 +71,9 @@ class Reading:
 
     limits: Limits
     warn: Callable[[str], None]
+    options: UploadOptions = NO_OPTIONS
+    guesses: Guesses = field(default_factory=Guesses)
+    on_problem: Callable[[InvalidInput], None] | None = None
     n_files: int = 0
     n_inflated: int = 0
     n_sequences: int = 0
@@ -86,6 +90,16 @@ class Reading:
             self._warned.add(message)
             self.warn(f"{where}: {message}")
 
+    @contextmanager
+    def carrying_on(self) -> Iterator[None]:
+        """Hand a refusal to `on_problem`, if there is one, and go on after the block."""
+        try:
+            yield
+        except InvalidInput as problem:
+            if self.on_problem is None or self._is_past_limits():
+                raise
+            self.on_problem(problem)
+
     def count(self, where: str, *, files: int = 0, inflated: int = 0, sequences: int = 0) -> None:
         self.n_files += files
         self.n_inflated += inflated
@@ -93,6 +107,13 @@ class Reading:
         self.limits.check("sequences", self.n_sequences, where)
         self.limits.check("files", self.n_files, where)
         self.limits.check("inflated_bytes", self.n_inflated, where)
+
+    def _is_past_limits(self) -> bool:
+        return (
+            self.n_sequences > self.limits.sequences
+            or self.n_files > self.limits.files
+            or self.n_inflated > self.limits.inflated_bytes
+        )
 
 
 def read_exactly(stream: IO[bytes], size: int, where: str) -> bytes:

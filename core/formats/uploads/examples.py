@@ -13,6 +13,7 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.archives import list_zip
 from trellis_hmm.core.formats.reading.descriptions import Fields, clean_fields, filled
 from trellis_hmm.core.formats.reading.files import File, Reading, Upload
+from trellis_hmm.core.formats.reading.options import NO_OPTIONS, Guesses, UploadOptions
 from trellis_hmm.core.formats.uploads.detection import Unrecognised, is_zip_of_files, read_file
 from trellis_hmm.core.formats.uploads.side_files import SideFile, is_side_file
 
@@ -31,28 +32,53 @@ def read_uploads(
     label: str | None = None,
     speaker: str | None = None,
     split: str | None = None,
+    options: UploadOptions = NO_OPTIONS,
+    guesses: Guesses | None = None,
+    on_problem: Callable[[InvalidInput], None] | None = None,
 ) -> Iterator[Example]:
     """Yield every example in order, reading one file at a time.
 
     Each field comes from the first of these to give it: a side file, the file's own content,
     its folder in a zip (the label only), the keyword.
+
+    `guesses` is filled in along the way. With `on_problem` nothing is raised: it is given each
+    refusal, and reading goes on with the next file, unless the request as a whole is past a limit.
     """
-    reading = Reading(limits, warn)
+    reading = Reading(limits, warn, options, guesses or Guesses(), on_problem)
+    try:
+        yield from _read_all(uploads, {"label": label, "speaker": speaker, "split": split}, reading)
+    except InvalidInput as problem:
+        if on_problem is None:
+            raise
+        on_problem(problem)
+
+
+def _read_all(
+    uploads: Sequence[Upload], keywords: dict[str, str | None], reading: Reading
+) -> Iterator[Example]:
     reading.count("the request", files=len(uploads))
     files = [File.of(upload) for upload in uploads]
-    limits.check("upload_bytes", sum(file.size for file in files), "the request")
-    defaults = clean_fields({"label": label, "speaker": speaker, "split": split}, "the request")
-    siblings = [SideFile(file, reading) for file in files if is_side_file(file)]
+    reading.limits.check("upload_bytes", sum(file.size for file in files), "the request")
+    defaults = clean_fields(keywords, "the request")
     data = [file for file in files if not is_side_file(file)]
     if not data:
         raise InvalidInput("the request holds no audio or feature file")
-    describer = _Describer(siblings, defaults)
+    describer = _Describer(_side_files(files, reading), defaults)
     for file in data:
-        if is_zip_of_files(file):
-            yield from _read_zip(file, describer, reading)
-        else:
-            yield from describer.read(file, reading)
+        with reading.carrying_on():
+            if is_zip_of_files(file):
+                yield from _read_zip(file, describer, reading)
+            else:
+                yield from describer.read(file, reading)
     describer.report(reading)
+
+
+def _side_files(files: list[File], reading: Reading) -> list[SideFile]:
+    found = []
+    for file in filter(is_side_file, files):
+        with reading.carrying_on():
+            found.append(SideFile(file, reading))
+    return found
 
 
 @dataclass
@@ -118,16 +144,17 @@ def _read_zip(archive: File, describer: _Describer, reading: Reading) -> Iterato
         listed = list_zip(stream, archive.where, reading)
         files = [file for file in listed if not _CLUTTER.fullmatch(file.path.name)]
         files = _unwrapped(files, has_label="label" in describer.defaults)
-        describer.enter_zip([SideFile(file, reading) for file in files if is_side_file(file)])
+        describer.enter_zip(_side_files(files, reading))
         skipped: list[str] = []
         data = [file for file in files if not is_side_file(file)]
         for file in data:
-            try:
-                yield from describer.read(file, reading)
-            except Unrecognised:
-                if any(side.look_up(path) for side, path in describer.side_files(file)):
-                    raise
-                skipped.append(file.id)
+            with reading.carrying_on():
+                try:
+                    yield from describer.read(file, reading)
+                except Unrecognised:
+                    if any(side.look_up(path) for side, path in describer.side_files(file)):
+                        raise
+                    skipped.append(file.id)
     if len(skipped) == len(data):
         others = f", only {named(skipped)}" if skipped else ""
         raise InvalidInput(f"{archive.where} holds no audio or feature file{others}")

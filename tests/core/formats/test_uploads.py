@@ -155,3 +155,19 @@ def test_a_large_array_is_read_one_sequence_at_a_time(layout):
     tracemalloc.stop()
     assert all(same)
     assert peak < batch.nbytes / 10
+
+
+def test_every_problem_is_reported_and_the_rest_is_read():
+    problems = []
+    files = {"a.zip": zip_of({"a.wav": b"", "b.wav": WAV, "c.npy": NPY[:-9]}), "d.wav": b"\0"}
+    examples = read(files | {"e.wav": WAV}, on_problem=problems.append)
+    assert described(examples, "id") == [("b.wav",), ("e.wav",)]
+    for problem, place in zip(problems, ["a.zip: a.wav", "a.zip: c.npy", "d.wav"], strict=True):
+        assert str(problem).startswith(place)
+
+
+def test_a_limit_on_the_whole_request_is_one_problem_and_ends_the_reading():
+    problems = []
+    files = {"a.zip": zip_of({f"{name}.npy": NPY for name in "abcd"}), "e.npy": NPY}
+    assert len(read(files, Limits(sequences=2), on_problem=problems.append)) == 2
+    assert [type(problem) for problem in problems] == [TooLarge]

@@ -1,0 +1,24 @@
+"""What the user states about an upload, and what was guessed where they did not."""
+
+from dataclasses import dataclass, field
+
+from trellis_hmm.core.formats.features.roles import ColumnRoles
+
+
+@dataclass(frozen=True)
+class UploadOptions:
+    """Beats every guess. Readers find it as `reading.options`."""
+
+    pattern: str | None = None  # a template for the end of each path: "{speaker}/{label}_*.wav"
+    columns: ColumnRoles | None = None
+
+
+NO_OPTIONS = UploadOptions()
+
+
+@dataclass
+class Guesses:
+    """Filled in as the files are read. Readers find it as `reading.guesses`."""
+
+    layouts: list[str] = field(default_factory=list)  # such as "Kaldi"; each once
+    columns: dict[str, ColumnRoles] = field(default_factory=dict)  # by the table's `where`
