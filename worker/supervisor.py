@@ -66,10 +66,10 @@ def _watch(
     while process.poll() is None and not stop.wait(0.2):
         if time.monotonic() >= due:
             with suppress(Unavailable):
-                registry.crew.check_in(name, registry.settings.concurrency)
+                registry.workers.check_in(name, registry.settings.concurrency)
             due = time.monotonic() + _SECONDS_BETWEEN_CHECK_INS
     with suppress(Unavailable):
-        registry.crew.leave(name)
+        registry.workers.leave(name)
 
 
 @contextmanager

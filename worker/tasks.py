@@ -10,10 +10,10 @@ from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
 from trellis_hmm.core.registry.jobs.rounds import Round
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.worker.kinds import Computation, Finish
-from trellis_hmm.worker.parts.helping import HelpGiven, Helping
+from trellis_hmm.worker.parts.checkpoints import CheckpointStore
+from trellis_hmm.worker.parts.coordinator import Coordinator, PartsWanted
 from trellis_hmm.worker.parts.inputs import HeldInputs
-from trellis_hmm.worker.parts.leading import HelpWanted, Leading
-from trellis_hmm.worker.parts.shelf import Shelf
+from trellis_hmm.worker.parts.shard_worker import AssignmentDone, ShardWorker
 from trellis_hmm.worker.scratch import job_folder
 
 log = logging.getLogger(__name__)
@@ -28,20 +28,22 @@ def run_job(registry: Registry, job_id: str, worker: str) -> Round | None:
         return None
     settings, round_ = registry.settings, None
     is_start = lease.last_round is None
-    shelf = Shelf(
+    store = CheckpointStore(
         registry.blobs,
         job_id,
         settings.checkpoint_seconds,
         is_empty=is_start and lease.attempt == 1,
         is_retry=is_start and lease.attempt > 1,
     )
-    parts = Leading(shelf, _inputs, registry.crew.width, settings.spread_seconds, lease.last_round)
+    parts = Coordinator(
+        store, _inputs, registry.workers.width, settings.spread_seconds, lease.last_round
+    )
     if is_start:
         log.info("%s %s started", lease.kind, job_id)
     with _attempt(registry, lease):
         try:
             finish = _compute(registry, lease, parts)
-        except HelpWanted as wanted:
+        except PartsWanted as wanted:
             round_ = lease.hand_out(wanted.assignments)
         else:
             finish(lease)
@@ -57,10 +59,10 @@ def run_part(registry: Registry, part_id: str, worker: str) -> bool:
     if lease is None:
         return False
     seconds = registry.settings.checkpoint_seconds
-    shelf = Shelf(registry.blobs, lease.job_id, seconds, is_retry=lease.attempt > 1)
-    parts = Helping(shelf, _inputs, lease.assignment, lease.begin)
+    store = CheckpointStore(registry.blobs, lease.job_id, seconds, is_retry=lease.attempt > 1)
+    parts = ShardWorker(store, _inputs, lease.assignment, lease.begin)
     with log_context(job_id=lease.job_id), _attempt(registry, lease):
-        with suppress(HelpGiven):
+        with suppress(AssignmentDone):
             _compute(registry, lease, parts)
         lease.succeed()
     return registry.queue.is_round_over(lease.job_id)

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from trellis_hmm.app.http.bodies import Files
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.formats.reading.files import Upload
-from trellis_hmm.core.registry.receipts import Answer, Ticket
+from trellis_hmm.core.registry.idempotency import Answer, Ticket
 
 _HEADER = Header(
     alias="Idempotency-Key",
@@ -36,7 +36,7 @@ class Once:
             return change()
         api_key = self.request.state.key
         ticket = Ticket(api_key.name if api_key else "", self.key, self._fingerprint(body))
-        answer, is_replay = self.registry.receipts.once(ticket, schema, change)
+        answer, is_replay = self.registry.idempotency_keys.once(ticket, schema, change)
         if is_replay:
             self.response.headers["Idempotent-Replayed"] = "true"
         return answer

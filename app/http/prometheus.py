@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.registry.storage.database import Database
-from trellis_hmm.core.registry.upkeep.census import take_census
+from trellis_hmm.core.registry.upkeep.counts import count_rows
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -48,18 +48,18 @@ class _RegistryCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            census = take_census(self._database)
+            counts = count_rows(self._database)
         except Unavailable:
-            census = None
-        yield GaugeMetricFamily("trellis_database_up", "1 if it answers.", int(census is not None))
-        if census is None:
+            counts = None
+        yield GaugeMetricFamily("trellis_database_up", "1 if it answers.", int(counts is not None))
+        if counts is None:
             return
         jobs = GaugeMetricFamily("trellis_jobs", "Jobs in each state.", labels=["kind", "state"])
-        for kind_and_state, count in census.jobs.items():
+        for kind_and_state, count in counts.jobs.items():
             jobs.add_metric(kind_and_state, count)
         yield jobs
         yield GaugeMetricFamily(
-            "trellis_oldest_queued_job_seconds", "Its age; 0 without one.", census.longest_wait
+            "trellis_oldest_queued_job_seconds", "Its age; 0 without one.", counts.longest_wait
         )
-        yield GaugeMetricFamily("trellis_datasets", "Data sets.", census.n_datasets)
-        yield GaugeMetricFamily("trellis_model_versions", "Model versions.", census.n_versions)
+        yield GaugeMetricFamily("trellis_datasets", "Data sets.", counts.n_datasets)
+        yield GaugeMetricFamily("trellis_model_versions", "Model versions.", counts.n_versions)

@@ -26,10 +26,10 @@ from trellis_hmm.app.routes.parameters import (
     TimesFormat,
 )
 from trellis_hmm.app.service import RegistryDep
-from trellis_hmm.core.answers import labels, paths, samples, verdicts
+from trellis_hmm.core.answers import labels, paths, samples, verification
 from trellis_hmm.core.answers.results import Classification, Decoding, Scores
 from trellis_hmm.core.answers.samples import Sample
-from trellis_hmm.core.answers.verdicts import Verdict
+from trellis_hmm.core.answers.verification import Verdict
 from trellis_hmm.core.registry.jobs.requests import Seed
 from trellis_hmm.core.registry.names import ShortText
 from trellis_hmm.core.scoring.thresholds import Against
@@ -112,7 +112,7 @@ def verify(
     ] = "enrolled",
 ) -> Response:
     """Weigh a claim against the background model, or else against the other labels."""
-    question = partial(verdicts.verify, claim=claim, false_accept=false_accept, against=against)
+    question = partial(verification.verify, claim=claim, false_accept=false_accept, against=against)
     return as_json(ask(question, registry.versions.load(ref), body, registry))
 
 

@@ -14,8 +14,8 @@ from benchmarks.page import percent, table
 from trellis_hmm.core.answers.words import align, recognize
 from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.evaluation.exam import Candidate
-from trellis_hmm.core.evaluation.recognisers.scoring import Hearing, WordScores
+from trellis_hmm.core.evaluation.evaluator import Candidate
+from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScores
 from trellis_hmm.core.formats.language.lexicons import read_lexicon
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.train import train
@@ -42,8 +42,8 @@ def trained(base: Model | None = None, **recipe: Any) -> Model:
 
 def scored(name: str, model: Model) -> WordScores:
     heard = recognize(model, [own.example for own in strings("test")])
-    hearing = Hearing([own.words for own in heard], model.summary, [])
-    return WordScores(Candidate.finished(name, [hearing]), [source("test").entries])
+    hypotheses = Hypotheses([own.words for own in heard], model.summary, [])
+    return WordScores(Candidate.finished(name, [hypotheses]), [source("test").entries])
 
 
 def errors(scores: WordScores) -> int:
@@ -130,9 +130,9 @@ def dictation() -> str:
         heard = recognize(own, tests)
         seconds = time.process_time() - ready
         spoken = sum(np.shape(test.content)[0] for test in tests) / FRAMES_PER_SECOND
-        hearing = Hearing([result.words for result in heard], own.summary, [])
+        hypotheses = Hypotheses([result.words for result in heard], own.summary, [])
         result = WordScores(
-            Candidate.finished("", [hearing]), [InMemorySource(tests).entries]
+            Candidate.finished("", [hypotheses]), [InMemorySource(tests).entries]
         ).result()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
         costs = f"{seconds / spoken:.2f}", f"{ready - began:.1f} s", f"{peak:.2f} GB"

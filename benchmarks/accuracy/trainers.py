@@ -9,7 +9,7 @@ from benchmarks.accuracy.corpora import load
 from benchmarks.page import percent, table
 from trellis_hmm.core.evaluation.classifiers.predictions import Predictions, predict
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
-from trellis_hmm.core.evaluation.exam import Candidate
+from trellis_hmm.core.evaluation.evaluator import Candidate
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
 from trellis_hmm.core.pipeline.fit import Training, fit
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand

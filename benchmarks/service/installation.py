@@ -107,7 +107,7 @@ class Installation:
     def second_worker(self) -> Iterator[None]:
         """Ready for work, which it is some time after it has checked in."""
         with self.worker():
-            while self.registry.crew.width() < 2:
+            while self.registry.workers.width() < 2:
                 time.sleep(0.1)
             time.sleep(_SECONDS_TO_START)
             yield
@@ -144,8 +144,8 @@ class Installation:
 
     def _submit_in_shards(self, dataset: str, count: int) -> str:
         for name in ("first", "second"):
-            self.registry.crew.leave(name)
-            self.registry.crew.check_in(name, count // 2)
+            self.registry.workers.leave(name)
+            self.registry.workers.check_in(name, count // 2)
         return self.submit(dataset, recipe({}, 2), base="large")
 
 

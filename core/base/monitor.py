@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from trellis_hmm.core.base.journal import Journal
+from trellis_hmm.core.base.training_log import TrainingLog
 
 Listener = Callable[[float, str], None]
 """Takes the fraction done and the current stage; may raise to stop the work.
@@ -26,15 +26,15 @@ class Monitor:
     start: float = 0.0
     width: float = 1.0
     stage: str = ""
-    watcher: Callable[[Journal], None] | None = None
+    watcher: Callable[[TrainingLog], None] | None = None
 
     def report(self, fraction: float) -> None:
         self.listener(self.start + self.width * fraction, self.stage)
 
-    def watch(self, journal: Journal) -> None:
-        """Offer a step's journal, to be read while it grows."""
+    def watch(self, log: TrainingLog) -> None:
+        """Offer a step's training log, to be read while it grows."""
         if self.watcher:
-            self.watcher(journal)
+            self.watcher(log)
 
     def between(self, start: float, stop: float, stage: str = "") -> "Monitor":
         """The monitor for the work that fills `start` to `stop` of this one."""

@@ -22,10 +22,10 @@ def about_duplicates(entries: Sequence[Entry]) -> list[str]:
     ]
 
 
-def about_overlap(divisions: Sequence[tuple[Sequence[Entry], Sequence[Entry]]]) -> list[str]:
-    """`divisions` are pairs of training and test entries."""
+def about_overlap(folds: Sequence[tuple[Sequence[Entry], Sequence[Entry]]]) -> list[str]:
+    """`folds` are pairs of training and test entries."""
     speakers, seen = set[str](), set[str]()
-    for train, test in divisions:
+    for train, test in folds:
         speakers |= set(speakers_of(train)) & set(speakers_of(test))
         digests = {entry.digest for entry in train}
         seen |= {entry.description.id for entry in test if entry.digest in digests}

@@ -15,13 +15,13 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.evaluation import caveats
-from trellis_hmm.core.evaluation.classifiers.exam import LabelExam
+from trellis_hmm.core.evaluation.classifiers.evaluator import LabelEvaluator
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
-from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting
-from trellis_hmm.core.evaluation.protocols import Division, Protocol
-from trellis_hmm.core.evaluation.recognisers.exam import WordExam
+from trellis_hmm.core.evaluation.cross_validation import CrossValidation
+from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
+from trellis_hmm.core.evaluation.protocols import Fold, Protocol
+from trellis_hmm.core.evaluation.recognisers.evaluator import WordEvaluator
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
-from trellis_hmm.core.evaluation.trials import Trials
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.checks import check_training
@@ -31,7 +31,7 @@ from trellis_hmm.core.scoring.inputs import check_values
 from trellis_hmm.core.scoring.probabilities import check_per_speaker
 
 Report = Evaluation | WordEvaluation
-_AnyExam = Exam[Any, Evaluation] | Exam[Any, WordEvaluation]
+_AnyEvaluator = Evaluator[Any, Evaluation] | Evaluator[Any, WordEvaluation]
 
 
 def check_recipes(
@@ -44,19 +44,19 @@ def check_recipes(
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Refuse what cannot work, from what is known before any data is loaded."""
-    exam, entries = _exam_for(specs, metric, per_speaker), source.entries
-    usable = _pick(entries, _usable(exam, entries))
-    exam.check(specs, source.kind, usable)
-    divisions = protocol.divide(usable, seed=0)
-    for train, test in divisions:
+    evaluator, entries = _evaluator_for(specs, metric, per_speaker), source.entries
+    usable = _pick(entries, _usable(evaluator, entries))
+    evaluator.check(specs, source.kind, usable)
+    folds = protocol.divide(usable, seed=0)
+    for train, test in folds:
         if not len(train) or not len(test):
             raise InvalidInput(
                 f"the {protocol.kind} protocol leaves nothing to "
                 f"{'test' if len(train) else 'train'} on: too few distinct sequences"
             )
     # A word that the lexicon lacks is a fault in training, but only an error in a test.
-    is_by_side = isinstance(exam, WordExam)
-    for training in (_pick(usable, train) for train, _ in divisions) if is_by_side else [usable]:
+    is_by_side = isinstance(evaluator, WordEvaluator)
+    for training in (_pick(usable, train) for train, _ in folds) if is_by_side else [usable]:
         for index, spec in enumerate(specs):
             with located(f"recipes[{index}]"):
                 check_training(spec, source.kind, training, limits=limits)
@@ -66,8 +66,8 @@ def check_model_test(
     model: Model, source: Source, *, per_speaker: bool = False, metric: Metric = "likelihood"
 ) -> None:
     """The same for a finished model."""
-    exam = _exam(model.speech is not None, metric, per_speaker)
-    exam.check([], source.kind, _pick(source.entries, _usable(exam, source.entries)))
+    evaluator = _evaluator(model.speech is not None, metric, per_speaker)
+    evaluator.check([], source.kind, _pick(source.entries, _usable(evaluator, source.entries)))
     if per_speaker:
         check_per_speaker(model)
 
@@ -86,18 +86,18 @@ def evaluate_recipes(
 ) -> Report:
     """Everything is fitted on each training side alone. Calibration changes no label: none runs."""
     check_recipes(specs, protocol, source, per_speaker=per_speaker, metric=metric, limits=UNLIMITED)
-    exam, entries = _exam_for(specs, metric, per_speaker), source.entries
-    usable = _usable(exam, entries)
-    divisions = [
-        Division(usable[train], usable[test])
+    evaluator, entries = _evaluator_for(specs, metric, per_speaker), source.entries
+    usable = _usable(evaluator, entries)
+    folds = [
+        Fold(usable[train], usable[test])
         for train, test in protocol.divide(_pick(entries, usable), seed)
     ]
-    candidates = Trials(specs, divisions, source, exam, seed, scratch).run(monitor, parts)
-    sides = [(_pick(entries, train), _pick(entries, test)) for train, test in divisions]
+    candidates = CrossValidation(specs, folds, source, evaluator, seed, scratch).run(monitor, parts)
+    sides = [(_pick(entries, train), _pick(entries, test)) for train, test in folds]
     warnings = caveats.about_duplicates(_pick(entries, usable)) + caveats.about_overlap(sides)
-    warnings += _left_out(exam, entries) + caveats.about_many_recipes(len(specs))
+    warnings += _left_out(evaluator, entries) + caveats.about_many_recipes(len(specs))
     tests = [test for _, test in sides]
-    return exam.mark(candidates, Setting(protocol, tests, len(usable), seed, warnings))
+    return evaluator.score(candidates, Setting(protocol, tests, len(usable), seed, warnings))
 
 
 def evaluate_model(
@@ -113,8 +113,11 @@ def evaluate_model(
     scratch: Path | None = None,
 ) -> Report:
     """Test on every sequence whose truth is known. `trained_on` is only used to warn of overlap."""
-    exam, from_audio = _exam(model.speech is not None, metric, per_speaker), source.kind == "audio"
-    usable = _usable(exam, source.entries)
+    evaluator, from_audio = (
+        _evaluator(model.speech is not None, metric, per_speaker),
+        source.kind == "audio",
+    )
+    usable = _usable(evaluator, source.entries)
     if from_audio and model.front_end is None:
         raise InvalidInput(f"the data set holds audio, but {name} has no front end")
     corpus = Corpus.load(source, model.front_end, monitor.between(0, 0.6, "features"), scratch)
@@ -122,35 +125,39 @@ def evaluate_model(
     if not from_audio:
         for sequence_id, values in zip(test.ids, test.sequences, strict=True):
             check_values(model.summary, values, f"sequence {quote(sequence_id)}")
-    answers = exam.sit(model, test, from_audio, monitor.between(0.6, 1))
-    warnings = caveats.about_overlap([(trained_on, test.entries)]) + _left_out(exam, source.entries)
+    answers = evaluator.predict(model, test, from_audio, monitor.between(0.6, 1))
+    warnings = caveats.about_overlap([(trained_on, test.entries)]) + _left_out(
+        evaluator, source.entries
+    )
     setting = Setting(None, [test.entries], len(usable), seed, warnings)
-    return exam.mark([Candidate.finished(name, [answers])], setting)
+    return evaluator.score([Candidate.finished(name, [answers])], setting)
 
 
-def _exam_for(specs: Sequence[RecipeSpec], metric: Metric, per_speaker: bool) -> _AnyExam:
+def _evaluator_for(specs: Sequence[RecipeSpec], metric: Metric, per_speaker: bool) -> _AnyEvaluator:
     if not specs:
         raise InvalidInput("an evaluation needs at least one recipe")
     kinds = {is_connected(expand(spec), None) for spec in specs}
     if len(kinds) > 1:
         raise InvalidInput("recognisers and classifiers have no common score: evaluate them apart")
-    return _exam(kinds.pop(), metric, per_speaker)
+    return _evaluator(kinds.pop(), metric, per_speaker)
 
 
-def _exam(of_words: bool, metric: Metric, per_speaker: bool) -> _AnyExam:
-    return WordExam(metric, per_speaker) if of_words else LabelExam(metric, per_speaker)
+def _evaluator(of_words: bool, metric: Metric, per_speaker: bool) -> _AnyEvaluator:
+    return WordEvaluator(metric, per_speaker) if of_words else LabelEvaluator(metric, per_speaker)
 
 
-def _usable(exam: _AnyExam, entries: Sequence[Entry]) -> Ints:
-    indices = np.flatnonzero([exam.truth_of(entry) is not None for entry in entries])
+def _usable(evaluator: _AnyEvaluator, entries: Sequence[Entry]) -> Ints:
+    indices = np.flatnonzero([evaluator.truth_of(entry) is not None for entry in entries])
     if not len(indices):
-        raise InvalidInput(f"this evaluation needs sequences with a {exam.truth}, and none has one")
+        raise InvalidInput(
+            f"this evaluation needs sequences with a {evaluator.truth}, and none has one"
+        )
     return indices
 
 
-def _left_out(exam: _AnyExam, entries: Sequence[Entry]) -> list[str]:
-    ids = [entry.description.id for entry in entries if exam.truth_of(entry) is None]
-    return caveats.about_left_out(ids, exam.truth)
+def _left_out(evaluator: _AnyEvaluator, entries: Sequence[Entry]) -> list[str]:
+    ids = [entry.description.id for entry in entries if evaluator.truth_of(entry) is None]
+    return caveats.about_left_out(ids, evaluator.truth)
 
 
 def _pick(entries: Sequence[Entry], indices: Ints) -> list[Entry]:

@@ -17,7 +17,7 @@ from trellis_hmm.core.errors import InvalidInput
 _MOST_DEFAULT_FOLDS = 10
 
 
-class Division(NamedTuple):
+class Fold(NamedTuple):
     """Indices of entries. No content is on both sides."""
 
     train: Ints
@@ -26,7 +26,7 @@ class Division(NamedTuple):
 
 class _Protocol(Options):
     @abstractmethod
-    def divide(self, entries: Sequence[Entry], seed: int) -> list[Division]: ...
+    def divide(self, entries: Sequence[Entry], seed: int) -> list[Fold]: ...
 
 
 class BySpeakers(_Protocol):
@@ -35,7 +35,7 @@ class BySpeakers(_Protocol):
     kind: Literal["speakers"]
     folds: int | None = Field(None, ge=2, description="By default one per speaker, up to 10.")
 
-    def divide(self, entries: Sequence[Entry], seed: int) -> list[Division]:
+    def divide(self, entries: Sequence[Entry], seed: int) -> list[Fold]:
         if nameless := [e.description.id for e in entries if e.description.speaker is None]:
             raise InvalidInput(
                 f"the speakers protocol needs a speaker for every sequence, but "
@@ -50,7 +50,7 @@ class BySpeakers(_Protocol):
             )
         folds = speaker_folds(entries, n_folds)
         return [
-            Division(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
+            Fold(np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
             for fold in np.unique(folds)
         ]
 
@@ -62,14 +62,14 @@ class AtRandom(_Protocol):
     train_fraction: float = Field(0.75, gt=0, lt=1)
     repeats: int = Field(5, ge=1, le=1000)
 
-    def divide(self, entries: Sequence[Entry], seed: int) -> list[Division]:
+    def divide(self, entries: Sequence[Entry], seed: int) -> list[Fold]:
         divisions = []
         for repeat in range(self.repeats):
             in_training = np.zeros(len(entries), bool)
             for groups in shuffled_by_label(entries, np.random.default_rng([seed % 2**64, repeat])):
                 count = max(min(round(self.train_fraction * len(groups)), len(groups) - 1), 1)
                 in_training[np.concatenate(groups[:count])] = True
-            divisions.append(Division(np.flatnonzero(in_training), np.flatnonzero(~in_training)))
+            divisions.append(Fold(np.flatnonzero(in_training), np.flatnonzero(~in_training)))
         return divisions
 
 
@@ -78,7 +78,7 @@ class OwnSplit(_Protocol):
 
     kind: Literal["split"]
 
-    def divide(self, entries: Sequence[Entry], seed: int) -> list[Division]:
+    def divide(self, entries: Sequence[Entry], seed: int) -> list[Fold]:
         splits = np.array([entry.description.split or "" for entry in entries])
         for side in ("train", "test"):
             if side not in splits:
@@ -90,7 +90,7 @@ class OwnSplit(_Protocol):
         test = np.flatnonzero(splits == "test")
         tested = {entries[index].digest for index in test.tolist()}
         is_new = np.array([entry.digest not in tested for entry in entries])
-        return [Division(np.flatnonzero((splits == "train") & is_new), test)]
+        return [Fold(np.flatnonzero((splits == "train") & is_new), test)]
 
 
 Protocol = Annotated[BySpeakers | AtRandom | OwnSplit, Field(discriminator="kind")]

@@ -39,12 +39,12 @@ def fit_classes(order: Order) -> Classes:
     schedule = Schedule(
         recipe.model_copy(update={"steps": recipe.hmm_steps}), rules, corpora, priors, n_symbols
     )
-    hmms, journals = schedule.run(dict(base.classes) if base else {}, monitor, parts)
-    warnings += [warning for journal in journals for warning in journal.warnings]
+    hmms, logs = schedule.run(dict(base.classes) if base else {}, monitor, parts)
+    warnings += [warning for log in logs for warning in log.warnings]
     if base is None or not recipe.only_adapts:  # A few clips say little about the floor.
         final = floor_warnings([hmms[label] for label in corpora], floor)
         warnings = [w for w in warnings if not w.endswith(tuple(final))] + final
-    return Classes(hmms, priors, recipe, journals, warnings, base.background if base else None)
+    return Classes(hmms, priors, recipe, logs, warnings, base.background if base else None)
 
 
 def _priors(recipe: Recipe, corpora: dict[str, Corpus], base: Model | None) -> dict[str, float]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.errors import InvalidInput
@@ -44,7 +44,7 @@ from trellis_hmm.core.training.task import Rules
 class _Stage(NamedTuple):
     pool: Hmm
     inventory: Inventory
-    journals: tuple[Journal, ...] = ()
+    logs: tuple[TrainingLog, ...] = ()
 
 
 def fit_recogniser(order: Order) -> Classes:
@@ -79,14 +79,14 @@ def fit_recogniser(order: Order) -> Classes:
         stage = parts.once(f"step {index}", partial(steps.run, stage, index, stretch))
     monitor.report(1.0)
 
-    warnings += [warning for journal in stage.journals for warning in journal.warnings]
+    warnings += [warning for log in stage.logs for warning in log.warnings]
     warnings += floor_warnings([stage.pool], floor)
     hmms = into_classes(stage.pool, stage.inventory)
     given = options.model_dump(include=options.model_fields_set & set(Search.model_fields))
     search = known.search.model_copy(update=given) if known else options.search
     priors = dict.fromkeys(hmms, 1 / len(hmms))
     speech = Speech(stage.inventory, ngrams, search)
-    return Classes(hmms, priors, recipe, list(stage.journals), warnings, speech=speech)
+    return Classes(hmms, priors, recipe, list(stage.logs), warnings, speech=speech)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +96,13 @@ class _Steps:
     corpus: Corpus
 
     def run(self, stage: _Stage, index: int, monitor: Monitor, parts: Parts) -> _Stage:
-        (pool, inventory, journals), step = stage, self.recipe.steps[index]
+        (pool, inventory, logs), step = stage, self.recipe.steps[index]
         sequences, words = self.corpus.sequences, spoken_words(self.corpus.entries, inventory)
         graphs = {own: compose(own, inventory) for own in set(words)}
         by_row = {int(row): graphs[own] for row, own in zip(sequences.starts, words, strict=True)}
-        journal, random = Journal(None, step.method, index), self.rules.generator(index)
-        monitor.watch(journal)
-        task = EmbeddedTask(self.rules, journal, monitor, random, parts, sequences, by_row)
+        log, random = TrainingLog(None, step.method, index), self.rules.generator(index)
+        monitor.watch(log)
+        task = EmbeddedTask(self.rules, log, monitor, random, parts, sequences, by_row)
         if isinstance(step, Tying):
             pool, inventory = step.tie(pool, inventory, task)
         elif isinstance(step, ExtendedBaumWelch):
@@ -114,7 +114,7 @@ class _Steps:
         else:
             assert isinstance(step, LabelStep)
             pool = step.fit(pool, task)
-        return _Stage(without_empty(pool, journal), inventory, (*journals, journal))
+        return _Stage(without_empty(pool, log), inventory, (*logs, log))
 
 
 def _transcribed(corpus: Corpus, warnings: list[str]) -> Corpus:

@@ -50,7 +50,7 @@ def enrol_classes(order: Order) -> Classes:
         monitor=monitor.between(0.8, 1),
     )
     enrolled = fit_classes(second)
-    journals = [journal.moved(len(before)) for journal in enrolled.journals]
+    logs = [log.moved(len(before)) for log in enrolled.logs]
 
     kept = base.classes if base and base.background else {}
     hmms = dict(sorted({**kept, **enrolled.hmms}.items()))
@@ -61,7 +61,7 @@ def enrol_classes(order: Order) -> Classes:
         hmms,
         dict.fromkeys(hmms, 1 / len(hmms)),
         earlier.recipe.model_copy(update={"steps": recipe.steps}),
-        earlier.journals + journals,
+        earlier.logs + logs,
         warnings,
         background,
     )

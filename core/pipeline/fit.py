@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
-from trellis_hmm.core.base.journal import Journal, TrainingReport
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.base.threads import serial_blas
+from trellis_hmm.core.base.training_log import TrainingLog, TrainingReport
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.observations import fit_reduction, observe
 from trellis_hmm.core.data.source import Entry, Source
@@ -70,7 +70,7 @@ def fit(
         frames = Corpus(everything.entries, observations.sequences)
         stretch = monitor.between(0, hmm_share)
         order = Order(recipe, chosen(spec), frames, base, seed, stretch, parts)
-        hmms, priors, recipe, journals, warnings, background, speech = _fit_hmms(order)
+        hmms, priors, recipe, logs, warnings, background, speech = _fit_hmms(order)
         model = Model(
             hmms,
             priors,
@@ -82,16 +82,16 @@ def fit(
             speech=speech,
         )
         last = recipe.steps[-1]
-        journal = Journal(None, last.method, len(recipe.steps) - 1)
+        log = TrainingLog(None, last.method, len(recipe.steps) - 1)
         stretch = monitor.between(hmm_share, 1, last.method)
         if isinstance(last, BackEndStep):
-            task = back_end_task(model, corpus, observations, journal, stretch, seed)
+            task = back_end_task(model, corpus, observations, log, stretch, seed)
             model = replace(model, back_end=last.fit(task))
         elif isinstance(last, FitMetrics):
-            model = replace(model, metrics=last.fit(model, frames, journal, stretch))
+            model = replace(model, metrics=last.fit(model, frames, log, stretch))
             if recipe.hmm_steps:
-                journal.warn("fitted on the HMMs' own training data; held-out data is better")
-        journals, warnings = [*journals, journal], warnings + journal.warnings
+                log.warn("fitted on the HMMs' own training data; held-out data is better")
+        logs, warnings = [*logs, log], warnings + log.warnings
         if base and base.back_end and not model.back_end:
             warnings.append("the base model's back end is not carried over: the HMMs now label")
         try:
@@ -100,8 +100,8 @@ def fit(
             raise InvalidInput(f"training gave an unusable model: {error}") from error
 
     report = TrainingReport(
-        history=[entry for journal in journals for entry in journal.history],
-        stops=[stop for journal in journals for stop in journal.stops],
+        history=[entry for log in logs for entry in log.history],
+        stops=[stop for log in logs for stop in log.stops],
         warnings=warnings,
         seconds=seconds_since(began),
     )

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.model import Model
@@ -26,7 +26,7 @@ class Classes(NamedTuple):
     hmms: dict[str, Hmm]
     priors: dict[str, float]
     recipe: Recipe  # fitted to the data
-    journals: list[Journal]
+    logs: list[TrainingLog]
     warnings: list[str]
     background: Hmm | None = None  # which the HMMs were enrolled from
     speech: Speech | None = None  # which makes a recogniser of them

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Bools
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
@@ -36,7 +36,7 @@ class _Learner(NamedTuple):
     label: str
     hmm: Hmm
     is_usable: Bools  # which of the label's sequences the HMM can produce
-    journals: tuple[Journal, ...] = ()
+    logs: tuple[TrainingLog, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +49,25 @@ class Schedule:
 
     def run(
         self, base: dict[str, Hmm], monitor: Monitor, parts: Parts
-    ) -> tuple[dict[str, Hmm], list[Journal]]:
+    ) -> tuple[dict[str, Hmm], list[TrainingLog]]:
         """Train from `base`, or from scratch if it is empty."""
         steps, first = self.recipe.steps, 0
-        classes, masks, journals = dict(base), dict[str, Bools](), list[Journal]()
+        classes, masks, logs = dict(base), dict[str, Bools](), list[TrainingLog]()
         joints = [index for index, step in enumerate(steps) if isinstance(step, JointStep)]
         for joint in [*joints, len(steps)]:
             stretch = monitor.between(first / len(steps), joint / len(steps)) if steps else monitor
             for learner in self._side_by_side(classes, masks, range(first, joint), stretch, parts):
                 classes[learner.label], masks[learner.label] = learner.hmm, learner.is_usable
-                journals += learner.journals
+                logs += learner.logs
             if joint < len(steps):
                 stretch = monitor.part(joint, len(steps))
                 work = partial(self._joint_step, classes, masks, joint, stretch)
-                trained, journal = parts.once(f"step {joint}", work)
+                trained, log = parts.once(f"step {joint}", work)
                 classes = dict(trained)
-                journals.append(journal)
+                logs.append(log)
             first = joint + 1
         monitor.report(1.0)
-        return classes, journals
+        return classes, logs
 
     def _side_by_side(
         self,
@@ -106,9 +106,9 @@ class Schedule:
         return parts.each(name, learn, monitor.side_by_side(labels), seconds=seconds)
 
     def _from_base(self, label: str, hmm: Hmm) -> _Learner:
-        journal = Journal(label, "start", 0)
-        corpus = usable.possible(self.corpora[label], hmm, journal)
-        return _Learner(label, hmm, self._mask(label, corpus), (journal,))
+        log = TrainingLog(label, "start", 0)
+        corpus = usable.possible(self.corpora[label], hmm, log)
+        return _Learner(label, hmm, self._mask(label, corpus), (log,))
 
     def _best_start(
         self, label: str, first_step: range, monitor: Monitor, parts: Parts
@@ -133,36 +133,36 @@ class Schedule:
         return max([attempt(restart) for restart in range(n_restarts)], key=log_likelihood)
 
     def _start(self, label: str, restart: int, monitor: Monitor, parts: Parts) -> _Learner:
-        recipe, corpus, journal = self.recipe, self.corpora[label], Journal(label, "start", 0)
+        recipe, corpus, log = self.recipe, self.corpora[label], TrainingLog(label, "start", 0)
         mean_length = float(np.average(corpus.sequences.lengths, weights=corpus.sequences.weights))
         chain = first_chain(recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length)
-        corpus = usable.long_enough(corpus, chain, journal)
+        corpus = usable.long_enough(corpus, chain, log)
         if corpus.sequences.n_frames < chain.n_states:
             raise InvalidInput(
                 f"label {label!r} has {counted(corpus.sequences.n_frames, 'frame')}, but "
                 f"{chain.n_states} states need at least {chain.n_states}"
             )
         random = self.rules.generator(label, "start", restart)
-        task = LabelTask(self.rules, journal, monitor, random, parts, corpus.sequences)
+        task = LabelTask(self.rules, log, monitor, random, parts, corpus.sequences)
         if self.n_symbols:
             hmm = Hmm(chain, first_tables(chain, self.n_symbols, task))
         else:
             is_full = recipe.covariance == "full"
             hmm = Hmm(chain, first_mixtures(chain, recipe.components, is_full, task))
         if not isinstance(recipe.topology, str):  # It may allow only some lengths.
-            corpus = usable.possible(corpus, hmm, journal)
-        return _Learner(label, hmm, self._mask(label, corpus), (journal,))
+            corpus = usable.possible(corpus, hmm, log)
+        return _Learner(label, hmm, self._mask(label, corpus), (log,))
 
     def _step(self, learner: _Learner, index: int, monitor: Monitor, parts: Parts) -> _Learner:
-        label, hmm, is_usable, journals = learner
+        label, hmm, is_usable, logs = learner
         step = self.recipe.steps[index]
         assert isinstance(step, LabelStep)
-        journal, random = Journal(label, step.method, index), self.rules.generator(label, index)
+        log, random = TrainingLog(label, step.method, index), self.rules.generator(label, index)
         monitor = monitor.between(0, 1, step.method)
-        monitor.watch(journal)
-        task = LabelTask(self.rules, journal, monitor, random, parts, self._sequences(learner))
-        hmm = usable.without_empty(step.fit(hmm, task), journal)
-        return _Learner(label, hmm, is_usable, (*journals, journal))
+        monitor.watch(log)
+        task = LabelTask(self.rules, log, monitor, random, parts, self._sequences(learner))
+        hmm = usable.without_empty(step.fit(hmm, task), log)
+        return _Learner(label, hmm, is_usable, (*logs, log))
 
     def _joint_step(
         self,
@@ -171,21 +171,21 @@ class Schedule:
         index: int,
         monitor: Monitor,
         parts: Parts,
-    ) -> tuple[dict[str, Hmm], Journal]:
+    ) -> tuple[dict[str, Hmm], TrainingLog]:
         step = self.recipe.steps[index]
         assert isinstance(step, JointStep)
         corpora = {label: corpus.select(masks[label]) for label, corpus in self.corpora.items()}
-        journal, random = Journal(None, step.method, index), self.rules.generator(index)
+        log, random = TrainingLog(None, step.method, index), self.rules.generator(index)
         if index == 0 or isinstance(self.recipe.steps[index - 1], LabelStep):
             # A joint step lifts variances off the floor, which would hide that the data is flat.
             emissions = [classes[label].emissions for label in corpora]
             mixtures = [own for own in emissions if isinstance(own, GaussianMixtures)]
             if floored := self.rules.floor.describe(mixtures):
-                journal.warn(f"before this step, {floored}")
+                log.warn(f"before this step, {floored}")
         monitor = monitor.between(0, 1, step.method)
-        monitor.watch(journal)
-        task = JointTask(self.rules, journal, monitor, random, parts, corpora, self.priors)
-        return step.fit(classes, task), journal
+        monitor.watch(log)
+        task = JointTask(self.rules, log, monitor, random, parts, corpora, self.priors)
+        return step.fit(classes, task), log
 
     def _mask(self, label: str, kept: Corpus) -> Bools:
         return np.isin(self.corpora[label].sequences.starts, kept.sequences.starts)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Bools
-from trellis_hmm.core.base.journal import Journal
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.errors import InvalidInput
@@ -14,35 +14,33 @@ from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.training.updates import drop_empty
 
 
-def long_enough(corpus: Corpus, chain: Chain, journal: Journal) -> Corpus:
+def long_enough(corpus: Corpus, chain: Chain, log: TrainingLog) -> Corpus:
     least = shortest_path(chain)
     reason = f"reaching an exit takes at least {least:,} frames"
-    return _keep(corpus, corpus.sequences.lengths >= least, reason, journal)
+    return _keep(corpus, corpus.sequences.lengths >= least, reason, log)
 
 
-def possible(corpus: Corpus, hmm: Hmm, journal: Journal) -> Corpus:
-    corpus = long_enough(corpus, hmm.chain, journal)
+def possible(corpus: Corpus, hmm: Hmm, log: TrainingLog) -> Corpus:
+    corpus = long_enough(corpus, hmm.chain, log)
     has_path = log_likelihoods(hmm, corpus.sequences) > -np.inf
-    return _keep(corpus, has_path, "no path through the model fits", journal)
+    return _keep(corpus, has_path, "no path through the model fits", log)
 
 
-def without_empty(hmm: Hmm, journal: Journal) -> Hmm:
+def without_empty(hmm: Hmm, log: TrainingLog) -> Hmm:
     """Drop the Gaussians that a step left with no frames."""
     if not isinstance(hmm.emissions, GaussianMixtures):
         return hmm
     kept = drop_empty(hmm.emissions)
     if n_empty := hmm.emissions.n_components - kept.n_components:
-        journal.warn(f"{counted(n_empty, 'component')} dropped as empty")
+        log.warn(f"{counted(n_empty, 'component')} dropped as empty")
     return Hmm(hmm.chain, kept)
 
 
-def _keep(corpus: Corpus, kept: Bools, reason: str, journal: Journal) -> Corpus:
+def _keep(corpus: Corpus, kept: Bools, reason: str, log: TrainingLog) -> Corpus:
     if kept.all():
         return corpus
     ids = sorted(corpus.select(~kept).ids)
     if not kept.any():
-        raise InvalidInput(
-            f"label {journal.label!r} has no usable sequence: {reason} ({named(ids)})"
-        )
-    journal.warn(f"skipped {counted(len(ids), 'sequence')}, as {reason}: {named(ids)}")
+        raise InvalidInput(f"label {log.label!r} has no usable sequence: {reason} ({named(ids)})")
+    log.warn(f"skipped {counted(len(ids), 'sequence')}, as {reason}: {named(ids)}")
     return corpus.select(kept)

@@ -6,14 +6,14 @@ from sqlalchemy import select
 from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.registry.datasets.sequences import SequenceStore
 from trellis_hmm.core.registry.datasets.store import Datasets
-from trellis_hmm.core.registry.jobs.crew import Crew
+from trellis_hmm.core.registry.idempotency import IdempotencyKeys
 from trellis_hmm.core.registry.jobs.files import JobFiles
 from trellis_hmm.core.registry.jobs.queue import Queue
 from trellis_hmm.core.registry.jobs.store import Jobs
+from trellis_hmm.core.registry.jobs.workers import WorkerRegistry
 from trellis_hmm.core.registry.keys import Keys
 from trellis_hmm.core.registry.models.catalogue import Catalogue
 from trellis_hmm.core.registry.models.versions import Versions
-from trellis_hmm.core.registry.receipts import Receipts
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.database import Database, sqlite_url
@@ -38,9 +38,9 @@ class Registry:
             self.database, self.datasets, self.versions, self.job_files, settings.limits
         )
         self.queue = Queue(self.database, settings.attempts)
-        self.crew = Crew(self.database)
+        self.workers = WorkerRegistry(self.database)
         self.keys = Keys(self.database)
-        self.receipts = Receipts(self.database)
+        self.idempotency_keys = IdempotencyKeys(self.database)
 
     def prepare(self) -> None:
         """Create the data directory and the tables, or bring them up to date."""

@@ -56,7 +56,7 @@ class BackEndStep(Step):
         penalties = PENALTIES if self.penalty is None else [self.penalty]
         monitor = task.monitor.between(0.7, 1)
         ridge = fit_ridge(table, task.rows, task.n_labels, task.random, penalties, monitor)
-        task.journal.record(ridge.log_probability)
+        task.log.record(ridge.log_probability)
         weights = ridge.head.weights * scales[:, None]
         head = Head(weights, ridge.head.bias - centre @ weights)
 
@@ -65,7 +65,7 @@ class BackEndStep(Step):
             table = vectors.centred_within(table, task.voices)
             own = fit_ridge(table, task.rows, task.n_labels, task.random, [ridge.penalty], monitor)
             speaker_head = Head(own.head.weights * scales[:, None], own.head.bias)
-        task.journal.stop("converged")
+        task.log.stop("converged")
         return BackEnd(views, statistics, pooled, head, speaker_head)
 
 
@@ -99,7 +99,7 @@ class Fisher(BackEndStep):
         seeded = list(zip(plans, task.random.spawn(len(plans)), strict=True))
         views = tuple(parallel_map(lambda job: fit_view(job[0], originals, job[1]), seeded))
         if (found := views[0].background.n_components) < self.components:
-            task.journal.warn(
+            task.log.warn(
                 f"the background has {found} Gaussians instead of {self.components}: "
                 f"there are only {originals.n_frames:,} frames"
             )

@@ -31,13 +31,13 @@ class _ExpectationMaximisation(LabelStep):
             task.checkpoint((iteration, hmm, previous))
             count = partial(self._expect, hmm, progress=iteration / self.iterations)
             statistics = task.in_shards(f"iteration {iteration}", hmm, count)
-            task.journal.record(statistics.total)
+            task.log.record(statistics.total)
             hmm = task.rules.update(hmm, statistics)
             if statistics.total - previous < least_gain:
-                task.journal.stop("converged")
+                task.log.stop("converged")
                 return hmm
             previous = statistics.total
-        task.journal.stop("iteration_cap")
+        task.log.stop("iteration_cap")
         return hmm
 
     def _expect(self, hmm: Hmm, task: LabelTask, progress: float) -> Statistics:

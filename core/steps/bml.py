@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.special import expit, logit
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.base.journal import StopReason
+from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm, mixtures_of
@@ -56,19 +56,19 @@ class BoostedMixtureLearning(GrowthStep):
             task.checkpoint((round_, mixtures, growth))
             if round_:
                 frames, objective = aligned_frames(replace(hmm, emissions=mixtures), task)
-            task.journal.record(objective)
+            task.log.record(objective)
             mixtures = self._grow(mixtures, frames, growth, task.rules.floor)
         mixtures, reason = growth.result(frames, task.rules.floor)
         if self.iterative:
             mixtures, reason = self._regrow(replace(hmm, emissions=mixtures), targets, task)
-        task.journal.stop(reason)
+        task.log.stop(reason)
         return replace(hmm, emissions=mixtures)
 
     def _regrow(
         self, hmm: Hmm, targets: Ints, task: LabelTask
     ) -> tuple[GaussianMixtures, StopReason]:
         frames, objective = aligned_frames(hmm, task)
-        task.journal.record(objective)
+        task.log.record(objective)
         mixtures = refit(collapse(mixtures_of(hmm), task.rules.floor), frames, task.rules.floor)
         growth = Growth.begin(self, mixtures, targets)
         for round_ in range(growth.n_rounds):

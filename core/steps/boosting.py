@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.base.journal import StopReason
 from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.inference.soft_frames import align_softly
 from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
@@ -66,7 +66,7 @@ class Boosting(LabelStep):
             monitor = task.monitor.part(iteration, self.iterations)
             tick = partial(monitor.report, 0.0)
             frames, total, *counts = align_softly(hmm, task.sequences, task.rules.beam, tick)
-            task.journal.record(total)
+            task.log.record(total)
             if total - previous < least_gain:
                 reason = "converged"
                 break
@@ -77,11 +77,11 @@ class Boosting(LabelStep):
             is_better = frames.totals(log_new - own_log_densities(old, frames)) > 0
             hmm = Hmm(update_chain(hmm.chain, *counts), choose(is_better, new, old))
         if short := int((mixtures_of(hmm).sizes < targets).sum()):
-            task.journal.warn(
+            task.log.warn(
                 f"{short} of {counted(hmm.n_states, 'state')} kept fewer Gaussians than the rounds "
                 "allow, as more gained nothing"
             )
-        task.journal.stop(reason)
+        task.log.stop(reason)
         return hmm
 
     def _ensemble(

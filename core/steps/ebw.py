@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Floats
-from trellis_hmm.core.base.journal import StopReason
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
 from trellis_hmm.core.models.hmm import Hmm, mixtures_of
@@ -99,13 +99,13 @@ class ExtendedBaumWelch(JointStep):
         """`table` has the sequences' log-likelihoods under `hmms`, if those are known."""
         aside = set_aside(data.truth, self.held_out, task.random)
         if self.held_out and not aside.any():
-            task.journal.warn("too few sequences to hold any out, so there is no early stopping")
+            task.log.warn("too few sequences to hold any out, so there is no early stopping")
         watched, data = data.select(aside), data.select(~aside)
         first = _Iterate(
             hmms, data.judge(hmms) if table is None else data.judge_table(table[~aside])
         )
         watch, reason = self._climb(first, data, watched, task)
-        task.journal.stop(reason)
+        task.log.stop(reason)
         return watch.best
 
     def _climb(
@@ -116,14 +116,14 @@ class ExtendedBaumWelch(JointStep):
         first, old, watch = task.resume((0, old, watch))
         for iteration in range(first, self.iterations):
             task.checkpoint((iteration, old, watch))
-            task.journal.record(old.judgement.objective, watch.latest_objective)
+            task.log.record(old.judgement.objective, watch.latest_objective)
             monitor = task.monitor.part(iteration, self.iterations)
             is_last = iteration + 1 == self.iterations
             new = self._improve(old, data, task.rules.floor, monitor, is_last)
             if new is None:
                 return watch, "no_gain"
             if new.n_retries and not old.n_retries and isinstance(self.control, float):
-                task.journal.warn(
+                task.log.warn(
                     f"the objective fell with C = {self.control:g}, so C was doubled and the "
                     f"update retried {counted(new.n_retries, 'time')}"
                 )

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints
-from trellis_hmm.core.base.journal import StopReason
+from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
 from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm

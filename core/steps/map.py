@@ -27,10 +27,10 @@ class _TowardsFrames(LabelStep):
         prior = mixtures_of(hmm)
         for iteration in range(self.iterations):
             statistics = task.expect(hmm, iteration / self.iterations)
-            task.journal.record(statistics.total)
+            task.log.record(statistics.total)
             adapted = self._update(mixtures_of(hmm), prior, statistics.moments, task.rules.floor)
             hmm = replace(hmm, emissions=adapted)
-        task.journal.stop("iteration_cap")
+        task.log.stop("iteration_cap")
         return hmm
 
     def _update(

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.inference.decoding import best_path_through
@@ -47,7 +47,7 @@ class FitMetrics(Step):
     needs_rivals: ClassVar[bool] = True
 
     def fit(
-        self, model: Model, corpus: Corpus, journal: Journal, monitor: Monitor
+        self, model: Model, corpus: Corpus, log: TrainingLog, monitor: Monitor
     ) -> MetricConstants:
         data = _Development.of(model, corpus, self.sequences)
         given = self.constants.model_dump(exclude_unset=True)
@@ -64,10 +64,10 @@ class FitMetrics(Step):
                 for value in ([given[name]] if name in given else values)
             }
             for losses in tried.values():
-                journal.record(-float(losses[0]))
+                log.record(-float(losses[0]))
             found[name] = min(tried, key=lambda value: tried[value][0])
             lambdas[family] = _LAMBDAS[int(tried[found[name]][1:].argmin())]
-        journal.stop("iteration_cap")
+        log.stop("iteration_cap")
         return MetricConstants(**found | {"lambdas": lambdas | self.constants.lambdas})
 
 

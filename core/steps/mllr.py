@@ -41,19 +41,19 @@ class LinearRegression(JointStep):
         hmms, groups = dict(classes), self._regression_classes(classes, task)
         statistics = _expect_all(hmms, task, 0.0)
         for iteration in range(self.iterations):
-            task.journal.record(total := sum(own.total for own in statistics.values()))
+            task.log.record(total := sum(own.total for own in statistics.values()))
             moved, used = self._map_means(hmms, statistics, groups)
             statistics = _expect_all(moved, task, (iteration + 1) / self.iterations)
             # Rows are solved apart, which is exact only for diagonal covariances.
             if sum(own.total for own in statistics.values()) < total:
-                task.journal.stop("no_gain")
+                task.log.stop("no_gain")
                 break
             hmms = moved
         else:
-            task.journal.stop("iteration_cap")
+            task.log.stop("iteration_cap")
         if set(used) != {self.transform}:
             counts = ", ".join(f"{kind} for {count}" for kind, count in sorted(used.items()))
-            task.journal.warn(
+            task.log.warn(
                 f"too little data for a {self.transform} map in every regression class; "
                 f"used: {counts}"
             )

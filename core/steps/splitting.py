@@ -48,13 +48,13 @@ class Splitting(GrowthStep):
         mixtures, reason = growth.result(frames, task.rules.floor)
         if reason == "bic":
             hmm = self._settle(replace(hmm, emissions=mixtures), task, 1.0)
-        task.journal.stop(reason)
+        task.log.stop(reason)
         return hmm
 
     def _settle(self, hmm: Hmm, task: LabelTask, progress: float) -> Hmm:
         for _ in range(self._passes(self.passes, mixtures_of(hmm).dimension)):
             statistics = task.expect(hmm, progress)
-            task.journal.record(statistics.total)
+            task.log.record(statistics.total)
             hmm = task.rules.update(hmm, statistics)
         return hmm
 

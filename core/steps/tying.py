@@ -60,7 +60,7 @@ class Tying(Step):
         if unseen := [
             unit for unit in inventory.units if unit != SILENCE and (unit, 0) not in seen
         ]:
-            task.journal.warn(f"no frames for these phones, which stay untied: {named(unseen)}")
+            task.log.warn(f"no frames for these phones, which stay untied: {named(unseen)}")
         sets = self._phone_sets(seen, inventory, floor.spread)
         questions: list[Question] = [("left", own) for own in sets]
         questions += [("right", own) for own in sets]
@@ -73,7 +73,7 @@ class Tying(Step):
                 answers = [[c[side == "right"] in own for c in contexts] for side, own in asked]
                 table = np.array(answers, bool).reshape(len(asked), len(contexts))
                 roots[unit, position] = _Node(np.array(list(contexts.values())), table)
-        task.journal.stop(self._grow(list(roots.values()), questions, floor.variances))
+        task.log.stop(self._grow(list(roots.values()), questions, floor.variances))
 
         leaves, forks = list[Floats](), list[Fork]()
         numbers = {key: _number(root, leaves, forks) for key, root in roots.items()}
@@ -144,7 +144,7 @@ def _gather(pool: Hmm, task: EmbeddedTask, centre: Floats) -> dict[tuple[str, in
     """For each place in each unit, along the best paths."""
     seen: dict[tuple[str, int], Contexts] = defaultdict(dict)
     sequences, paths = task.sequences, task.best_nodes(pool)
-    task.journal.record(float(sequences.weights @ [total for _, total in paths]))
+    task.log.record(float(sequences.weights @ [total for _, total in paths]))
     weights = sequences.weights / sequences.weights.mean()
     for index, (nodes, _) in enumerate(paths):
         firsts, frames = run_edges(nodes)[:-1], sequences[index] - centre

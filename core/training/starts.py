@@ -31,9 +31,7 @@ def first_mixtures(
     sizes = task.affordable_sizes(frames.totals(), components)
     mixtures = clustered_mixtures(frames, sizes, is_full, task.rules.floor, task.random)
     if missing := int(sizes.sum()) - mixtures.n_components:
-        task.journal.warn(
-            f"{counted(missing, 'component')} dropped as empty: too few distinct frames"
-        )
+        task.log.warn(f"{counted(missing, 'component')} dropped as empty: too few distinct frames")
     return mixtures
 
 

@@ -11,9 +11,9 @@ from typing import Any, cast
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts, State
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
@@ -55,19 +55,19 @@ class Rules:
 @dataclass(frozen=True, eq=False)
 class Task:
     rules: Rules
-    journal: Journal
+    log: TrainingLog
     monitor: Monitor
     random: np.random.Generator
     parts: Parts
 
     def checkpoint(self, state: object) -> None:
         """A long step calls this at the top of its loop, with all that the loop carries along."""
-        self.parts.checkpoint((state, self.journal, self._draws()))
+        self.parts.checkpoint((state, self.log, self._draws()))
 
     def resume(self, fresh: State) -> State:
-        """The state to enter that loop with. The journal and the generator are set to match."""
-        state, journal, (bits, n_spawned) = self.parts.resume((fresh, self.journal, self._draws()))
-        vars(self.journal).update(vars(journal))
+        """The state to enter that loop with. The log and the generator are set to match."""
+        state, log, (bits, n_spawned) = self.parts.resume((fresh, self.log, self._draws()))
+        vars(self.log).update(vars(log))
         self.random.bit_generator.state = bits
         self.random.spawn(n_spawned - self._draws()[1])
         return state
@@ -124,7 +124,7 @@ class LabelTask(Task):
         sizes: Ints = np.clip(affordable, 1, target)
         if short := int((sizes < target).sum()):
             needed = math.ceil(target * self.rules.frames_per_gaussian)
-            self.journal.warn(
+            self.log.warn(
                 f"{short} of {counted(len(sizes), 'state')} got fewer than {target} Gaussians, "
                 f"which need {needed:,} frames in a state; the label has "
                 f"{self.sequences.n_frames:,}, and its poorest state {frames.min():,.0f}"

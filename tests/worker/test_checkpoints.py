@@ -6,16 +6,16 @@ from support.audio import encode, speech
 from support.training import parameters, ramps, recipe, source_of
 
 from trellis_hmm.core.audio.decoding import AudioFile
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.worker.parts import codec
+from trellis_hmm.worker.parts.checkpoints import Checkpoint, CheckpointStore
 from trellis_hmm.worker.parts.inputs import HeldInputs
-from trellis_hmm.worker.parts.remembering import Remembering
-from trellis_hmm.worker.parts.shelf import Checkpoint, Shelf
+from trellis_hmm.worker.parts.replay import Replay
 
 LONG_STEPS = [
     {"method": "bw", "iterations": 6, "tolerance": 0},
@@ -36,7 +36,7 @@ def blobs(tmp_path):
 
 
 def parts_in(blobs, seconds=0):
-    return Remembering(Shelf(blobs, "job", seconds), HeldInputs())
+    return Replay(CheckpointStore(blobs, "job", seconds), HeldInputs())
 
 
 def assert_same(training, other):
@@ -51,15 +51,15 @@ def assert_same(training, other):
 def test_a_step_that_is_killed_after_every_iteration_still_gets_there(step, blobs, monkeypatch):
     labels = "ab" if step["method"] == "ebw" else "a"
     job = recipe(step), source_of(ramps(n=8, gap=0.3, labels=labels))
-    calm, save, n_kills = train(*job), Shelf.save_checkpoint, 0
+    calm, save, n_kills = train(*job), CheckpointStore.save_checkpoint, 0
 
-    def save_and_die(shelf, place, checkpoint):
-        known = shelf.find_checkpoint(place)
-        save(shelf, place, checkpoint)
+    def save_and_die(store, place, checkpoint):
+        known = store.find_checkpoint(place)
+        save(store, place, checkpoint)
         if known is None or checkpoint.state[0][0] > known.state[0][0]:
             raise Killed
 
-    monkeypatch.setattr(Shelf, "save_checkpoint", save_and_die)
+    monkeypatch.setattr(CheckpointStore, "save_checkpoint", save_and_die)
     for n_kills in range(20):  # noqa: B007
         try:
             resumed = train(*job, parts=parts_in(blobs))
@@ -88,7 +88,7 @@ def test_finished_labels_steps_and_folds_are_not_trained_again(blobs, monkeypatc
         train(*job, monitor=Monitor(die_late), parts=parts_in(blobs))
     calm = train(*job)
     assert_same(train(*job, parts=parts_in(blobs)), calm)
-    monkeypatch.delattr(Journal, "record")
+    monkeypatch.delattr(TrainingLog, "record")
     assert_same(train(*job, parts=parts_in(blobs)), calm)
 
 
@@ -113,24 +113,29 @@ def test_a_short_job_stores_nothing(blobs, tmp_path):
 
 
 def test_a_half_written_checkpoint_gives_way_to_the_one_before(blobs, tmp_path):
-    shelf = Shelf(blobs, "job", 0)
+    store = CheckpointStore(blobs, "job", 0)
     for serial in (1, 2, 3):
-        shelf.save_checkpoint(("step",), Checkpoint(serial, np.arange(serial)))
+        store.save_checkpoint(("step",), Checkpoint(serial, np.arange(serial)))
     [latest] = tmp_path.rglob("*.checkpoint1")
     latest.write_bytes(latest.read_bytes()[:-1])
-    assert shelf.find_checkpoint(("step",)).state.tolist() == [0, 1]
+    assert store.find_checkpoint(("step",)).state.tolist() == [0, 1]
 
 
 def test_training_goes_on_when_checkpoints_cannot_be_written(blobs, tmp_path, caplog):
     (tmp_path / "jobs").write_text("in the way")
     job = recipe("bw"), source_of(ramps())
-    parts = Remembering(Shelf(blobs, "job", 0, is_empty=True), HeldInputs())
+    parts = Replay(CheckpointStore(blobs, "job", 0, is_empty=True), HeldInputs())
     assert_same(train(*job, parts=parts), train(*job))
     assert "goes on without a checkpoint" in caplog.text
 
 
 def test_the_codec_keeps_types_and_reads_only_its_own_format(monkeypatch):
-    value = (np.float32(0.1), {"a": [2**100, -np.inf, None]}, recipe("bw"), Journal("a", "bw", 0))
+    value = (
+        np.float32(0.1),
+        {"a": [2**100, -np.inf, None]},
+        recipe("bw"),
+        TrainingLog("a", "bw", 0),
+    )
     again = codec.decode(codec.encode(value))
     assert again == value
     assert (type(again[0]), again[2].model_fields_set) == (np.float32, {"states", "steps"})

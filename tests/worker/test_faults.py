@@ -80,7 +80,7 @@ def test_a_killed_job_goes_on_from_its_checkpoint_to_one_identical_version(tmp_p
 def test_two_workers_share_jobs_despite_repeated_messages_a_kill_and_a_cancellation(tmp_path):
     with opened(tmp_path) as (registry, broker), ExitStack() as stack:
         workers = [stack.enter_context(running(tmp_path, "worker", **SPREADING)) for _ in range(2)]
-        eventually(lambda: registry.crew.width() == 2, "both workers")
+        eventually(lambda: registry.workers.width() == 2, "both workers")
         add_ramps(registry)
         endless = submit(
             registry, name="endless", recipe=ENDLESS_RECIPE | {"states": 20, "restarts": 1000}
@@ -135,7 +135,7 @@ def test_redis_dies_in_a_chord_and_comes_back_empty(tmp_path):
             registry, broker = stack.enter_context(opened(tmp_path, broker_url=url))
             worker = stack.enter_context(running(tmp_path, "worker", broker_url=url, **SPREADING))
             _, api = stack.enter_context(serving(tmp_path, broker_url=url, **SPREADING))
-            eventually(lambda: registry.crew.width() == 2, "both workers")
+            eventually(lambda: registry.workers.width() == 2, "both workers")
             sharded = submit_one_model(registry, baum_welch(40))
             broker.announce(sharded)
             eventually(lambda: parts_of(registry, sharded), "the first round")

@@ -26,7 +26,7 @@ def team(registry):
     """A registry with three workers, where no work is too small to be spread."""
     add_ramps(registry)
     for name in "abc":
-        registry.crew.check_in(name, 1)
+        registry.workers.check_in(name, 1)
     with closing(Registry(registry.settings.model_copy(update={"spread_seconds": 0}))) as team:
         yield team
 
@@ -86,7 +86,7 @@ def test_a_discrete_model_is_sharded_over_no_more_workers_than_it_has_sequences(
 def test_small_jobs_and_lone_workers_spread_nothing(registry, team):
     assert drive(registry, submit(registry)) == []
     for name in "ab":
-        team.crew.leave(name)
+        team.workers.leave(name)
     assert drive(team, submit(team)) == []
     assert team.versions.load("ramp").ref == "ramp@2"
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from trellis_hmm.app.web.figures.plots import Plot, Series, line_plot
-from trellis_hmm.core.base.journal import Iteration
+from trellis_hmm.core.base.training_log import Iteration
 from trellis_hmm.core.registry.storage.tables import Document
 
 COLOURS = 8

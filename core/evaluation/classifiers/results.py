@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.evaluation.classifiers.detection import Detection
-from trellis_hmm.core.evaluation.exam import Size
+from trellis_hmm.core.evaluation.evaluator import Size
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.evaluation.uncertainty import Interval, McNemar
 from trellis_hmm.core.models.metrics import Metric

@@ -17,7 +17,7 @@ from trellis_hmm.core.evaluation.classifiers.results import (
     Result,
     SpeakerResult,
 )
-from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Candidate, Size
+from trellis_hmm.core.evaluation.evaluator import MOST_MISTAKES, Candidate, Size
 from trellis_hmm.core.evaluation.uncertainty import (
     Resampler,
     at_least_agresti_min,

@@ -9,7 +9,7 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.evaluation.exam import MOST_MISTAKES, Candidate, Size
+from trellis_hmm.core.evaluation.evaluator import MOST_MISTAKES, Candidate, Size
 from trellis_hmm.core.evaluation.recognisers.results import (
     Misheard,
     SpeakerWords,
@@ -26,7 +26,7 @@ from trellis_hmm.core.models.model import Summary
 from trellis_hmm.core.training.embedded.vocabulary import transcript_of
 
 
-class Hearing(NamedTuple):
+class Hypotheses(NamedTuple):
     """What one recogniser made of one fold's test sequences."""
 
     words: list[list[str]]
@@ -36,7 +36,7 @@ class Hearing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class WordScores:
-    candidate: Candidate[Hearing]
+    candidate: Candidate[Hypotheses]
     tests: Sequence[Sequence[Entry]]  # by fold
 
     def result(self) -> WordResult:

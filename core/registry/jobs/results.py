@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.answers.timeline import Timeline
-from trellis_hmm.core.base.journal import TrainingReport
+from trellis_hmm.core.base.training_log import TrainingReport
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 

@@ -232,7 +232,7 @@ class KeyRow(Row):
     revoked_at: Mapped[datetime | None]
 
 
-class ReceiptRow(Row):
+class IdempotencyKeyRow(Row):
     """The answer to a request that came with an idempotency key."""
 
     __tablename__ = "receipts"

@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_ROUNDS = 3600
 def keep_house(registry: Registry, stop: threading.Event) -> None:
     while not stop.is_set():
         try:
-            registry.receipts.expire()
+            registry.idempotency_keys.expire()
             for blob in remove_orphans(registry):
                 log.info("removed the orphaned blob %s", blob)
         except TrellisError as error:

@@ -7,8 +7,8 @@ import numpy as np
 
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Ints
-from trellis_hmm.core.base.journal import Journal
 from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.observations import Observations
 from trellis_hmm.core.models.model import Model
@@ -25,7 +25,7 @@ class BackEndTask:
     voices: Ints | None  # a number for each speaker at each speed, if all have several labels
     n_labels: int
     front_end: FrontEnd | None
-    journal: Journal
+    log: TrainingLog
     monitor: Monitor
     random: np.random.Generator
 
@@ -34,7 +34,7 @@ def back_end_task(
     model: Model,
     corpus: Corpus,
     observations: Observations,
-    journal: Journal,
+    log: TrainingLog,
     monitor: Monitor,
     seed: int,
 ) -> BackEndTask:
@@ -67,7 +67,7 @@ def back_end_task(
         None if voices is None else np.tile(voices, n_versions) * n_versions + version,
         len(labels),
         model.front_end,
-        journal,
+        log,
         monitor,
         np.random.default_rng(seed % 2**64),
     )

@@ -9,7 +9,7 @@ from trellis_hmm.core.data.examples import Description
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.classifiers.predictions import Predictions
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
-from trellis_hmm.core.evaluation.exam import Candidate
+from trellis_hmm.core.evaluation.evaluator import Candidate
 from trellis_hmm.core.evaluation.uncertainty import Resampler, at_least_wilson, mcnemar
 
 SUMMARY = random_model().summary

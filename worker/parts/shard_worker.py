@@ -7,20 +7,24 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts, Result, map_indices
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.registry.jobs.rounds import Assignment, Place
+from trellis_hmm.worker.parts.checkpoints import CheckpointStore, Outcome
 from trellis_hmm.worker.parts.inputs import HeldInputs
-from trellis_hmm.worker.parts.remembering import Remembering, Work
-from trellis_hmm.worker.parts.shelf import Outcome, Shelf
+from trellis_hmm.worker.parts.replay import Replay, Work
 
 
-class HelpGiven(BaseException):
+class AssignmentDone(BaseException):
     """Unwinds the engine. The assignment's results are saved by now."""
 
 
-class Helping(Remembering):
+class ShardWorker(Replay):
     def __init__(
-        self, shelf: Shelf, inputs: HeldInputs, assignment: Assignment, arrive: Callable[[], None]
+        self,
+        store: CheckpointStore,
+        inputs: HeldInputs,
+        assignment: Assignment,
+        arrive: Callable[[], None],
     ) -> None:
-        super().__init__(shelf, inputs)
+        super().__init__(store, inputs)
         self._assignment = assignment
         self._arrive = arrive
 
@@ -43,7 +47,7 @@ class Helping(Remembering):
 
         monitors[self._assignment.indices[0]].report(0.0)
         self._do_assignment(do, in_turn)
-        raise HelpGiven
+        raise AssignmentDone
 
     def shards(
         self, name: str, work: Callable[[int, int], Result], *, seconds: float, most: int
@@ -56,20 +60,22 @@ class Helping(Remembering):
             self._settle((*place, f"{index} of {count}"), lambda _: work(index, count))
 
         self._do_assignment(do, in_turn=True)
-        raise HelpGiven
+        raise AssignmentDone
 
     def checkpoint(self, state: object) -> None:
-        if self._place != self._assignment.place[: len(self._place)]:  # Those are the leader's.
+        if (
+            self._place != self._assignment.place[: len(self._place)]
+        ):  # Those are the coordinator's.
             super().checkpoint(state)
 
     def _do_assignment(self, do: Callable[[int], None], in_turn: bool) -> None:
         self._arrive()
         map_indices(do, self._assignment.indices, in_turn)
-        self._shelf.save()
+        self._store.save()
 
     def _settle(self, place: Place, work: Callable[[Parts], object]) -> None:
         try:
-            if self._shelf.find(place) is None:
+            if self._store.find(place) is None:
                 self._compute(place, work)
         except InvalidInput as refusal:
-            self._shelf.put(place, Outcome(None, str(refusal)), supersedes=[])
+            self._store.put(place, Outcome(None, str(refusal)), supersedes=[])

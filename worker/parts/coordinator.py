@@ -6,15 +6,15 @@ from typing import cast
 from trellis_hmm.core.base.parts import Result
 from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.registry.jobs.rounds import Assignment, Place
+from trellis_hmm.worker.parts.checkpoints import CheckpointStore
 from trellis_hmm.worker.parts.inputs import HeldInputs
-from trellis_hmm.worker.parts.remembering import Remembering
-from trellis_hmm.worker.parts.shelf import Shelf
+from trellis_hmm.worker.parts.replay import Replay
 
 _TASKS_PER_SLOT = 4  # More would even out the load better, but each task has to retrace the job.
 
 
-class HelpWanted(BaseException):
-    """Unwinds the engine. All that the helpers need is saved by now."""
+class PartsWanted(BaseException):
+    """Unwinds the engine. All that the shard workers need is saved by now."""
 
     def __init__(self, place: Place, count: int, missing: list[int], n_tasks: int) -> None:
         self.assignments = [
@@ -23,18 +23,18 @@ class HelpWanted(BaseException):
         ]
 
 
-class Leading(Remembering):
+class Coordinator(Replay):
     """`width` tells how many tasks can run at once; work under `least_seconds` stays here."""
 
     def __init__(
         self,
-        shelf: Shelf,
+        store: CheckpointStore,
         inputs: HeldInputs,
         width: Callable[[], int],
         least_seconds: float,
         last_round: Assignment | None,
     ) -> None:
-        super().__init__(shelf, inputs)
+        super().__init__(store, inputs)
         self._width = width
         self._least_seconds = least_seconds
         self._last_round = last_round
@@ -52,8 +52,8 @@ class Leading(Remembering):
         if count > 1:
             self._save_state()
             for spent in self._summed:
-                self._shelf.discard(spent)
-            raise HelpWanted(place, count, list(range(count)), count)
+                self._store.discard(spent)
+            raise PartsWanted(place, count, list(range(count)), count)
         return [work(0, 1)]
 
     def _collect(
@@ -63,7 +63,7 @@ class Leading(Remembering):
         self._summed += places
         return [
             cast(Result, outcome.unwrap()) if outcome else work(index, count)
-            for index, outcome in enumerate(map(self._shelf.find, places))
+            for index, outcome in enumerate(map(self._store.find, places))
         ]
 
     def _before_each(self, place: Place, count: int, missing: list[int], seconds: float) -> None:
@@ -72,7 +72,7 @@ class Leading(Remembering):
             return
         if (width := self._width_for(seconds * len(missing) / count)) > 1:
             self._save_state()
-            raise HelpWanted(place, count, missing, width * _TASKS_PER_SLOT)
+            raise PartsWanted(place, count, missing, width * _TASKS_PER_SLOT)
 
     def _width_for(self, seconds: float) -> int:
         """A piece that runs beside others cannot stop the job without wasting their work."""

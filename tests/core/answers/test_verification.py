@@ -6,7 +6,7 @@ from sklearn.metrics import roc_curve
 from support.random_models import random_model
 from support.training import scores, source_of, trained, warnings_of
 
-from trellis_hmm.core.answers.verdicts import verify
+from trellis_hmm.core.answers.verification import verify
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput

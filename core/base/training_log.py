@@ -33,7 +33,7 @@ class TrainingReport(BaseModel):
 
 
 @dataclass
-class Journal:
+class TrainingLog:
     """The record of one step on one label. Each thread writes its own."""
 
     label: str | None
@@ -66,12 +66,14 @@ class Journal:
             )
         )
 
-    def moved(self, n_steps: int) -> "Journal":
+    def moved(self, n_steps: int) -> "TrainingLog":
         """The same, for a step that comes this much later in the recipe."""
         place = {"step_index": self.step_index + n_steps}
         history = [entry.model_copy(update=place) for entry in self.history]
         stops = [stop.model_copy(update=place) for stop in self.stops]
-        return Journal(self.label, self.step, place["step_index"], history, stops, self.warnings)
+        return TrainingLog(
+            self.label, self.step, place["step_index"], history, stops, self.warnings
+        )
 
     def warn(self, message: str) -> None:
         place = self.step if self.label is None else f"label {self.label!r}, {self.step}"

@@ -1,4 +1,4 @@
-"""Trains and tests every recipe on every division. No such trial depends on another."""
+"""Trains and tests every recipe on every fold of a cross-validation, each independently."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -13,8 +13,8 @@ from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.errors import located
-from trellis_hmm.core.evaluation.exam import Candidate, Exam, Trial
-from trellis_hmm.core.evaluation.protocols import Division
+from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, FoldRun
+from trellis_hmm.core.evaluation.protocols import Fold
 from trellis_hmm.core.pipeline.fit import fit, front_end_for
 from trellis_hmm.core.pipeline.preparation import training_seconds
 from trellis_hmm.core.recipes.names import distinct_names
@@ -23,49 +23,49 @@ from trellis_hmm.core.recipes.recipe import Recipe
 
 
 @dataclass(eq=False)
-class Trials:
+class CrossValidation:
     specs: Sequence[RecipeSpec]
-    divisions: Sequence[Division]
+    folds: Sequence[Fold]
     source: Source
-    exam: Exam[Any, Any]
+    evaluator: Evaluator[Any, Any]
     seed: int
     scratch: Path | None
     _loaded: dict[Hashable, Corpus] = field(default_factory=dict)  # only the latest
 
     def run(self, monitor: Monitor, parts: Parts) -> list[Candidate[Any]]:
-        pairs = list(product(range(len(self.specs)), range(len(self.divisions))))
+        pairs = list(product(range(len(self.specs)), range(len(self.folds))))
         share = 0.5 / len(pairs)
         seconds = parts.once("effort", partial(self._guess_seconds, monitor.between(0, share)))
-        trials = parts.each(
-            "trials",
-            lambda number, stretch, own: self._try(*pairs[number], stretch, own),
+        runs = parts.each(
+            "folds",
+            lambda number, stretch, own: self._run_fold(*pairs[number], stretch, own),
             monitor.between(share, 1).side_by_side([self._stage(*pair) for pair in pairs]),
             seconds=seconds,
             in_turn=True,
         )
-        n_folds = len(self.divisions)
+        n_folds = len(self.folds)
         return [
-            Candidate(name, expand(spec), trials[index * n_folds : (index + 1) * n_folds])
+            Candidate(name, expand(spec), runs[index * n_folds : (index + 1) * n_folds])
             for index, (name, spec) in enumerate(zip(self._names, self.specs, strict=True))
         ]
 
     def _guess_seconds(self, monitor: Monitor, parts: Parts) -> float:
-        """From the first trial's features, which that trial then finds ready."""
+        """From the first fold's features, which that fold then finds ready."""
         _, corpus = self._load(0, 0, monitor, parts)
-        sides = [corpus.sequences.select(train) for train, _ in self.divisions]
+        sides = [corpus.sequences.select(train) for train, _ in self.folds]
         return sum(training_seconds(*pair) for pair in product(map(expand, self.specs), sides))
 
-    def _try(self, index: int, fold: int, monitor: Monitor, parts: Parts) -> Trial[Any]:
-        train, test = self.divisions[fold]
+    def _run_fold(self, index: int, fold: int, monitor: Monitor, parts: Parts) -> FoldRun[Any]:
+        train, test = self.folds[fold]
         share = 0.0 if self._key(index, fold) in self._loaded else 0.5
         front_end, corpus = self._load(index, fold, monitor.between(0, share), parts)
         spec, stretch = _with_alphabet(self.specs[index], corpus), monitor.between(share, 0.9)
         with located(self._stage(index, fold)):
             training = fit(spec, corpus.select(train), front_end, None, self.seed, stretch, parts)
         from_audio, rest = front_end is not None, monitor.between(0.9, 1)
-        answers = self.exam.sit(training.model, corpus.select(test), from_audio, rest)
+        answers = self.evaluator.predict(training.model, corpus.select(test), from_audio, rest)
         monitor.report(1.0)
-        return Trial(answers, training.report.seconds, training.report.warnings)
+        return FoldRun(answers, training.report.seconds, training.report.warnings)
 
     def _load(
         self, index: int, fold: int, monitor: Monitor, parts: Parts
@@ -80,11 +80,11 @@ class Trials:
 
     def _key(self, index: int, fold: int) -> tuple[AnyFrontEnd | None, tuple[float, ...]]:
         spec, entries = self.specs[index], self.source.entries
-        training = [entries[number] for number in self.divisions[fold].train]
+        training = [entries[number] for number in self.folds[fold].train]
         return front_end_for(spec, self.source, training), tuple(expand(spec).speeds)
 
     def _stage(self, index: int, fold: int) -> str:
-        return f"{self._names[index]}, fold {fold + 1} of {len(self.divisions)}"
+        return f"{self._names[index]}, fold {fold + 1} of {len(self.folds)}"
 
     @cached_property
     def _names(self) -> list[str]:

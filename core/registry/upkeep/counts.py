@@ -18,20 +18,20 @@ from trellis_hmm.core.registry.storage.tables import (
 
 
 @dataclass(frozen=True)
-class Census:
+class Counts:
     jobs: dict[tuple[str, str], int]  # by kind and state, zeros included
     longest_wait: float  # seconds since the oldest queued job was submitted
     n_datasets: int
     n_versions: int
 
 
-def take_census(database: Database) -> Census:
+def count_rows(database: Database) -> Counts:
     jobs = dict.fromkeys(product(get_args(JobKind), get_args(JobState)), 0)
     counts = select(JobRow.kind, JobRow.state, func.count()).group_by(JobRow.kind, JobRow.state)
     with database.reading() as session:
         jobs |= {(kind, state): count for kind, state, count in session.execute(counts)}
         oldest = session.scalar(select(func.min(JobRow.created_at)).where(JobRow.state == "queued"))
-        return Census(
+        return Counts(
             jobs,
             (now() - oldest).total_seconds() if oldest else 0.0,
             session.execute(select(func.count(DatasetRow.key))).scalar_one(),

@@ -56,7 +56,7 @@ class Pace:
         self._due = now + rest
 
 
-class Shelf:
+class CheckpointStore:
     """Results wait in memory until a save is due, so a short job never touches storage."""
 
     def __init__(

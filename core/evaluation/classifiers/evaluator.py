@@ -1,4 +1,4 @@
-"""Classifiers are marked by the labels that they give."""
+"""Classifiers are scored by the labels that they give."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -13,12 +13,12 @@ from trellis_hmm.core.evaluation import caveats
 from trellis_hmm.core.evaluation.classifiers.predictions import Predictions, predict
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
-from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting
+from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.presets import RecipeSpec, expand
 
 
-class LabelExam(Exam[Predictions, Evaluation]):
+class LabelEvaluator(Evaluator[Predictions, Evaluation]):
     truth = "label"
 
     def truth_of(self, entry: Entry) -> str | None:
@@ -41,12 +41,14 @@ class LabelExam(Exam[Predictions, Evaluation]):
                     f"recipes[{index}]: per_speaker needs a back end, as the emotion presets have"
                 )
 
-    def sit(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Predictions:
+    def predict(
+        self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor
+    ) -> Predictions:
         return predict(
             model, test, from_audio=from_audio, per_speaker=self.per_speaker, metric=self.metric
         )
 
-    def mark(self, candidates: Sequence[Candidate[Predictions]], setting: Setting) -> Evaluation:
+    def score(self, candidates: Sequence[Candidate[Predictions]], setting: Setting) -> Evaluation:
         unknown = set[str]()
         for candidate in candidates:
             for test, predictions in zip(setting.tests, candidate.answers, strict=True):

@@ -10,7 +10,7 @@ from trellis_hmm.core.registry.storage.tables import WorkerRow, now
 _GONE_AFTER = timedelta(seconds=15)
 
 
-class Crew:
+class WorkerRegistry:
     def __init__(self, database: Database) -> None:
         self._database = database
 

@@ -1,4 +1,4 @@
-"""Recognisers are marked by their word errors."""
+"""Recognisers are scored by their word errors."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -11,16 +11,16 @@ from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation import caveats
-from trellis_hmm.core.evaluation.exam import Candidate, Exam, Setting
+from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
-from trellis_hmm.core.evaluation.recognisers.scoring import Hearing, WordScores
+from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScores
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.presets import RecipeSpec
 from trellis_hmm.core.recognition.recogniser import recogniser_of
 from trellis_hmm.core.training.embedded.vocabulary import transcript_of
 
 
-class WordExam(Exam[Hearing, WordEvaluation]):
+class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
     truth = "transcript"
 
     def truth_of(self, entry: Entry) -> str | None:
@@ -30,7 +30,7 @@ class WordExam(Exam[Hearing, WordEvaluation]):
         if self.per_speaker:
             raise InvalidInput("per_speaker needs a back end, which a recogniser does not have")
 
-    def sit(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Hearing:
+    def predict(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Hypotheses:
         recogniser, front_end = recogniser_of(model), model.front_end if from_audio else None
         sequences = observe(test.sequences, front_end, model.reduction).sequences
 
@@ -41,9 +41,11 @@ class WordExam(Exam[Hearing, WordEvaluation]):
 
         said = {word for entry in test.entries for word in transcript_of(entry).split()}
         unknown = [w for w in said if w.casefold() not in recogniser.speech.inventory.spellings]
-        return Hearing(parallel_map(hear, range(len(test))), model.summary, sorted(unknown))
+        return Hypotheses(parallel_map(hear, range(len(test))), model.summary, sorted(unknown))
 
-    def mark(self, candidates: Sequence[Candidate[Hearing]], setting: Setting) -> WordEvaluation:
+    def score(
+        self, candidates: Sequence[Candidate[Hypotheses]], setting: Setting
+    ) -> WordEvaluation:
         scores = [WordScores(own, setting.tests) for own in candidates]
         unknown = {word for own in candidates for fold in own.answers for word in fold.unknown}
         return WordEvaluation(

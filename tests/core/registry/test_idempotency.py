@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 from support.registries import example, stored_files
 
-from trellis_hmm.core.registry import receipts
+from trellis_hmm.core.registry import idempotency
 from trellis_hmm.core.registry.datasets.records import Added
-from trellis_hmm.core.registry.receipts import Ticket
+from trellis_hmm.core.registry.idempotency import Ticket
 
 TICKET = Ticket("caller", "id", "fingerprint")
 
@@ -26,7 +26,9 @@ def test_of_simultaneous_requests_one_takes_effect(registry, add):
         return add()
 
     with ThreadPoolExecutor(4) as pool:
-        answers = list(pool.map(lambda _: registry.receipts.once(TICKET, Added, change), range(4)))
+        answers = list(
+            pool.map(lambda _: registry.idempotency_keys.once(TICKET, Added, change), range(4))
+        )
     assert (
         sorted((a.added, is_replay) for a, is_replay in answers) == [(1, False)] + [(1, True)] * 3
     )
@@ -34,23 +36,26 @@ def test_of_simultaneous_requests_one_takes_effect(registry, add):
     assert len(stored_files(registry, "*.pack")) == 1
 
 
-def test_a_change_is_not_committed_without_its_receipt(registry, add):
+def test_a_change_is_not_committed_without_its_key(registry, add):
     def crash_after_the_change():
         add()
         raise MemoryError
 
     with pytest.raises(MemoryError):
-        registry.receipts.once(TICKET, Added, crash_after_the_change)
+        registry.idempotency_keys.once(TICKET, Added, crash_after_the_change)
     assert registry.datasets.get("data").n_sequences == 0
-    assert registry.receipts.once(TICKET, Added, add) == (Added(added=1, warnings=[]), False)
+    assert registry.idempotency_keys.once(TICKET, Added, add) == (
+        Added(added=1, warnings=[]),
+        False,
+    )
 
 
-def test_a_receipt_serves_one_caller_until_it_expires(registry, add, monkeypatch):
+def test_a_key_serves_one_caller_until_it_expires(registry, add, monkeypatch):
     def is_replay(ticket):
-        registry.receipts.expire()
-        return registry.receipts.once(ticket, Added, add)[1]
+        registry.idempotency_keys.expire()
+        return registry.idempotency_keys.once(ticket, Added, add)[1]
 
     tickets = [TICKET, TICKET, TICKET._replace(caller="other")]
     assert list(map(is_replay, tickets)) == [False, True, False]
-    monkeypatch.setattr(receipts, "KEPT_FOR", timedelta(minutes=-1))
+    monkeypatch.setattr(idempotency, "KEPT_FOR", timedelta(minutes=-1))
     assert not is_replay(TICKET)

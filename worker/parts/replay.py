@@ -10,26 +10,26 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts, Result, State, map_indices
 from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.registry.jobs.rounds import Place
+from trellis_hmm.worker.parts.checkpoints import Checkpoint, CheckpointStore, Outcome, Pace
 from trellis_hmm.worker.parts.inputs import HeldInputs
-from trellis_hmm.worker.parts.shelf import Checkpoint, Outcome, Pace, Shelf
 
 Work = Callable[[int, Monitor, Parts], Result]
 
 
-class Remembering(Parts):
+class Replay(Parts):
     """Each instance stands for the piece at one place, and belongs to the thread that does it."""
 
     _state: object  # its latest checkpoint, saved or not
 
-    def __init__(self, shelf: Shelf, inputs: HeldInputs) -> None:
-        self._shelf = shelf
+    def __init__(self, store: CheckpointStore, inputs: HeldInputs) -> None:
+        self._store = store
         self._inputs = inputs
         self._has_siblings = False  # at any level: other pieces under way in this task
         self._enter(())
 
     def once(self, name: str, work: Callable[[Parts], Result]) -> Result:
         place = (*self._place, name)
-        outcome = self._shelf.find(place) or self._compute(place, work)
+        outcome = self._store.find(place) or self._compute(place, work)
         return cast(Result, outcome.unwrap())
 
     def each(
@@ -42,7 +42,7 @@ class Remembering(Parts):
         in_turn: bool = False,
     ) -> list[Result]:
         place = (*self._place, name)
-        outcomes = [self._shelf.find((*place, str(index))) for index in range(len(monitors))]
+        outcomes = [self._store.find((*place, str(index))) for index in range(len(monitors))]
         for outcome, monitor in zip(outcomes, monitors, strict=True):
             if outcome:
                 monitor.report(1.0)
@@ -58,15 +58,15 @@ class Remembering(Parts):
 
     def checkpoint(self, state: object) -> None:
         self._state = state
-        self._shelf.save_if_due()
+        self._store.save_if_due()
         if self._pace.is_due:
             try:
                 self._save_state()
             except Unavailable as error:
-                self._shelf.report(error)
+                self._store.report(error)
 
     def resume(self, fresh: State) -> State:
-        found = self._shelf.find_checkpoint(self._place)
+        found = self._store.find_checkpoint(self._place)
         if found is None:
             return fresh
         self._serial = found.serial
@@ -85,17 +85,17 @@ class Remembering(Parts):
         inner._enter(place)
         inner._has_siblings |= has_siblings
         outcome = Outcome(work(inner))
-        self._shelf.put(place, outcome, supersedes=inner._finished)
+        self._store.put(place, outcome, supersedes=inner._finished)
         self._finished.append(place)
-        self._shelf.save_if_due()
+        self._store.save_if_due()
         return outcome
 
     def _save_state(self) -> None:
         began = time.monotonic()
         try:
-            self._shelf.save()  # A checkpoint is only reached through the results before it.
+            self._store.save()  # A checkpoint is only reached through the results before it.
             if self._state is not None:
-                self._shelf.save_checkpoint(self._place, Checkpoint(self._serial + 1, self._state))
+                self._store.save_checkpoint(self._place, Checkpoint(self._serial + 1, self._state))
                 self._serial += 1
         finally:
             self._pace.saved(began)
@@ -105,4 +105,4 @@ class Remembering(Parts):
         self._finished: list[Place] = []
         self._state = None
         self._serial = 0
-        self._pace = Pace(self._shelf.seconds)
+        self._pace = Pace(self._store.seconds)

@@ -37,7 +37,7 @@ class Size(BaseModel):
         return cls(**{key: fmean(getattr(s, key) for s in summaries) for key in cls.model_fields})
 
 
-class Trial(NamedTuple, Generic[Answers]):
+class FoldRun(NamedTuple, Generic[Answers]):
     """One model on one fold's test sequences."""
 
     answers: Answers
@@ -46,33 +46,33 @@ class Trial(NamedTuple, Generic[Answers]):
 
 
 class Candidate(NamedTuple, Generic[Answers]):
-    """A recipe or a registered model, with a trial for each fold."""
+    """A recipe or a registered model, with a run for each fold."""
 
     name: str
     recipe: Recipe | None
-    trials: list[Trial[Answers]]
+    runs: list[FoldRun[Answers]]
 
     @classmethod
     def finished(cls, name: str, answers: Sequence[Answers]) -> "Candidate[Answers]":
         """For models that were trained elsewhere."""
-        return cls(name, None, [Trial(own, None, []) for own in answers])
+        return cls(name, None, [FoldRun(own, None, []) for own in answers])
 
     @property
     def answers(self) -> list[Answers]:
-        return [trial.answers for trial in self.trials]
+        return [run.answers for run in self.runs]
 
     @property
     def training_seconds(self) -> float | None:
         """The mean for one fold."""
-        known = [t.training_seconds for t in self.trials if t.training_seconds is not None]
+        known = [t.training_seconds for t in self.runs if t.training_seconds is not None]
         return fmean(known) if known else None
 
     @property
     def training_warnings(self) -> list[str]:
         return [
             f"fold {number}: {warning}"
-            for number, trial in enumerate(self.trials, 1)
-            for warning in trial.training_warnings
+            for number, run in enumerate(self.runs, 1)
+            for warning in run.training_warnings
         ][:_MOST_TRAINING_WARNINGS]
 
 
@@ -87,7 +87,7 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Exam(ABC, Generic[Answers, Report]):
+class Evaluator(ABC, Generic[Answers, Report]):
     metric: Metric
     per_speaker: bool
 
@@ -101,8 +101,8 @@ class Exam(ABC, Generic[Answers, Report]):
         """Refuse options or data that this kind of evaluation cannot work with."""
 
     @abstractmethod
-    def sit(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Answers:
+    def predict(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Answers:
         """`from_audio` says that the sequences are the output of the model's front end."""
 
     @abstractmethod
-    def mark(self, candidates: Sequence[Candidate[Answers]], setting: Setting) -> Report: ...
+    def score(self, candidates: Sequence[Candidate[Answers]], setting: Setting) -> Report: ...
