@@ -21,6 +21,7 @@ from trellis_hmm.core.registry.jobs.requests import (
     TrainingRequest,
 )
 from trellis_hmm.core.registry.jobs.results import TimelineResult, TrainingResult
+from trellis_hmm.core.registry.language.references import with_references, with_texts
 from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.worker.parts.inputs import HeldInputs
@@ -44,8 +45,9 @@ class Computation:
     def _train(self) -> Finish:
         request = TrainingRequest.model_validate(self.lease.request)
         data = self._snapshot(request)
+        [recipe] = with_texts([request.recipe], self.registry.language)
         training = train(
-            request.recipe,
+            recipe,
             data,
             base=self.registry.versions.load(request.base).model if request.base else None,
             seed=request.seed,
@@ -80,7 +82,7 @@ class Computation:
         else:
             assert request.recipes is not None and request.protocol is not None
             evaluation = evaluate_recipes(
-                request.recipes,
+                with_texts(request.recipes, self.registry.language),
                 request.protocol,
                 data,
                 per_speaker=request.per_speaker,
@@ -90,6 +92,9 @@ class Computation:
                 scratch=self.scratch,
                 parts=self.parts,
             )
+            for index, spec in enumerate(request.recipes):
+                result = evaluation.results[index]
+                result.expanded = result.expanded and with_references(result.expanded, spec)
         return partial(_answer, evaluation)
 
     def _label(self) -> Finish:
@@ -135,7 +140,9 @@ def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training
     unused = KEPT_FROM_BASE if request.base else set()
     return Card(
         origin="trained",
-        recipe=training.recipe.model_dump(mode="json", exclude=unused),
+        recipe=with_references(training.recipe, request.recipe).model_dump(
+            mode="json", exclude=unused
+        ),
         seed=request.seed,
         data=TrainingData(
             dataset=request.dataset,

@@ -6,15 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from trellis_hmm.app.client import language
 from trellis_hmm.app.client.bodies import Progress, json_body
 from trellis_hmm.app.client.connection import Connection, document_of, segment
 from trellis_hmm.app.client.errors import JobFailed
 from trellis_hmm.app.client.files import StrPath
+from trellis_hmm.app.client.language import RecipeSpec
 from trellis_hmm.app.client.questions import Questions
 from trellis_hmm.app.client.transfers import Inputs, Json, add, bodies_of
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
 
-RecipeSpec = str | Mapping[str, Any]
 JobOrId = str | Mapping[str, Any]
 
 
@@ -78,6 +79,23 @@ class Client(Questions):
     def dataset(self, name: str) -> Json:
         return self._get(f"/v1/datasets/{segment(name)}")
 
+    def upload_lexicon(
+        self, path: StrPath, *, name: str | None = None, encoding: str | None = None
+    ) -> Json:
+        """By default it is named after the file. A recipe takes the answer's `ref`, or the name."""
+        return language.upload(self._connection, "lexicon", path, name, encoding)
+
+    def upload_language_model(
+        self, path: StrPath, *, name: str | None = None, encoding: str | None = None
+    ) -> Json:
+        return language.upload(self._connection, "language_model", path, name, encoding)
+
+    def lexicons(self) -> Iterator[Json]:
+        return self._list(language.ROUTES["lexicon"])
+
+    def language_models(self) -> Iterator[Json]:
+        return self._list(language.ROUTES["language_model"])
+
     def recipes(self) -> Iterator[Json]:
         return self._list("/v1/recipes")
 
@@ -90,8 +108,14 @@ class Client(Questions):
         split: str | None = None,
         base: str | None = None,
         seed: int = 0,
+        lexicon: StrPath | None = None,
+        language_model: StrPath | None = None,
     ) -> Json:
-        """Start a training and return its job. By default the model is named after the data set."""
+        """Start a training and return its job. By default the model is named after the data set.
+
+        `lexicon` and `language_model` are each a file to upload, or the name of an uploaded one.
+        """
+        [recipe] = language.add_to([recipe], self._connection, lexicon, language_model)
         options = {"split": split, "base": base, "seed": seed}
         return self._submit(
             "trainings", name=name or dataset, dataset=dataset, recipe=recipe, **options
@@ -108,11 +132,16 @@ class Client(Questions):
         metric: str | None = None,
         per_speaker: bool = False,
         seed: int = 0,
+        lexicon: StrPath | None = None,
+        language_model: StrPath | None = None,
     ) -> Json:
         """Start an evaluation of `recipes`, or of a registered `model`, and return its job."""
+        if model is not None and (lexicon or language_model):
+            raise InvalidInput("a registered model keeps its own lexicon and language model")
         if model is None:
             recipes = [recipes] if isinstance(recipes, str | Mapping) else recipes or ["bw"]
             protocol = protocol or _best_protocol(self.dataset(dataset), split)
+            recipes = language.add_to(recipes, self._connection, lexicon, language_model)
         subject = {"recipes": recipes, "protocol": protocol, "model": model}
         options = {"split": split, "metric": metric, "per_speaker": per_speaker, "seed": seed}
         return self._submit("evaluations", dataset=dataset, **subject, **options)

@@ -17,6 +17,9 @@ class Limits(BaseModel):
     upload_bytes: PositiveInt = Field(4 * GIB, description="bytes in an upload")
     inflated_bytes: PositiveInt = Field(16 * GIB, description="bytes in an unpacked archive")
     file_bytes: PositiveInt = Field(2 * GIB, description="bytes in one audio or feature file")
+    language_bytes: PositiveInt = Field(
+        128 * MIB, description="bytes in a lexicon or a language model"
+    )
     inflation: PositiveInt = Field(200, description="bytes per packed byte in a file over 32 MiB")
     files: PositiveInt = Field(200_000, description="files in an archive or a request")
     sequences: PositiveInt = Field(1_000_000, description="sequences in the files of a request")

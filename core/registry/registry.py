@@ -12,6 +12,7 @@ from trellis_hmm.core.registry.jobs.queue import Queue
 from trellis_hmm.core.registry.jobs.store import Jobs
 from trellis_hmm.core.registry.jobs.workers import WorkerRegistry
 from trellis_hmm.core.registry.keys import Keys
+from trellis_hmm.core.registry.language.store import LanguageFiles
 from trellis_hmm.core.registry.models.catalogue import Catalogue
 from trellis_hmm.core.registry.models.versions import Versions
 from trellis_hmm.core.registry.settings import Settings
@@ -33,9 +34,15 @@ class Registry:
         self.sequences = SequenceStore(self.database, self.blobs)
         self.versions = Versions(self.database, self.blobs)
         self.catalogue = Catalogue(self.database)
+        self.language = LanguageFiles(self.database, self.blobs)
         self.job_files = JobFiles(self.database, self.blobs)
         self.jobs = Jobs(
-            self.database, self.datasets, self.versions, self.job_files, settings.limits
+            self.database,
+            self.datasets,
+            self.versions,
+            self.language,
+            self.job_files,
+            settings.limits,
         )
         self.queue = Queue(self.database, settings.attempts)
         self.workers = WorkerRegistry(self.database)

@@ -8,6 +8,7 @@ from support.backends import postgres_database
 from support.service_data import RAMP_PARAMETERS, SMALL_RECIPE, ramps
 
 from trellis_hmm.core.data.examples import Description, Example, as_frames
+from trellis_hmm.core.formats.language.files import LanguageSummary
 from trellis_hmm.core.formats.models.parameters import Parameters, from_parameters
 from trellis_hmm.core.registry.jobs.requests import TrainingRequest
 from trellis_hmm.core.registry.models.card import Card
@@ -40,6 +41,12 @@ def add_ramps(registry, seed=0):
     if seed == 0:
         registry.datasets.create("ramps")
     registry.sequences.add("ramps", [example(**sequence) for sequence in ramps(seed=seed)])
+
+
+def add_lexicon(registry, extra=""):
+    """Under the name `ramps`, with that data set's labels as its words."""
+    text = "".join(f"{label} a b\n" for label in sorted({s["label"] for s in ramps()})) + extra
+    return registry.language.add("lexicon", "ramps", text, LanguageSummary(n_words=2)).ref
 
 
 def register(registry, name="ramp", **card):

@@ -2,8 +2,8 @@
 
 import typer
 
-from trellis_hmm.app.cli.remote import datasets, inference, jobs, models, recipes
+from trellis_hmm.app.cli.remote import datasets, inference, jobs, language, models, recipes
 
 commands = typer.Typer()
-for module in (datasets, recipes, jobs, inference, models):
+for module in (datasets, language, recipes, jobs, inference, models):
     commands.add_typer(module.commands)

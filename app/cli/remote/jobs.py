@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from trellis_hmm.app.cli.exits import INTERRUPTED
-from trellis_hmm.app.cli.remote import recipes, results
+from trellis_hmm.app.cli.remote import language, recipes, results
 from trellis_hmm.app.cli.remote.session import AsJson, Key, Metric, PerSpeaker, Url, connected
 from trellis_hmm.app.cli.terminal import Json, facts, local_time, say, show, table, tell, working
 from trellis_hmm.core.errors import Unavailable
@@ -32,6 +32,8 @@ def train(
     recipe: Annotated[str, typer.Option("--recipe", "-r", help=recipes.HELP)] = "bw",
     split: Split = None,
     base: Annotated[str | None, typer.Option(metavar="MODEL", help="Continue from this.")] = None,
+    lexicon: language.Lexicon = None,
+    language_model: language.LanguageModel = None,
     seed: Seed = 0,
     no_wait: NoWait = False,
     as_json: AsJson = False,
@@ -41,7 +43,8 @@ def train(
     """Train a model on a data set, and register it."""
     with connected(url, key) as client:
         spec = recipes.read_recipe(recipe)
-        job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed)
+        files = language.refs_of(client, lexicon, language_model)
+        job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed, **files)
         _report_started(client, job, no_wait, as_json, url)
 
 
@@ -65,6 +68,8 @@ def evaluate(
     metric: Metric = None,
     per_speaker: PerSpeaker = False,
     split: Split = None,
+    lexicon: language.Lexicon = None,
+    language_model: language.LanguageModel = None,
     seed: Seed = 0,
     no_wait: NoWait = False,
     as_json: AsJson = False,
@@ -76,11 +81,14 @@ def evaluate(
     division: Json = {name: value for name, value in given.items() if value is not None}
     if model is not None and (recipe or division):
         raise typer.BadParameter("--model takes neither a recipe nor a protocol; use --split")
+    if model is not None and (lexicon or language_model):
+        raise typer.BadParameter("--model keeps its own lexicon and language model")
     if division and protocol is None:
         division["kind"] = "speakers" if folds is not None else "random"
     options: Json = {"split": split, "metric": metric, "per_speaker": per_speaker, "seed": seed}
     with connected(url, key) as client:
         specs = [recipes.read_recipe(text) for text in recipe] if recipe else None
+        options |= language.refs_of(client, lexicon, language_model)
         job = client.evaluate(dataset, specs, protocol=division or None, model=model, **options)
         _report_started(client, job, no_wait, as_json, url)
 

@@ -6,6 +6,7 @@ from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.app.web.parameters import CHOICES, ROWS, Cursor, Typed
 from trellis_hmm.app.web.rendering import PageRoute, render
 from trellis_hmm.app.web.views.datasets import dataset_warnings, length_plot
+from trellis_hmm.core.formats.language.files import NOUNS
 from trellis_hmm.core.recipes.presets import PRESETS
 from trellis_hmm.core.registry.datasets.survey import names_with_sequences, survey_dataset
 from trellis_hmm.core.registry.models.search import search_models
@@ -64,9 +65,15 @@ def evaluation_form(
 def _choices(registry: Registry, wanted: str) -> dict[str, object]:
     names = names_with_sequences(registry.database)
     chosen = wanted or next(iter(names), None)
+    dataset = registry.datasets.get(chosen) if chosen else None
+    sample = registry.sequences.page(dataset.name, PageRequest(1)).items if dataset else []
     return {
         "dataset_names": list(dict.fromkeys(filter(None, [*names, chosen]))),
-        "dataset": registry.datasets.get(chosen) if chosen else None,
+        "dataset": dataset,
+        "is_transcribed": any(sequence.transcript and not sequence.label for sequence in sample),
+        "language_files": {
+            kind: registry.language.page(kind, PageRequest(CHOICES)).items for kind in NOUNS
+        },
         "presets": PRESETS,
         "models": search_models(registry.database, limit=CHOICES).models,
     }

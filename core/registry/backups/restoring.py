@@ -16,9 +16,9 @@ from trellis_hmm.core.registry.backups import archive
 from trellis_hmm.core.registry.backups.archive import Manifest
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.storage import schema
-from trellis_hmm.core.registry.upkeep.orphans import OWNER, claim_storage
+from trellis_hmm.core.registry.upkeep.orphans import FOLDERS, OWNER, claim_storage
 
-_BLOB_PATH = re.compile(r"(datasets|models|jobs)(/[\w-][\w.-]*)+")
+_BLOB_PATH = re.compile(rf"({'|'.join(FOLDERS)})(/[\w-][\w.-]*)+")
 
 
 def restore_backup(registry: Registry, path: Path) -> Manifest:

@@ -1,6 +1,7 @@
 """Jobs as their users see them: submit, watch, cancel."""
 
 import re
+from collections.abc import Sequence
 from typing import IO
 from uuid import uuid4
 
@@ -13,6 +14,7 @@ from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import Conflict, NotFound
 from trellis_hmm.core.evaluation.evaluate import check_model_test, check_recipes
 from trellis_hmm.core.recipes.checks import check_training
+from trellis_hmm.core.recipes.presets import RecipeSpec
 from trellis_hmm.core.registry.datasets.rows import find_dataset
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.datasets.store import Datasets
@@ -24,11 +26,20 @@ from trellis_hmm.core.registry.jobs.requests import (
     TimelineRequest,
     TrainingRequest,
 )
+from trellis_hmm.core.registry.language.references import pinned, references, with_texts
+from trellis_hmm.core.registry.language.store import LanguageFiles, find_language_file
 from trellis_hmm.core.registry.models.refs import find_version
 from trellis_hmm.core.registry.models.versions import Versions
 from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.paging import FIRST_PAGE, Listing, PageRequest, read_page
-from trellis_hmm.core.registry.storage.tables import ACTIVE_STATES, JobKind, JobRow, JobState, now
+from trellis_hmm.core.registry.storage.tables import (
+    ACTIVE_STATES,
+    JobKind,
+    JobLanguageRow,
+    JobRow,
+    JobState,
+    now,
+)
 from trellis_hmm.core.scoring.inputs import front_end_of, refuse_recogniser
 
 
@@ -38,12 +49,14 @@ class Jobs:
         database: Database,
         datasets: Datasets,
         versions: Versions,
+        language: LanguageFiles,
         files: JobFiles,
         limits: Limits,
     ) -> None:
         self._database = database
         self._datasets = datasets
         self._versions = versions
+        self._language = language
         self._files = files
         self._limits = limits
 
@@ -54,10 +67,11 @@ class Jobs:
             ref, base = self._versions.load(request.base)
             request = request.model_copy(update={"base": ref})
             snapshot.check_suits(ref, base)
-        check_training(
-            request.recipe, snapshot.kind, snapshot.entries, base=base, limits=self._limits
-        )
-        return self._insert(_new_row("training", request), request.base, snapshot)
+        specs = pinned([request.recipe], self._language)
+        request = request.model_copy(update={"recipe": specs[0]})
+        [recipe] = with_texts(specs, self._language)
+        check_training(recipe, snapshot.kind, snapshot.entries, base=base, limits=self._limits)
+        return self._insert(_new_row("training", request), request.base, snapshot, specs)
 
     def submit_evaluation(self, request: EvaluationRequest) -> Job:
         snapshot = self._datasets.snapshot(request.dataset, request.split)
@@ -68,15 +82,18 @@ class Jobs:
             snapshot.check_suits(ref, model)
             check_model_test(model, snapshot, per_speaker=per_speaker, metric=metric)
         elif request.recipes and request.protocol:
+            protocol, specs = request.protocol, pinned(request.recipes, self._language)
+            request = request.model_copy(update={"recipes": specs})
             check_recipes(
-                request.recipes,
-                request.protocol,
+                with_texts(specs, self._language),
+                protocol,
                 snapshot,
                 per_speaker=per_speaker,
                 metric=metric,
                 limits=self._limits,
             )
-        return self._insert(_new_row("evaluation", request), request.model, snapshot)
+        row = _new_row("evaluation", request)
+        return self._insert(row, request.model, snapshot, request.recipes or ())
 
     def submit_timeline(self, request: TimelineRequest, recording: IO[bytes]) -> Job:
         ref, model = self._versions.load(request.model)
@@ -116,7 +133,13 @@ class Jobs:
         self._files.clear(job_id)
         return self.get(job_id)
 
-    def _insert(self, row: JobRow, ref: str | None, data: Snapshot | None = None) -> Job:
+    def _insert(
+        self,
+        row: JobRow,
+        ref: str | None,
+        data: Snapshot | None = None,
+        specs: Sequence[RecipeSpec] = (),
+    ) -> Job:
         with self._database.writing() as session:
             # The locks keep a deletion from slipping in before the job is there to forbid it.
             if data is not None:
@@ -128,6 +151,9 @@ class Jobs:
             row.announced_at = now()
             session.add(row)
             session.flush()
+            for kind, name in {pair for spec in specs for pair in references(spec).items()}:
+                file = find_language_file(session, kind, name, lock=True)
+                session.add(JobLanguageRow(job_id=row.id, file_key=file.key))
             return Job.model_validate(row)
 
 

@@ -162,6 +162,23 @@ class TagRow(Row):
     value: Mapped[str]
 
 
+class LanguageRow(Row):
+    """A lexicon or a language model."""
+
+    __tablename__ = "language_files"
+    __table_args__ = (UniqueConstraint("kind", "name", "digest"), _KEYS_ONLY_GROW)
+
+    key: Mapped[int] = mapped_column(primary_key=True)
+    kind: Mapped[str]
+    name: Mapped[str]
+    digest: Mapped[str]
+    blob: Mapped[str]
+    size: Mapped[int]
+    text_format: Mapped[int]
+    summary: Mapped[Document]
+    uploaded_at: Mapped[datetime] = mapped_column(default=now)
+
+
 class JobRow(Row):
     __tablename__ = "jobs"
     __table_args__ = _KEYS_ONLY_GROW
@@ -194,6 +211,17 @@ class JobRow(Row):
     started_at: Mapped[datetime | None]
     heartbeat_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
+
+
+class JobLanguageRow(Row):
+    """A lexicon or a language model that a job's recipes name."""
+
+    __tablename__ = "job_language_files"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    file_key: Mapped[int] = mapped_column(
+        ForeignKey("language_files.key", ondelete="CASCADE"), primary_key=True, index=True
+    )
 
 
 class PartRow(Row):

@@ -16,12 +16,14 @@ from trellis_hmm.core.registry.storage.tables import (
     DatasetRow,
     InstallationRow,
     JobRow,
+    LanguageRow,
     SequenceRow,
     VersionRow,
     now,
 )
 
 OWNER = "owner"  # the blob that names the database which this storage belongs to
+FOLDERS = ("datasets", "models", "language", "jobs")  # all that Trellis keeps in the storage
 GRACE = timedelta(days=1)  # A younger blob may be about to get its row.
 
 
@@ -37,8 +39,9 @@ class References:
     def read(cls, session: Session) -> "References":
         packs = session.scalars(select(SequenceRow.pack).distinct())
         active_jobs = session.scalars(select(JobRow.id).where(JobRow.state.in_(ACTIVE_STATES)))
+        files = session.scalars(select(VersionRow.blob).union_all(select(LanguageRow.blob)))
         return cls(
-            {*packs, *session.scalars(select(VersionRow.blob))},
+            {*packs, *files},
             set(session.scalars(select(DatasetRow.folder))),
             set(map(folder_of, active_jobs)),
         )
@@ -54,7 +57,7 @@ def remove_orphans(registry: Registry, grace: timedelta = GRACE) -> list[str]:
     """Returns the blobs that it removed."""
     _check_ownership(registry)
     blobs, cutoff = registry.blobs, now() - grace
-    stored = [blob for folder in ("datasets", "models", "jobs") for blob in blobs.under(folder)]
+    stored = [blob for folder in FOLDERS for blob in blobs.under(folder)]
     with registry.database.frozen() as session:
         references = References.read(session)
     orphans = [

@@ -9,10 +9,13 @@ class SpeechOptions(Search):
     """The search settings are stored with the model, and a request may override them."""
 
     lexicon: str | None = Field(
-        None, description="The text of a CMUdict or HTK dictionary. Without one, units are words."
+        None,
+        description="An uploaded lexicon's name, or the text of one. Without it, units are words.",
     )
     language_model: str | None = Field(
-        None, description="The text of an ARPA file. Without one, the transcripts give the n-gram."
+        None,
+        description="An uploaded language model's name, or the text of an ARPA file. Without it, "
+        "the transcripts give the n-gram.",
     )
     order: int = Field(2, ge=1, le=HIGHEST_ORDER, description="Of the n-gram from the transcripts.")
     silence: bool = Field(True, description="Allow a pause before and after every word.")

@@ -5,7 +5,7 @@ from zipfile import ZipFile
 
 import pytest
 from sqlalchemy import select, text
-from support.registries import add_ramps, register, stored_files, submit
+from support.registries import add_lexicon, add_ramps, register, stored_files, submit
 
 from trellis_hmm.core.errors import Conflict, InvalidInput, Unavailable
 from trellis_hmm.core.registry.backups import archive
@@ -14,6 +14,7 @@ from trellis_hmm.core.registry.backups.writing import write_backup
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.core.registry.storage import schema
+from trellis_hmm.core.registry.upkeep.orphans import FOLDERS
 
 
 @pytest.fixture
@@ -32,6 +33,8 @@ def file(tmp_path):
 def fill(registry):
     add_ramps(registry)
     register(registry)
+    add_lexicon(registry)
+    registry.jobs.cancel(submit(registry, recipe={"speech": {"lexicon": "ramps"}}))
     registry.versions.delete_version(register(registry, warnings=["ünïcode"]))
     registry.jobs.cancel(submit(registry))
     with registry.blobs.create(f"jobs/{submit(registry, base='ramp')}/recording") as blob:
@@ -45,7 +48,7 @@ def contents(registry):
             table.name: session.execute(select(table).order_by(*table.primary_key)).all()
             for table in archive.tables()
         }
-    names = [blob for top in ("datasets", "models", "jobs") for blob in registry.blobs.under(top)]
+    names = [blob for top in FOLDERS for blob in registry.blobs.under(top)]
     return rows, {blob: registry.blobs.find(blob) for blob in names}
 
 
@@ -61,6 +64,7 @@ def test_an_installation_moves_whole_and_carries_on(registry, sqlite, file, dire
     assert new.keys.verify(secret).name == "kept"
     add_ramps(new, seed=1)
     assert register(new) == "ramp@3"
+    assert new.language.text("lexicon", "ramps") == old.language.text("lexicon", "ramps")
     assert new.jobs.get(submit(new)).state == "queued"
 
 

@@ -34,7 +34,7 @@ export function setUpDropZone(input) {
   });
 }
 
-function nameFrom(fileName) {
-  const stem = fileName.replace(/(@\d+)?\.[^.]*$/, "");
+export function nameFrom(fileName) {
+  const stem = fileName.replace(/(@\d+)?(\.[^.]*)?\.gz$|(@\d+)?\.[^.]*$/, "");
   return stem.replace(/[^\w.-]+/g, "-").replace(/^[._-]+/, "").slice(0, 128);
 }

@@ -3,6 +3,7 @@
 import { call } from "./api.js";
 import { setUpDropZone } from "./drop.js";
 import { submitters } from "./forms.js";
+import { uploadLanguageFile } from "./language.js";
 import { keepLive } from "./live.js";
 import { leave, showCarriedMessages, showMessages, whileBusy } from "./messages.js";
 
@@ -47,6 +48,10 @@ let isTyping = false;
 on("keydown", "body", () => (isTyping = true));
 on("pointerdown", "body", () => (isTyping = false));
 on("change", "[data-submit]", (list) => isTyping || list.form.requestSubmit());
+
+on("change", "[data-language]", (input) => {
+  if (input.files.length) whileBusy(input.form, (onProgress) => uploadLanguageFile(input, onProgress));
+});
 
 on("change", "[data-reload]", (list) => {
   const address = new URL(location.href);

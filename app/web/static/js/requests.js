@@ -25,6 +25,8 @@ function recipe(preset, values) {
     ...given(values, ["topology", "covariance"]),
     ...typedObject(values.get("changes")),
   };
+  const files = given(values, ["lexicon", "language_model"]);
+  if (Object.keys(files).length) changes.speech = { ...changes.speech, ...files };
   return Object.keys(changes).length ? { preset, ...changes } : preset;
 }
 

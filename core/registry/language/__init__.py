@@ -1,0 +1,1 @@
+"""Lexicons and language models, uploaded once and named by recipes."""
