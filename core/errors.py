@@ -28,6 +28,11 @@ class Unavailable(TrellisError):
     """Storage, the database or the broker failed; the same request may work later."""
 
 
+def refuse(problem: TrellisError) -> None:
+    """The usual way to meet a problem. A dry run notes it instead, and goes on."""
+    raise problem
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` before the message of any `InvalidInput`, which keeps its type."""

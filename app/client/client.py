@@ -13,7 +13,15 @@ from trellis_hmm.app.client.errors import JobFailed
 from trellis_hmm.app.client.files import StrPath
 from trellis_hmm.app.client.language import RecipeSpec
 from trellis_hmm.app.client.questions import Questions
-from trellis_hmm.app.client.transfers import Inputs, Json, add, bodies_of
+from trellis_hmm.app.client.transfers import (
+    Columns,
+    Inputs,
+    Json,
+    add,
+    bodies_of,
+    preview,
+    reading_fields,
+)
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
 
 JobOrId = str | Mapping[str, Any]
@@ -62,16 +70,26 @@ class Client(Questions):
         label: str | None = None,
         speaker: str | None = None,
         split: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
+        dry_run: bool = False,
         progress: Progress | None = None,
     ) -> Json:
-        """Add to a data set, which is created if need be. Returns `{added, warnings}`."""
-        bodies = bodies_of(inputs, _given(label=label, speaker=speaker, split=split), progress)
+        """Add to a data set, which is created if need be. Returns `{added, warnings}`.
+
+        A dry run creates and stores nothing, and returns what would be stored, with its `problems`.
+        """
+        defaults = _given(label=label, speaker=speaker, split=split)
+        bodies = bodies_of(inputs, defaults | reading_fields(columns, pattern), progress)
+        path = f"/v1/datasets/{segment(dataset)}"
+        if dry_run:
+            return preview(self._connection, path, bodies)
         try:
             self.dataset(dataset)
         except NotFound:
             with suppress(Conflict):
                 self.request("POST", "/v1/datasets", {"name": dataset})
-        return add(self._connection, f"/v1/datasets/{segment(dataset)}", bodies)
+        return add(self._connection, path, bodies)
 
     def datasets(self) -> Iterator[Json]:
         return self._list("/v1/datasets")

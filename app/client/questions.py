@@ -4,16 +4,24 @@ from typing import Any
 
 from trellis_hmm.app.client.bodies import Progress
 from trellis_hmm.app.client.connection import Connection, segment
-from trellis_hmm.app.client.transfers import Inputs, Json, ask, bodies_of
+from trellis_hmm.app.client.transfers import Columns, Inputs, Json, ask, bodies_of, reading_fields
 
 
 class Questions:
-    """Methods and options have the names of the routes and their query parameters."""
+    """Methods and options have the names of the routes and their parameters."""
 
     _connection: Connection
 
-    def score(self, ref: str, inputs: Inputs, *, progress: Progress | None = None) -> Json:
-        return self._ask(_route(ref, "score"), inputs, progress)
+    def score(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        columns: Columns | None = None,
+        pattern: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        return self._ask(_route(ref, "score"), inputs, reading_fields(columns, pattern), progress)
 
     def classify(
         self,
@@ -22,10 +30,19 @@ class Questions:
         *,
         per_speaker: bool = False,
         metric: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
         progress: Progress | None = None,
     ) -> Json:
         route = _route(ref, "classify")
-        return self._ask(route, inputs, progress, per_speaker=per_speaker, metric=metric)
+        return self._ask(
+            route,
+            inputs,
+            reading_fields(columns, pattern),
+            progress,
+            per_speaker=per_speaker,
+            metric=metric,
+        )
 
     def emotion(
         self,
@@ -34,11 +51,19 @@ class Questions:
         model: str | None = None,
         per_speaker: bool = False,
         metric: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
         progress: Progress | None = None,
     ) -> Json:
         """As `classify`, with the server's default emotion model unless `model` is given."""
         return self._ask(
-            "/v1/emotion", inputs, progress, model=model, per_speaker=per_speaker, metric=metric
+            "/v1/emotion",
+            inputs,
+            reading_fields(columns, pattern),
+            progress,
+            model=model,
+            per_speaker=per_speaker,
+            metric=metric,
         )
 
     def decode(
@@ -48,9 +73,18 @@ class Questions:
         *,
         label: str | None = None,
         metric: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
         progress: Progress | None = None,
     ) -> Json:
-        return self._ask(_route(ref, "decode"), inputs, progress, label=label, metric=metric)
+        return self._ask(
+            _route(ref, "decode"),
+            inputs,
+            reading_fields(columns, pattern),
+            progress,
+            label=label,
+            metric=metric,
+        )
 
     def verify(
         self,
@@ -60,10 +94,14 @@ class Questions:
         claim: str,
         false_accept: float | None = None,
         against: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
         progress: Progress | None = None,
     ) -> Json:
         query = {"claim": claim, "false_accept": false_accept, "against": against}
-        return self._ask(_route(ref, "verify"), inputs, progress, **query)
+        return self._ask(
+            _route(ref, "verify"), inputs, reading_fields(columns, pattern), progress, **query
+        )
 
     def recognize(
         self,
@@ -75,11 +113,15 @@ class Questions:
         insertion_penalty: float | None = None,
         beam: float | None = None,
         max_active: int | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
         progress: Progress | None = None,
     ) -> Json:
         weights = {"language_weight": language_weight, "insertion_penalty": insertion_penalty}
         query = {"metric": metric, **weights, "beam": beam, "max_active": max_active}
-        return self._ask(_route(ref, "recognize"), inputs, progress, **query)
+        return self._ask(
+            _route(ref, "recognize"), inputs, reading_fields(columns, pattern), progress, **query
+        )
 
     def align(
         self,
@@ -87,16 +129,25 @@ class Questions:
         inputs: Inputs,
         *,
         transcript: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
         progress: Progress | None = None,
     ) -> Json:
         """`transcript` serves the sequences that have none of their own."""
         fields = {} if transcript is None else {"transcript": transcript}
-        bodies = bodies_of(inputs, fields, progress, keep_paths=True)
-        return ask(self._connection, _route(ref, "align"), {}, bodies)
+        fields |= reading_fields(columns, pattern)
+        return self._ask(_route(ref, "align"), inputs, fields, progress)
 
-    def _ask(self, path: str, inputs: Inputs, progress: Progress | None, **query: Any) -> Json:
+    def _ask(
+        self,
+        path: str,
+        inputs: Inputs,
+        fields: dict[str, str],
+        progress: Progress | None,
+        **query: Any,
+    ) -> Json:
         whole = bool(query.get("per_speaker"))  # A voice is judged against all of its clips.
-        bodies = bodies_of(inputs, {}, progress, keep_paths=True, whole=whole)
+        bodies = bodies_of(inputs, fields, progress, keep_paths=True, whole=whole)
         return ask(self._connection, path, query, bodies)
 
 

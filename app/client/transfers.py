@@ -1,6 +1,8 @@
 """Sends sequences or files to a route, in as many requests as they need."""
 
+import json
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,11 +10,20 @@ from trellis_hmm.app.client.bodies import Progress, form_bodies, sequences_body
 from trellis_hmm.app.client.connection import Body, Connection, document_of
 from trellis_hmm.app.client.files import StrPath, divide, list_files
 from trellis_hmm.core.base.side_files import LISTS_TOO_MUCH
-from trellis_hmm.core.errors import TrellisError
+from trellis_hmm.core.errors import InvalidInput, TrellisError
 
 Json = dict[str, Any]
 Inputs = StrPath | Iterable[Any]
 """A file or folder, a list of them, or a list of sequences: arrays, lists or dicts."""
+Columns = Mapping[str, Any]
+"""The roles of a table's columns, such as `{"id": "ID", "features": ["x", "y"]}`."""
+
+
+def reading_fields(columns: Columns | None, pattern: str | None) -> dict[str, str]:
+    fields = {} if pattern is None else {"pattern": pattern}
+    if columns is not None:  # `list` takes a DataFrame's columns, or an array.
+        fields["columns"] = json.dumps(columns, default=list)
+    return fields
 
 
 def bodies_of(
@@ -25,7 +36,10 @@ def bodies_of(
 ) -> list[Body]:
     items = [inputs] if isinstance(inputs, str | os.PathLike | Mapping) else list(inputs)
     if not all(isinstance(item, str | os.PathLike) for item in items):
+        if "columns" in fields or "pattern" in fields:
+            raise InvalidInput("columns and pattern describe files, but these are sequences")
         return [sequences_body(items, fields)]
+    keep_paths |= "pattern" in fields  # It may speak of a file's folders.
     groups = list_files(items, keep_paths=keep_paths)  # type: ignore[arg-type]
     return list(form_bodies([groups] if whole else divide(groups), fields, progress))
 
@@ -33,9 +47,8 @@ def bodies_of(
 def add(connection: Connection, dataset_path: str, bodies: list[Body]) -> Json:
     answers: list[Json] = []
     for body in bodies:
-        route = "sequences" if body.media_type == "application/json" else "files"
         try:
-            response = connection.send("POST", f"{dataset_path}/{route}", body=body, once=True)
+            response = connection.send("POST", _route(dataset_path, body), body=body, once=True)
         except TrellisError as error:
             if not answers:
                 raise
@@ -47,6 +60,25 @@ def add(connection: Connection, dataset_path: str, bodies: list[Body]) -> Json:
     return {"added": sum(answer["added"] for answer in answers), "warnings": _warnings(answers)}
 
 
+def preview(connection: Connection, dataset_path: str, bodies: list[Body]) -> Json:
+    """A dry run. Each part is checked against the data set, but not against the other parts."""
+    answers: list[Json] = [
+        document_of(connection.send("POST", _route(dataset_path, body), {"dry_run": True}, body))
+        for body in bodies
+    ]
+    whole = answers[0] | {"warnings": _warnings(answers)}
+    for part in answers[1:]:
+        for key in ("n_sequences", "n_transcripts", "n_frames", "seconds", "sequences", "tables"):
+            whole[key] = (
+                whole[key] + part[key] if whole[key] and part[key] else whole[key] or part[key]
+            )
+        for key in ("labels", "speakers", "splits"):
+            whole[key] = dict(Counter(whole[key]) + Counter(part[key]))
+        for key in ("problems", "layouts"):
+            whole[key] = list(dict.fromkeys(whole[key] + part[key]))
+    return whole
+
+
 def ask(connection: Connection, path: str, query: Mapping[str, Any], bodies: list[Body]) -> Json:
     answers: list[Json] = [document_of(connection.send("POST", path, query, b)) for b in bodies]
     if len(answers) == 1:
@@ -56,6 +88,10 @@ def ask(connection: Connection, path: str, query: Mapping[str, Any], bodies: lis
     results = [result for answer in answers for result in answer["results"]]
     results.sort(key=lambda result: result["id"])
     return {**answers[0], "results": results, "warnings": _warnings(answers)}
+
+
+def _route(dataset_path: str, body: Body) -> str:
+    return f"{dataset_path}/{'sequences' if body.media_type == 'application/json' else 'files'}"
 
 
 def _warnings(answers: list[Json]) -> list[str]:

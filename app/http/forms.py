@@ -15,7 +15,7 @@ from trellis_hmm.core.formats.reading.files import Upload
 
 FILES_FIELD = "files"
 
-_LONGEST_FIELD = 4096  # bytes
+_LONGEST_FIELD = 2**20  # bytes; `columns` may name thousands of features
 
 
 class FormReader:
@@ -99,7 +99,7 @@ class FormReader:
             return
         self._text += data[start:end]
         if len(self._text) > _LONGEST_FIELD:
-            raise InvalidInput(f"the form field '{self._field}' is over {_LONGEST_FIELD} bytes")
+            raise InvalidInput(f"the form field '{self._field}' is over {_LONGEST_FIELD:,} bytes")
 
     def _on_part_end(self) -> None:
         if self._field == FILES_FIELD:

@@ -12,12 +12,12 @@ from trellis_hmm.app.http.downloads import download
 from trellis_hmm.app.routes import renderings
 from trellis_hmm.app.routes.inputs import SequenceList
 from trellis_hmm.app.routes.parameters import TableFormat, TimesFormat
+from trellis_hmm.app.routes.uploads import READING_FIELDS, FormReading
 from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.answers.results import Decoding
 from trellis_hmm.core.answers.words import Recognition
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.formats.results.alignments import write_mlf
-from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.registry.models.starter import default_emotion_model
@@ -34,7 +34,7 @@ class Answer(BaseModel, Generic[Result]):
     warnings: list[str] = Field([], description="About the files, such as any that were skipped.")
 
 
-INPUT = Accepts(SequenceList, form_fields={}, bare_file=True)
+INPUT = Accepts(SequenceList, form_fields=READING_FIELDS, bare_file=True)
 Input = Annotated[SequenceList | Files, Depends(INPUT)]
 
 
@@ -71,7 +71,7 @@ def ask(
     limits = registry.settings.limits
     warnings: list[str] = []
     if isinstance(body, Files):
-        examples = read_uploads(body.uploads, limits=limits, warn=warnings.append)
+        examples = FormReading(body, limits, warnings).examples()
     else:
         examples = body.numbered_examples(limits)
     results = question(loaded.model, examples)

@@ -1,16 +1,19 @@
 """Data sets, and the sequences in them."""
 
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, ConfigDict
 
 from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.http.paging import Page, PagerDep
+from trellis_hmm.app.routes.asking import as_json
 from trellis_hmm.app.routes.inputs import SequenceList
+from trellis_hmm.app.routes.uploads import DEFAULT_FIELDS, READING_FIELDS, FormReading
 from trellis_hmm.app.service import RegistryDep
-from trellis_hmm.core.formats.uploads.examples import read_uploads
+from trellis_hmm.core.registry.datasets.preview import Preview, describe_tables
 from trellis_hmm.core.registry.datasets.records import (
     Added,
     Dataset,
@@ -18,8 +21,7 @@ from trellis_hmm.core.registry.datasets.records import (
     SequenceSummary,
     StoredSequence,
 )
-from trellis_hmm.core.registry.names import Name, Prose, ShortText, SoughtText
-from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.names import Name, Prose, ShortText, SoughtText, is_name
 
 router = APIRouter(prefix="/v1/datasets", tags=["Data sets"])
 
@@ -33,17 +35,18 @@ class NewDataset(BaseModel):
 
 NEW_DATASET = Accepts(NewDataset)
 SEQUENCES = Accepts(SequenceList)
-FILES = Accepts[BaseModel](
-    form_fields={
-        field: f"The {field} of every sequence that has none of its own."
-        for field in ("label", "speaker", "split")
-    }
-)
+FILES = Accepts[BaseModel](form_fields=DEFAULT_FIELDS | READING_FIELDS)
+
+DryRun = Annotated[
+    bool, Query(description="Store nothing; answer with what would be stored, and every problem.")
+]
+_PREVIEW: dict[int | str, dict[str, Any]] = {200: {"model": Preview, "description": "A dry run"}}
 
 
-def _require_dataset(name: str, registry: RegistryDep) -> None:
+def _require_dataset(name: str, registry: RegistryDep, dry_run: DryRun = False) -> None:
     """Runs before the body is read, so that a mistyped name does not cost a long upload."""
-    registry.datasets.require(name)
+    if not (dry_run and is_name(name)):
+        registry.datasets.require(name)
 
 
 @router.post("", status_code=201, openapi_extra=NEW_DATASET.openapi)
@@ -77,6 +80,8 @@ def delete_dataset(name: str, registry: RegistryDep) -> None:
 @router.post(
     "/{name}/sequences",
     status_code=201,
+    response_model=Added,
+    responses=_PREVIEW,
     dependencies=[Depends(_require_dataset)],
     openapi_extra=SEQUENCES.openapi,
 )
@@ -85,37 +90,47 @@ def add_sequences(
     body: Annotated[SequenceList, Depends(SEQUENCES)],
     registry: RegistryDep,
     once: OnceDep,
-) -> Added:
+    dry_run: DryRun = False,
+) -> Added | Response:
     """All of them are stored, or none."""
-    examples = body.examples(registry.settings.limits)
-    return once.run(body, Added, lambda: registry.sequences.add(name, examples))
+    read = partial(body.examples, registry.settings.limits)
+    if dry_run:
+        return as_json(registry.sequences.preview(name, read))
+    return once.run(body, Added, lambda: registry.sequences.add(name, read()))
 
 
 @router.post(
     "/{name}/files",
     status_code=201,
+    response_model=Added,
+    responses=_PREVIEW,
     dependencies=[Depends(_require_dataset)],
     openapi_extra=FILES.openapi,
 )
 def add_files(
-    name: str, body: Annotated[Files, Depends(FILES)], registry: RegistryDep, once: OnceDep
-) -> Added:
-    """Audio, feature files or zips of them. All of them are stored, or none.
+    name: str,
+    body: Annotated[Files, Depends(FILES)],
+    registry: RegistryDep,
+    once: OnceDep,
+    dry_run: DryRun = False,
+) -> Added | Response:
+    """Audio, tables, feature files or archives of them. All of them are stored, or none.
 
-    In a zip, labels come from a `labels.csv`, or else from each file's folder.
+    Labels, speakers, splits and transcripts come from `pattern` and `columns`, or else from the
+    corpus's own layout, a `labels.csv` or each file's folder.
     """
-    return once.run(body, Added, lambda: _store_files(name, body, registry))
+    form = FormReading(body, registry.settings.limits)
+    if dry_run:
+        preview = registry.sequences.preview(name, form.examples, from_files=True)
+        preview.layouts, preview.tables = form.guesses.layouts, describe_tables(form.guesses)
+        preview.warnings[:0] = form.warnings
+        return as_json(preview)
 
+    def store() -> Added:
+        stored = registry.sequences.add(name, form.examples(), from_files=True)
+        return Added(added=stored.added, warnings=form.warnings + stored.warnings)
 
-def _store_files(name: str, body: Files, registry: Registry) -> Added:
-    warnings: list[str] = []
-    limits = registry.settings.limits
-    label, speaker, split = map(body.fields.get, ("label", "speaker", "split"))
-    examples = read_uploads(
-        body.uploads, limits=limits, warn=warnings.append, label=label, speaker=speaker, split=split
-    )
-    stored = registry.sequences.add(name, examples, from_files=True)
-    return Added(added=stored.added, warnings=warnings + stored.warnings)
+    return once.run(body, Added, store)
 
 
 @router.get("/{name}/sequences")

@@ -1,6 +1,6 @@
 """The sequences that a request brings, as JSON or as files, and how they become examples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated, Self
 
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictFloat, model_validator
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.errors import InvalidInput, refuse
 from trellis_hmm.core.registry.names import Prose, ShortText
 
 # Without fail_fast a million wrong values would make a million errors.
@@ -64,11 +65,16 @@ class SequenceList(BaseModel):
 
     sequences: Annotated[list[Sequence], Field(fail_fast=True, min_length=1)]
 
-    def examples(self, limits: Limits) -> Iterator[Example]:
+    def examples(
+        self, limits: Limits, on_problem: Callable[[InvalidInput], None] = refuse
+    ) -> Iterator[Example]:
         """A sequence without an id gets the empty one."""
         limits.check("sequences", len(self.sequences), "the body")
         for index, sequence in enumerate(self.sequences):
-            yield sequence.to_example(index, limits)
+            try:
+                yield sequence.to_example(index, limits)
+            except InvalidInput as problem:
+                on_problem(problem)
 
     def numbered_examples(self, limits: Limits) -> Iterator[Example]:
         """A sequence without an id is known by its position."""

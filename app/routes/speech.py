@@ -10,6 +10,7 @@ from trellis_hmm.app.http.openapi import also_answers
 from trellis_hmm.app.routes.asking import INPUT, Answer, Input, answer_with_times, ask
 from trellis_hmm.app.routes.inputs import SequenceList
 from trellis_hmm.app.routes.parameters import FrameSeconds, MetricChoice, Ref, TimesFormat
+from trellis_hmm.app.routes.uploads import READING_FIELDS
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.answers import words
 from trellis_hmm.core.answers.words import ForcedAlignment, Recognition
@@ -20,7 +21,9 @@ router = APIRouter(prefix="/v1", tags=["Connected speech"])
 
 _LONGEST_IN_URL = 4000  # characters; percent-encoded, more might not fit a request line
 _SHARED_TRANSCRIPT = "The words, for the sequences that have no transcript of their own."
-TRANSCRIBED = Accepts(SequenceList, form_fields={"transcript": _SHARED_TRANSCRIPT}, bare_file=True)
+TRANSCRIBED = Accepts(
+    SequenceList, form_fields={"transcript": _SHARED_TRANSCRIPT} | READING_FIELDS, bare_file=True
+)
 
 
 @router.post(

@@ -7,7 +7,18 @@ import typer
 
 from trellis_hmm.app.cli.remote import answers
 from trellis_hmm.app.cli.remote.jobs import follow
-from trellis_hmm.app.cli.remote.session import AsJson, Key, Metric, PerSpeaker, Ref, Url, connected
+from trellis_hmm.app.cli.remote.session import (
+    AsJson,
+    Columns,
+    Key,
+    Metric,
+    Pattern,
+    PerSpeaker,
+    Ref,
+    Url,
+    connected,
+    stated,
+)
 from trellis_hmm.app.cli.terminal import sending, show
 
 commands = typer.Typer()
@@ -22,6 +33,8 @@ def classify(
     paths: Paths,
     per_speaker: PerSpeaker = False,
     metric: Metric = None,
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
@@ -29,7 +42,12 @@ def classify(
     """Label audio or feature files with a model."""
     with connected(url, key) as client, sending() as progress:
         answer = client.classify(
-            model, paths, per_speaker=per_speaker, metric=metric, progress=progress
+            model,
+            paths,
+            per_speaker=per_speaker,
+            metric=metric,
+            progress=progress,
+            **stated(columns, pattern),
         )
     show(answer, as_json, answers.show_labels)
 
@@ -38,13 +56,15 @@ def classify(
 def score(
     model: Ref,
     paths: Paths,
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Give the log-likelihood under each label's HMM."""
     with connected(url, key) as client, sending() as progress:
-        answer = client.score(model, paths, progress=progress)
+        answer = client.score(model, paths, progress=progress, **stated(columns, pattern))
     show(answer, as_json, answers.show_scores)
 
 
@@ -54,13 +74,17 @@ def decode(
     paths: Paths,
     label: Annotated[str | None, typer.Option(help="Align to this label's HMM.")] = None,
     metric: Metric = None,
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Find the best path through the states."""
     with connected(url, key) as client, sending() as progress:
-        answer = client.decode(model, paths, label=label, metric=metric, progress=progress)
+        answer = client.decode(
+            model, paths, label=label, metric=metric, progress=progress, **stated(columns, pattern)
+        )
     show(answer, as_json, answers.show_paths)
 
 
@@ -75,6 +99,8 @@ def verify(
     against: Annotated[
         Literal["enrolled", "strangers"], typer.Option(help="Whose false claims.")
     ] = "enrolled",
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
@@ -82,7 +108,13 @@ def verify(
     """Accept or reject a claim about who is speaking."""
     with connected(url, key) as client, sending() as progress:
         answer = client.verify(
-            model, paths, claim=claim, false_accept=false_accept, against=against, progress=progress
+            model,
+            paths,
+            claim=claim,
+            false_accept=false_accept,
+            against=against,
+            progress=progress,
+            **stated(columns, pattern),
         )
     show(answer, as_json, answers.show_verdicts)
 
@@ -96,6 +128,8 @@ def recognize(
     insertion_penalty: Annotated[float | None, _SEARCH] = None,
     beam: Annotated[float | None, _SEARCH] = None,
     max_active: Annotated[int | None, _SEARCH] = None,
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
@@ -111,6 +145,7 @@ def recognize(
             beam=beam,
             max_active=max_active,
             progress=progress,
+            **stated(columns, pattern),
         )
     show(answer, as_json, answers.show_words)
 
@@ -122,13 +157,17 @@ def align(
     transcript: Annotated[
         str | None, typer.Option(help="For the sequences that have none of their own.")
     ] = None,
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Find the times of known words."""
     with connected(url, key) as client, sending() as progress:
-        answer = client.align(model, paths, transcript=transcript, progress=progress)
+        answer = client.align(
+            model, paths, transcript=transcript, progress=progress, **stated(columns, pattern)
+        )
     show(answer, as_json, answers.show_alignments)
 
 
@@ -143,6 +182,8 @@ def emotion(
     ] = False,
     per_speaker: PerSpeaker = False,
     metric: Metric = None,
+    columns: Columns = None,
+    pattern: Pattern = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
@@ -152,6 +193,8 @@ def emotion(
         raise typer.BadParameter(
             "--timeline takes one recording, and neither --per-speaker nor --metric"
         )
+    if timeline and (columns or pattern):
+        raise typer.BadParameter("--timeline takes neither --columns nor --pattern")
     with connected(url, key) as client:
         if timeline:
             with sending() as progress:
@@ -160,6 +203,11 @@ def emotion(
         else:
             with sending() as progress:
                 answer = client.emotion(
-                    paths, model=model, per_speaker=per_speaker, metric=metric, progress=progress
+                    paths,
+                    model=model,
+                    per_speaker=per_speaker,
+                    metric=metric,
+                    progress=progress,
+                    **stated(columns, pattern),
                 )
             show(answer, as_json, answers.show_labels)

@@ -1,8 +1,13 @@
 """The options that remote commands share, and their client."""
 
+import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from trellis_hmm.app.cli.terminal import Json
+from trellis_hmm.core.errors import InvalidInput
 
 if TYPE_CHECKING:
     from trellis_hmm.app.client import Client
@@ -26,6 +31,40 @@ PerSpeaker = Annotated[
 Metric = Annotated[
     str | None, typer.Option(help="How a frame is scored against a state. [default: likelihood]")
 ]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="JSON",
+        help='The roles of a table\'s columns, as {"id": "ID", "features": ["x", "y"]}, '
+        "or a file that holds this.",
+    ),
+]
+Pattern = Annotated[
+    str | None,
+    typer.Option(help="Reads the end of each path, as in {split}/{speaker}/*-{label}.wav."),
+]
+
+
+def stated(columns: str | None, pattern: str | None) -> Json:
+    """Those two options, as the client takes them."""
+    return {"columns": read_object(columns, "--columns") if columns else None, "pattern": pattern}
+
+
+def read_object(text: str, option: str) -> Json:
+    """JSON that is given in place, or as the path of its file."""
+    is_inline = text.lstrip().startswith("{")
+    where = option if is_inline else text
+    try:
+        document = json.loads(text if is_inline else Path(text).read_bytes())
+    except OSError as error:
+        raise InvalidInput(
+            f"cannot read {text}: {error.strerror}; {option} takes a JSON object or its file"
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InvalidInput(f"{where} is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise InvalidInput(f"{where} must hold one JSON object")
+    return document
 
 
 def connected(url: str | None, key: str | None) -> "Client":

@@ -22,3 +22,4 @@ class Guesses:
 
     layouts: list[str] = field(default_factory=list)  # such as "Kaldi"; each once
     columns: dict[str, ColumnRoles] = field(default_factory=dict)  # by the table's `where`
+    headers: dict[str, list[str]] = field(default_factory=dict)  # all its columns' names, likewise

@@ -1,7 +1,7 @@
 """The rules for what may join a data set, and the warnings about what does."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from sqlalchemy.orm import InstrumentedAttribute, Session
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import listed, quote
 from trellis_hmm.core.data.examples import Description, Example, Kind
-from trellis_hmm.core.errors import Conflict, InvalidInput
+from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.registry.datasets.packs import Packed
 from trellis_hmm.core.registry.names import LONGEST_TEXT
 from trellis_hmm.core.registry.storage.tables import DatasetRow, SequenceRow
@@ -55,7 +55,12 @@ def check_lengths(description: Description, where: str) -> None:
 
 
 def assign_ids(
-    session: Session, dataset: DatasetRow, items: Sequence[Packed], *, from_files: bool
+    session: Session,
+    dataset: DatasetRow,
+    items: Sequence[Packed],
+    *,
+    from_files: bool,
+    on_problem: Callable[[TrellisError], None] = refuse,
 ) -> tuple[list[Packed], list[str]]:
     """Give every item an id of its own; return the items and any warnings.
 
@@ -78,7 +83,8 @@ def assign_ids(
         if clashes:
             is_stored = id_ in stored or spare in stored
             place = f"already in data set '{dataset.name}'" if is_stored else "twice in the request"
-            raise Conflict(f"{quote(id_)} is {place}; nothing was added")
+            on_problem(Conflict(f"{quote(id_)} is {place}; nothing was added"))
+            continue
         if id_ in taken:
             renamed.append(f"{quote(id_)} became {quote(spare)}")
             id_ = spare

@@ -1,17 +1,21 @@
 """Adds, reads and removes the sequences of a data set."""
 
-from collections.abc import Iterable
+import io
+from collections.abc import Callable, Iterable
+from typing import Any
 from uuid import uuid4
 
 from sqlalchemy import exists, insert, select
+from sqlalchemy.orm import Session
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.errors import Conflict, InvalidInput
+from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.registry.datasets import admission
 from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, PackWriter
+from trellis_hmm.core.registry.datasets.preview import MOST_LISTED, Preview, describe_items
 from trellis_hmm.core.registry.datasets.records import Added, SequenceSummary, StoredSequence
 from trellis_hmm.core.registry.datasets.rows import find_dataset, find_sequence
 from trellis_hmm.core.registry.storage.blobs import Blobs
@@ -19,6 +23,10 @@ from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.paging import FIRST_PAGE, Listing, PageRequest, read_page
 from trellis_hmm.core.registry.storage.tables import DatasetRow, JobRow, SequenceRow
 from trellis_hmm.core.registry.storage.usage import refuse_if_used
+
+OnProblem = Callable[[TrellisError], None]
+
+_NO_SEQUENCES = "the request holds no sequences"
 
 
 class SequenceStore:
@@ -32,9 +40,39 @@ class SequenceStore:
             dataset = find_dataset(session, name)
         pack = f"{dataset.folder}/{uuid4().hex}.pack"
         with self._blobs.provisional(pack):
-            form, items = self._write_pack(pack, dataset, examples)
+            with self._blobs.create(pack) as file:
+                form, items = _pack(examples, dataset, PackWriter(pack, file), refuse)
+            if form is None or not items:
+                raise InvalidInput(_NO_SEQUENCES)
             warnings = self._insert(dataset, form, items, from_files=from_files)
         return Added(added=len(items), warnings=warnings)
+
+    def preview(
+        self, name: str, read: Callable[[OnProblem], Iterable[Example]], *, from_files: bool = False
+    ) -> Preview:
+        """What `add` would do, even to a data set yet to be made. `read` reports and goes on."""
+        problems: dict[str, None] = {}
+
+        def note(problem: TrellisError) -> None:
+            if len(problems) < MOST_LISTED:
+                problems[str(problem).removesuffix("; nothing was added")] = None
+
+        with self._database.reading() as session:
+            stored = session.scalar(select(DatasetRow).filter_by(name=name))
+        dataset = stored or DatasetRow(key=0, name=name, n_received=0)
+        form, items = _pack(read(note), dataset, PackWriter("", _Discard()), note)
+        with self._database.reading() as session:
+            items, warnings = _admit(session, dataset, items, from_files, note)
+        return Preview.model_validate(
+            {
+                "problems": list(problems) if problems or items else [_NO_SEQUENCES],
+                "warnings": warnings,
+                "dataset_exists": stored is not None,
+                "kind": form and form.kind,
+                "dimension": form and form.dimension,
+                **describe_items(items),
+            }
+        )
 
     def page(
         self,
@@ -81,27 +119,6 @@ class SequenceStore:
         if not is_pack_needed:
             self._blobs.delete(row.pack)
 
-    def _write_pack(
-        self, pack: str, dataset: DatasetRow, examples: Iterable[Example]
-    ) -> tuple[Form, list[Packed]]:
-        form = Form(dataset.kind, dataset.dimension) if dataset.kind else None
-        model_for_others = f"data set '{dataset.name}'"
-        items: list[Packed] = []
-        with self._blobs.create(pack) as file:
-            writer = PackWriter(pack, file)
-            for example in examples:
-                id_ = example.description.id
-                where = f"sequence {quote(id_)}" if id_ else f"sequences[{len(items)}]"
-                if form is None:
-                    form, model_for_others = Form.of(example), where
-                admission.check_form(example, form, where, model_for_others)
-                admission.check_lengths(example.description, where)
-                items.append(writer.add(example))
-                del example  # or it would stay in memory while the next is read
-        if form is None or not items:
-            raise InvalidInput("the request holds no sequences")
-        return form, items
-
     def _insert(
         self, earlier: DatasetRow, form: Form, items: list[Packed], *, from_files: bool
     ) -> list[str]:
@@ -113,11 +130,54 @@ class SequenceStore:
                     f"data set '{dataset.name}' was replaced, or given another kind of sequence, "
                     "during this upload; nothing was added"
                 )
-            items, warnings = admission.assign_ids(session, dataset, items, from_files=from_files)
-            warnings += admission.point_out_duplicates(session, dataset, items)
-            warnings += admission.point_out_lookalikes(session, dataset, items)
+            items, warnings = _admit(session, dataset, items, from_files, refuse)
             rows = [{"dataset_key": dataset.key, **item.to_row()} for item in items]
             session.connection().execute(insert(SequenceRow), rows)
             dataset.kind, dataset.dimension = form
             dataset.n_received += len(items)
         return warnings
+
+
+class _Discard(io.BytesIO):
+    def write(self, content: Any) -> int:
+        return len(content)
+
+
+def _pack(
+    examples: Iterable[Example], dataset: DatasetRow, writer: PackWriter, on_problem: OnProblem
+) -> tuple[Form | None, list[Packed]]:
+    form = Form(dataset.kind, dataset.dimension) if dataset.kind else None
+    model_for_others = f"data set '{dataset.name}'"
+    items: list[Packed] = []
+    n_refused = 0
+    for example in examples:
+        id_ = example.description.id
+        where = f"sequence {quote(id_)}" if id_ else f"sequences[{len(items) + n_refused}]"
+        if form is None:
+            form, model_for_others = Form.of(example), where
+        try:
+            admission.check_form(example, form, where, model_for_others)
+            admission.check_lengths(example.description, where)
+        except InvalidInput as problem:
+            on_problem(problem)
+            n_refused += 1
+        else:
+            items.append(writer.add(example))
+        del example  # or it would stay in memory while the next is read
+    return form, items
+
+
+def _admit(
+    session: Session,
+    dataset: DatasetRow,
+    items: list[Packed],
+    from_files: bool,
+    on_problem: OnProblem,
+) -> tuple[list[Packed], list[str]]:
+    """The items under the ids that they get, and the warnings about them."""
+    items, warnings = admission.assign_ids(
+        session, dataset, items, from_files=from_files, on_problem=on_problem
+    )
+    warnings += admission.point_out_duplicates(session, dataset, items)
+    warnings += admission.point_out_lookalikes(session, dataset, items)
+    return items, warnings

@@ -1,0 +1,64 @@
+"""Reads a form's files in the way that its other fields state."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from trellis_hmm.app.http.bodies import Files
+from trellis_hmm.core.base.faults import validated
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.formats.features.roles import ColumnRoles
+from trellis_hmm.core.formats.reading.json_text import parse_json
+from trellis_hmm.core.formats.reading.options import Guesses, UploadOptions
+from trellis_hmm.core.formats.uploads.examples import read_uploads
+
+DEFAULT_FIELDS = {
+    name: f"The {name} of every sequence that has none of its own."
+    for name in ("label", "speaker", "split")
+}
+READING_FIELDS = {
+    "columns": 'The roles of a table\'s columns, as JSON: `{"id": "ID", "features": ["x", "y"]}`. '
+    f"The roles are {', '.join(ColumnRoles.model_fields)}.",
+    "pattern": "A template for the end of each file's path, with `{label}`, `{speaker}`, `{split}` "
+    "and `*`: `Actor_{speaker}/*-*-{label}-*.wav`.",
+}
+
+
+class _Stated(Options):
+    """Gives each fault its whole place, such as `columns.features[0]`."""
+
+    columns: ColumnRoles | None
+
+
+@dataclass
+class FormReading:
+    """The warnings and guesses are complete once the examples have been read."""
+
+    body: Files
+    limits: Limits
+    warnings: list[str] = field(default_factory=list)
+    guesses: Guesses = field(default_factory=Guesses)
+
+    def examples(
+        self, on_problem: Callable[[InvalidInput], None] | None = None
+    ) -> Iterator[Example]:
+        label, speaker, split = map(self.body.fields.get, DEFAULT_FIELDS)
+        return read_uploads(
+            self.body.uploads,
+            limits=self.limits,
+            warn=self.warnings.append,
+            label=label,
+            speaker=speaker,
+            split=split,
+            options=self._options(),
+            guesses=self.guesses,
+            on_problem=on_problem,
+        )
+
+    def _options(self) -> UploadOptions:
+        """A field that is left empty states nothing."""
+        pattern, text = (self.body.fields.get(name, "").strip() for name in ("pattern", "columns"))
+        document = {"columns": parse_json(text or "null", "columns", self.limits)}
+        return UploadOptions(pattern or None, validated(_Stated, document, "columns").columns)
