@@ -4,12 +4,14 @@
  * `body` is FormData, or anything that JSON can hold. Unlike fetch, XMLHttpRequest
  * tells how far an upload has come.
  */
-export function call(method, url, body, onProgress) {
+export function call(method, url, body, onProgress, signal) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     request.open(method, url);
     request.responseType = "json";
     request.upload.onprogress = (event) => onProgress?.(event.loaded / event.total);
+    signal?.addEventListener("abort", () => request.abort());
+    request.onabort = () => reject(new Error("The request was cancelled."));
     request.onerror = () => reject(new Error("The server could not be reached."));
     request.onload = () => {
       if (request.status < 400) resolve(request.response);

@@ -34,6 +34,12 @@ export function setUpDropZone(input) {
   });
 }
 
+export function chosenFiles(form) {
+  const files = [...form.elements.files.files];
+  if (!files.length) throw new Error("Choose a file first.");
+  return files;
+}
+
 export function nameFrom(fileName) {
   const stem = fileName.replace(/(@\d+)?(\.[^.]*)?\.gz$|(@\d+)?\.[^.]*$/, "");
   return stem.replace(/[^\w.-]+/g, "-").replace(/^[._-]+/, "").slice(0, 128);

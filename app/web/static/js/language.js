@@ -2,7 +2,7 @@
 
 import { call, formOf } from "./api.js";
 import { nameFrom } from "./drop.js";
-import { showMessages } from "./messages.js";
+import { counted, showMessages } from "./messages.js";
 
 const ROUTES = { lexicon: "/v1/lexicons", language_model: "/v1/language-models" };
 
@@ -13,6 +13,6 @@ export async function uploadLanguageFile(input, onProgress) {
   const { ref, n_words, warnings } = await call("POST", url, formOf([file]), onProgress);
   const list = input.form.elements[kind];
   [...list.options].find((option) => option.value === ref)?.remove();
-  list.add(new Option(`${ref} (${n_words.toLocaleString("en")} words)`, ref, true, true), 1);
+  list.add(new Option(`${ref} (${counted(n_words, "word")})`, ref, true, true), 1);
   showMessages(warnings.map((warning) => ["warning", warning]));
 }

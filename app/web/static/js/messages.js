@@ -14,6 +14,10 @@ export function sentence(text) {
   return /[.?]$/.test(text) ? begun : `${begun}.`;
 }
 
+export function counted(count, noun) {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
 export function notice(kind, text) {
   return element("p", { className: `notice ${kind}` }, sentence(text));
 }

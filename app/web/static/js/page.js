@@ -6,6 +6,7 @@ import { submitters } from "./forms.js";
 import { uploadLanguageFile } from "./language.js";
 import { keepLive } from "./live.js";
 import { leave, showCarriedMessages, showMessages, whileBusy } from "./messages.js";
+import { setUpUpload } from "./upload.js";
 
 function on(type, selector, handle) {
   document.addEventListener(type, (event) => {
@@ -68,5 +69,6 @@ on("keydown", "body", (_, event) => {
 });
 
 document.querySelectorAll(".drop input").forEach(setUpDropZone);
+document.querySelectorAll("[data-form=upload]").forEach(setUpUpload);
 showCarriedMessages();
 keepLive();
