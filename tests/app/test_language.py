@@ -51,6 +51,7 @@ def test_a_name_gives_the_model_that_the_text_gives_and_is_not_echoed(api, datas
     assert cards[0]["summary"] == cards[1]["summary"]
     assert cards[0]["summary"]["speech"] == {"units": "phones", "n_words": 2, "order": 1}
     assert cards[0]["recipe"]["speech"] == cards[1]["recipe"]["speech"] | refs
+    assert f"<dd>{refs['lexicon']}</dd>" in api.get(f"/ui/models/{cards[0]['model']}").text
     named, spelt = api.result(test)["results"]
     assert named["misrecognized"] == spelt["misrecognized"]
     assert named["expanded"]["speech"] == spelt["expanded"]["speech"] | refs

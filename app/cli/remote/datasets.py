@@ -126,8 +126,9 @@ def _contents(dataset: Json) -> Json:
         field: listed((f"{name} ({count:,})" for name, count in dataset[field].items()), 10)
         for field in ("labels", "speakers", "splits")
     }
-    audio = f", {dataset['seconds'] / 60:,.1f} minutes" if dataset["seconds"] else ""
-    sequences = f"{dataset['n_sequences']:,}{audio}"
+    sequences = f"{dataset['n_sequences']:,}"
+    if seconds := dataset["seconds"]:
+        sequences += f", {seconds / 60:,.1f} minutes" if seconds >= 60 else f", {seconds:.1f} s"
     return {"kind": _kind(dataset), "sequences": sequences, **counts}
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from trellis_hmm.core.registry.language.references import is_reference
 from trellis_hmm.core.registry.storage.tables import Document
 
 _METHODS = {
@@ -48,6 +49,13 @@ def recipe_name(spec: str | Document) -> str:
     return spec if isinstance(spec, str) else spec.get("name") or spec.get("preset") or "custom"
 
 
+def speech_file(recipe: Document | None, key: str) -> str | None:
+    """The ref of the lexicon or the language model, if the recipe names one."""
+    speech = (recipe or {}).get("speech")
+    value = speech.get(key) if isinstance(speech, dict) else None
+    return value if isinstance(value, str) and is_reference(value) else None
+
+
 def flattened(value: object, path: str = "") -> dict[str, object]:
     """Nested settings under names such as `steps[0].iterations`."""
     if isinstance(value, dict):
@@ -59,4 +67,4 @@ def flattened(value: object, path: str = "") -> dict[str, object]:
     return {key: leaf for at, part in parts.items() for key, leaf in flattened(part, at).items()}
 
 
-FILTERS = (method_title, steps_of, recipe_name)
+FILTERS = (method_title, steps_of, recipe_name, speech_file)

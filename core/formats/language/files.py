@@ -27,6 +27,7 @@ _FILE_NAMES = {
     "language_model": re.compile(r".*\.(arpa|lm)(\.gz)?"),
 }
 _ARPA_MARK = re.compile(r"^\\data\\\s*$", re.MULTILINE)
+_JOINED = re.compile(r".[,;|]")  # as a spreadsheet saves a word and its phones
 _MOST_PHONES = 1_000  # well above the inventories that mark tone and the place in a word
 _LONGEST_PRONUNCIATION = 200
 
@@ -103,6 +104,11 @@ def _summarise_lexicon(text: str, where: str, warn: Callable[[str], None]) -> La
     pronunciations = [phones for variants in lexicon.values() for phones in variants]
     if (longest := max(map(len, pronunciations))) > _LONGEST_PRONUNCIATION:
         raise InvalidInput(f"{where} has a word of {longest:,} phones; were its line breaks lost?")
+    if sum(map(bool, map(_JOINED.search, lexicon))) > len(lexicon) / 2:
+        raise InvalidInput(
+            f"{where} has words such as {quote(next(filter(_JOINED.search, lexicon)))}; "
+            "only spaces or a tab may stand between a word and its phones"
+        )
     phones = sorted(set().union(*pronunciations))
     if len(phones) > _MOST_PHONES or (longest == 1 and all(map(str.isdigit, phones))):
         warn(

@@ -12,12 +12,16 @@ from trellis_hmm.core.registry.language.store import LanguageFiles
 Spec = TypeVar("Spec", Recipe, RecipeSpec)
 
 
-def references(spec: RecipeSpec) -> dict[LanguageKind, str]:
+def is_reference(value: str) -> bool:
     """The text of a lexicon or a language model always has white space, and a ref never does."""
+    return value.split(maxsplit=1) == [value]
+
+
+def references(spec: RecipeSpec) -> dict[LanguageKind, str]:
     if isinstance(spec, str) or spec.speech is None:
         return {}
     values = {kind: getattr(spec.speech, kind) for kind in NOUNS}
-    return {kind: text for kind, text in values.items() if text and text.split(None, 1) == [text]}
+    return {kind: text for kind, text in values.items() if text and is_reference(text)}
 
 
 def pinned(specs: Iterable[RecipeSpec], files: LanguageFiles) -> list[RecipeSpec]:

@@ -147,6 +147,7 @@ def test_the_wrong_file_is_noticed():
     assert "may not be a lexicon" in uploaded(b"<eps> 0\none 1\ntwo 2\n")[2][0]
     for raw, message in [
         (ARPA.encode(), "is a language model"),
+        (b"one,W AH N\ntwo,T UW\n", "words such as 'one,W'"),
         (b"\0\1\2\3" * 9, "is not text"),
         (CMU.encode().replace(b"\n", b" ")[14:30] * 99, "line breaks lost"),
         (zipped({"a.dict": CMU, "b.dict": CMU}), "holds 'a.dict', 'b.dict'"),
