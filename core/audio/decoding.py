@@ -35,7 +35,7 @@ def probe_audio(encoded: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> 
     n_samples, lowest, highest = 0, np.inf, -np.inf
     with open_recording(encoded, where) as recording:
         rate = recording.sample_rate
-        for mono in map(_mix_down, _checked(recording, where, limits)):
+        for mono in map(_mix_down, checked_blocks(recording, where, limits)):
             n_samples += len(mono)
             lowest, highest = min(lowest, mono.min()), max(highest, mono.max())
     if n_samples < int(SHORTEST_SECONDS * rate):
@@ -60,7 +60,7 @@ def stream_file(
     """For a recording too long to hold: its own rate, and mono blocks, checked as they come."""
     with open_recording(file, where) as recording:
         rate = recording.sample_rate
-        yield rate, _converted(_checked(recording, where, limits), rate, sample_rate)
+        yield rate, _converted(checked_blocks(recording, where, limits), rate, sample_rate)
 
 
 def decode_audio(
@@ -93,7 +93,7 @@ def silent(where: str) -> InvalidInput:
     )
 
 
-def _checked(recording: Recording, where: str, limits: Limits) -> Iterator[Singles]:
+def checked_blocks(recording: Recording, where: str, limits: Limits) -> Iterator[Singles]:
     rate, n_samples = recording.sample_rate, 0
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InvalidInput(

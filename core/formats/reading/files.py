@@ -9,10 +9,11 @@ from pathlib import PurePosixPath
 from typing import IO, BinaryIO, NamedTuple
 
 from trellis_hmm.core.base.limits import MIB, Limits
+from trellis_hmm.core.base.side_files import AUDIO_SUFFIXES
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.reading.encodings import decode_text
+from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
 from trellis_hmm.core.formats.reading.options import NO_OPTIONS, Guesses, UploadOptions
 
 
@@ -49,6 +50,24 @@ class File:
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
+
+    @property
+    def name(self) -> str:
+        return self.path.name.lower()
+
+    @property
+    def is_recording(self) -> bool:
+        """By its name; what it holds decides how it is read."""
+        return self.suffix in AUDIO_SUFFIXES
+
+    @property
+    def is_archive(self) -> bool:
+        """By its name."""
+        return self.suffix in (".zip", ".tar", ".tgz", ".tbz2", ".txz")
+
+    def peek(self) -> str:
+        """The start of a text file, or nothing of a binary one."""
+        return (peek_text(self.head(2**14)) or "").replace("\r\n", "\n").replace("\r", "\n")
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:

@@ -23,3 +23,7 @@ class Guesses:
     layouts: list[str] = field(default_factory=list)  # such as "Kaldi"; each once
     columns: dict[str, ColumnRoles] = field(default_factory=dict)  # by the table's `where`
     headers: dict[str, list[str]] = field(default_factory=dict)  # all its columns' names, likewise
+
+    def add_layout(self, name: str) -> None:
+        if name not in self.layouts:
+            self.layouts.append(name)

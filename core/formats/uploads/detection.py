@@ -1,10 +1,12 @@
 """Tell a file's format from its content, and hand it to the right reader."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from trellis_hmm.core.audio.containers import NotAudio
-from trellis_hmm.core.audio.decoding import probe_audio
+from trellis_hmm.core.audio.decoding import AudioFile, probe_audio
+from trellis_hmm.core.audio.segments import Span, cut_audio
+from trellis_hmm.core.base.side_files import AUDIO_SUFFIXES
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.arff import read_arff
@@ -21,10 +23,6 @@ from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
 Reader = Callable[[File, Reading], Iterator[Example]]
 
 _HEAD_BYTES = 2**16
-_AUDIO_SUFFIXES = {
-    *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".au", ".caf", ".sph"),
-    *(".m4a", ".mp4", ".webm", ".aac", ".wma", ".amr", ".raw", ".pcm"),
-}
 _TEXT_READERS: dict[str, Reader] = {
     ".csv": read_table,
     ".tsv": read_table,
@@ -33,7 +31,8 @@ _TEXT_READERS: dict[str, Reader] = {
     ".jsonl": read_json_lines,
     ".ndjson": read_json_lines,
 }
-_DATA_SUFFIXES = {*_AUDIO_SUFFIXES, *_TEXT_READERS, ".npy", ".npz", ".ark", ".htk", ".mfc", ".zip"}
+_DATA_SUFFIXES = {*AUDIO_SUFFIXES, *_TEXT_READERS, ".npy", ".npz", ".ark", ".htk", ".mfc", ".zip"}
+_OTHER_TABLES = (".xlsx", ".parquet", ".mat")
 
 _SCP = "is a Kaldi script file, whose paths and commands are never followed; send the .ark files"
 _OTHER_ARCHIVE = "is packed in a format other than zip; unpack it, or make a zip"
@@ -60,6 +59,27 @@ def is_zip_of_files(file: File) -> bool:
     """An .npz is a zip too, but stands for one file of features."""
     is_other = file.suffix == ".npz" or file.suffix in _REFUSED_SUFFIXES
     return not is_other and file.head(4) in ZIP_MARKS
+
+
+def is_table_or_note(file: File) -> bool:
+    if file.is_recording or file.is_archive:
+        return False
+    if file.suffix in _REFUSED_SUFFIXES or file.suffix in _OTHER_TABLES:
+        return True
+    return bool(text := file.peek()) and not text.startswith(("NIST_1A", "#!AMR"))
+
+
+def read_segments(
+    file: File, spans: Sequence[tuple[Span, str]], reading: Reading
+) -> Iterator[tuple[int, AudioFile]]:
+    """Each span, given with its place and in order of starts, as its index and its audio."""
+    reading.count(file.where, sequences=len(spans))
+    cuts = cut_audio(file.read(reading.limits), [s for s, _ in spans], file.where, reading.limits)
+    for index, cut in enumerate(cuts):
+        with reading.carrying_on():
+            audio = cut(spans[index][1])
+            reading.count(file.where, inflated=len(audio.encoded))  # Spans may overlap.
+            yield index, audio
 
 
 def read_file(file: File, reading: Reading) -> Iterator[Example]:
@@ -119,7 +139,7 @@ def _read_audio(file: File, reading: Reading) -> Iterator[Example]:
     except NotAudio:
         if file.suffix in _TEXT_READERS:  # which finds the line with the stray control character
             return _TEXT_READERS[file.suffix](file, reading)
-        if file.suffix not in _AUDIO_SUFFIXES and plausible_headers(file.head(12)):
+        if not file.is_recording and plausible_headers(file.head(12)):
             return read_htk(file, reading)  # which says how its size is wrong
         raise _unrecognised(
             file,

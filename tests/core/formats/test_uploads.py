@@ -45,7 +45,7 @@ def test_folders_give_labels_and_clutter_is_skipped(prefix):
         "__MACOSX/angry/._a.wav": b"\0",
         "README.txt": "1 2 3",
     }
-    assert described(read({"a.zip": zip_of(files)}, label="unused"), "id", "label") == [
+    assert described(read({"a.zip": zip_of(files)}), "id", "label") == [
         ("angry/a.wav", "angry"),
         ("sad/b.wav", "sad"),
     ]

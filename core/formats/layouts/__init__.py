@@ -1,0 +1,1 @@
+"""Corpora as their own tools lay them out: one file for each layout."""
