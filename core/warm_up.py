@@ -6,16 +6,18 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
+from trellis_hmm.core.base.scaled import Cells
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.growing import best_shares
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.kmeans import k_means
 from trellis_hmm.core.inference.decoding import best_paths
 from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.graph import graph_of
 from trellis_hmm.core.kernels import lattice
-from trellis_hmm.core.kernels.blending import best_shares
-from trellis_hmm.core.kernels.clustering import k_means
-from trellis_hmm.core.kernels.lattice import Cells, Work
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
+from trellis_hmm.core.kernels.lattice import Work
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.speech import Inventory, Search, Speech
@@ -38,7 +40,7 @@ def warm_up() -> None:
         mixtures = GaussianMixtures.single(one, np.zeros((1, dimension)), np.ones((1, dimension)))
         for dtype in (np.float32, np.float64):
             expect(Hmm(chain, mixtures), Sequences.pack([np.zeros((1, dimension), dtype)]))
-    discrete, symbols = Hmm(chain, SymbolTables(np.ones((1, 1)))), np.zeros(1, np.int64)
+    discrete, symbols = Hmm(chain, Categorical(np.ones((1, 1)))), np.zeros(1, np.int64)
     for n_sequences in (1, 8):  # One at a time, and in lockstep.
         expect(discrete, Sequences.pack([symbols] * n_sequences))
     arcs, cells = graph_of(chain).arcs, Cells(np.ones((1, 1)), np.ones((1, 1)))
@@ -57,4 +59,4 @@ def _search_one_word(mixtures: GaussianMixtures) -> None:
     ngrams = as_table(estimate([["a"]], ["a"], order=1), inventory.lexicon)
     speech = Speech(inventory, ngrams, Search())
     recogniser = Recogniser(speech, mixtures, np.full(1, 0.5), MetricConstants())
-    recogniser.recognise(np.zeros((1, mixtures.dimension)), speech.search, "likelihood")
+    recogniser.recognise(np.zeros((1, mixtures.width)), speech.search, "likelihood")

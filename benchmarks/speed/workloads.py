@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
 # Two means lie about this many standard deviations apart, so Gaussians overlap heavily.
@@ -50,7 +51,7 @@ def generate(shape: Shape, seed: int = 0) -> Workload:
     if shape.kind == "discrete":
         tables = random.dirichlet(np.full(dimension, 2.0), n)
         symbols = (random.random((*states.shape, 1)) > tables.cumsum(axis=1)[states, :-1]).sum(2)
-        return Workload(shape, Hmm(chain, SymbolTables(0.8 * tables + 0.2 / dimension)), symbols)
+        return Workload(shape, Hmm(chain, Categorical(0.8 * tables + 0.2 / dimension)), symbols)
 
     spread = _DISTANCE / np.sqrt(2 * dimension)
     means = random.normal(0, spread, (n * size, dimension))

@@ -12,10 +12,10 @@ from trellis_hmm.core.audio.front_end import Features
 from trellis_hmm.core.base.arrays import Floats, Singles, Values
 from trellis_hmm.core.base.threads import parallel_map, thread_count
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.data.observations import Observations, divide
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.observations import Observations, divide
 from trellis_hmm.core.scoring.familiarity import strangeness
 from trellis_hmm.core.scoring.inputs import check_values, front_end_of, refuse_recogniser
 from trellis_hmm.core.scoring.probabilities import normalised

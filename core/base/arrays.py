@@ -27,3 +27,17 @@ def offsets_of(sizes: Ints) -> Ints:
 def run_edges(path: Ints) -> list[int]:
     """Where each run of one state begins, and where the last one ends."""
     return [*np.flatnonzero(np.diff(path, prepend=-1)).tolist(), len(path)]
+
+
+def normalised_rows(counts: Floats, fallback: Floats) -> Floats:
+    """Each row over its sum; a row of zeros comes from `fallback`."""
+    totals = counts.sum(axis=1, keepdims=True)
+    rows: Floats = np.divide(counts, totals, out=np.array(fallback, np.float64), where=totals > 0)
+    return rows
+
+
+def draw_indices(probabilities: Floats, uniforms: Floats) -> Ints:
+    """One index for each of `uniforms`, by the inverse of the cumulative distribution."""
+    passed = np.cumsum(probabilities)
+    indices: Ints = passed.searchsorted(uniforms * passed[-1], side="right")
+    return indices

@@ -21,7 +21,6 @@ from trellis_hmm.core.estimators.inputs import one_each
 from trellis_hmm.core.estimators.parameters import floats
 from trellis_hmm.core.estimators.recipes import recipe_of_parameters, recipe_of_spec
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
@@ -73,11 +72,10 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _around(cls, model: Model, card: dict[str, Any]) -> Self:
         """A fitted estimator whose parameters describe the model's shape."""
         hmms, summary = list(model.classes.values()), model.summary
-        mixtures = [hmm.emissions for hmm in hmms if isinstance(hmm.emissions, GaussianMixtures)]
         goes_back = any(np.tril(hmm.chain.transitions, -1).any() for hmm in hmms)
         estimator = cls(
             n_states=max(hmm.n_states for hmm in hmms),
-            n_mix=max((int(mixture.sizes.max()) for mixture in mixtures), default=1),
+            n_mix=max(int(hmm.emissions.sizes.max()) for hmm in hmms),
             covariance_type=summary.covariance or "diag",
             topology="ergodic" if goes_back else "left-right",
             n_symbols=summary.n_symbols,

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.emissions import GaussianMixtures
 
 
 def read_only(values: Floats) -> Floats:

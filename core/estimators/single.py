@@ -13,6 +13,9 @@ from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
 from trellis_hmm.core.estimators.inputs import read_list_or_stack
@@ -22,7 +25,6 @@ from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.likelihood import backward, forward, log_likelihoods, posteriors
 from trellis_hmm.core.inference.sampling import draw
 from trellis_hmm.core.models.checks.hmm import check_hmm
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import UNLABELLED, Model
 
@@ -81,7 +83,7 @@ class HMM(Estimator):
         if emissionprob is None and means is not None and covars is not None:
             emissions = mixtures_from(means, covars, weights)
         elif emissionprob is not None and means is None and covars is None and weights is None:
-            emissions = SymbolTables(np.atleast_2d(floats(emissionprob, "emissionprob")))
+            emissions = Categorical(np.atleast_2d(floats(emissionprob, "emissionprob")))
         else:
             raise InvalidInput("give either means and covars, or emissionprob")
         hmm = Hmm(Chain(floats(startprob, "startprob"), floats(transmat, "transmat")), emissions)
@@ -168,7 +170,7 @@ class HMM(Estimator):
     @property
     def emissionprob_(self) -> Floats:
         """States × symbols."""
-        if not isinstance(emissions := self._hmm.emissions, SymbolTables):
+        if not isinstance(emissions := self._hmm.emissions, Categorical):
             raise AttributeError("this HMM emits frames, so it has no emissionprob_")
         return read_only(emissions.probabilities)
 

@@ -3,13 +3,12 @@
 The division depends on the data and the model alone, never on the number of threads.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeVar
 
-from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.scorers import Scorer
+from trellis_hmm.core.emissions.protocol import Scorer
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
@@ -20,7 +19,7 @@ _BATCH_BYTES = 2**21
 
 
 def batch_frames(scorer: Scorer) -> int:
-    frame_bytes = scorer.share_bytes + CELL_BYTES * scorer.n_states
+    frame_bytes = scorer.responsibility_bytes + CELL_BYTES * scorer.n_states
     return min(max(_BATCH_BYTES // frame_bytes, 512), 8192)
 
 
@@ -39,12 +38,3 @@ def map_shards(
 def into_shards(batches: list[Batch]) -> list[list[Batch]]:
     count, n = len(batches), min(len(batches), MOST_SHARDS)
     return [batches[count * i // n : count * (i + 1) // n] for i in range(n)]
-
-
-def add_sums(shards: Sequence[tuple[Floats, ...]]) -> tuple[Floats, ...]:
-    """Add the shards' arrays, in order, into those of the first."""
-    totals = shards[0]
-    for shard in shards[1:]:
-        for total, part in zip(totals, shard, strict=True):
-            total += part
-    return totals

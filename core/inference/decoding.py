@@ -8,15 +8,15 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.memory import require_memory
+from trellis_hmm.core.base.scaled import as_logs
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.kernels import BLOCK
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.inference.batches import map_shards
-from trellis_hmm.core.inference.graph import as_logs, graph_of, span_alive
-from trellis_hmm.core.inference.scorers import scorer_of
+from trellis_hmm.core.inference.graph import graph_of, span_alive
 from trellis_hmm.core.kernels import viterbi
-from trellis_hmm.core.kernels.gaussians import BLOCK
 from trellis_hmm.core.kernels.lattice import Arcs
-from trellis_hmm.core.models.emissions import Emissions
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
 _STEP_CELLS = 2**15  # Scores become logs while they are still in the cache.
@@ -84,7 +84,7 @@ def align(hmm: Hmm, sequences: Sequences) -> Alignment:
         return search.run(log_densities(hmm.emissions, batch), batch.lengths)
 
     with serial_blas():
-        scorer = scorer_of(hmm.emissions)
+        scorer = hmm.emissions
         shards = map_shards(lambda batches: list(map(decode, batches)), sequences, scorer)
     parts = [part for shard in shards for part in shard]
     return Alignment(*(np.concatenate(field) for field in zip(*parts, strict=True)))
@@ -92,7 +92,7 @@ def align(hmm: Hmm, sequences: Sequences) -> Alignment:
 
 def log_densities(emissions: Emissions, sequences: Sequences) -> Floats:
     """(ΣT, N) the log-density of every frame in every state."""
-    scorer, rows = scorer_of(emissions), sequences.rows()
+    scorer, rows = emissions, sequences.rows()
     step = max(_STEP_CELLS // scorer.n_states // BLOCK, 1) * BLOCK
     table = np.empty((len(rows), scorer.n_states))
     for start in range(0, len(rows), step):
@@ -105,7 +105,7 @@ def log_densities(emissions: Emissions, sequences: Sequences) -> Floats:
 
 def _windowed_log_densities(hmm: Hmm, sequences: Sequences) -> Floats:
     """The same, with -inf where a state cannot be reached, or cannot reach an exit in time."""
-    graph, scorer, rows = graph_of(hmm.chain), scorer_of(hmm.emissions), sequences.rows()
+    graph, scorer, rows = graph_of(hmm.chain), hmm.emissions, sequences.rows()
     table = np.full((len(rows), hmm.n_states), -np.inf)
     for first, end in pairwise(offsets_of(sequences.lengths).tolist()):
         states = span_alive(graph.arcs.end_exponent)

@@ -9,13 +9,14 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.batches import add_sums, map_shards
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import gather_statistics
+from trellis_hmm.core.emissions.protocol import Posteriors, add_sums
+from trellis_hmm.core.inference.batches import map_shards
 from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.graph import graph_of
-from trellis_hmm.core.inference.scorers import scorer_of
-from trellis_hmm.core.inference.state_frames import StateFrames, gather_statistics
 from trellis_hmm.core.inference.statistics import Statistics
-from trellis_hmm.core.inference.sweeps import Piece, Sweeper
+from trellis_hmm.core.inference.sweeps import Sweeper
 from trellis_hmm.core.models.hmm import Hmm
 
 
@@ -36,19 +37,16 @@ def expect(
     def accumulate(batches: list[Sequences]) -> _Shard:
         sums = scorer.new_sums()
 
-        def add(piece: Piece) -> None:
+        def add(piece: Posteriors) -> None:
             tick()
-            rows, states, occupancy, weights, shares = piece
-            if shares is None:
-                shares = scorer.shares(sequences.values, rows, states)
-            scorer.accumulate(sequences.values, rows, states, shares, occupancy, weights, sums)
+            scorer.accumulate(sequences.values, piece, sums)
 
         sweeper = Sweeper(hmm, add)
         log_likelihoods = np.concatenate([sweeper.run(batch, beam) for batch in batches])
         return _Shard(log_likelihoods, (sweeper.arc_counts, sweeper.end_counts, *sums))
 
     with serial_blas():
-        graph, scorer = graph_of(hmm.chain), scorer_of(hmm.emissions)
+        graph, scorer = graph_of(hmm.chain), hmm.emissions
         shards = map_shards(accumulate, sequences, scorer)
     arc_counts, end_counts, *emission_sums = add_sums([shard.sums for shard in shards])
     log_likelihoods = np.concatenate([shard.log_likelihoods for shard in shards])

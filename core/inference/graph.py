@@ -6,14 +6,8 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints, offsets_of
 from trellis_hmm.core.base.caching import derived_once
-from trellis_hmm.core.kernels.lattice import (
-    DENSE_PADDING,
-    LN2,
-    VANISHING,
-    Arcs,
-    Cells,
-    aligned_zeros,
-)
+from trellis_hmm.core.base.scaled import split_exponents
+from trellis_hmm.core.kernels.lattice import DENSE_PADDING, VANISHING, Arcs, aligned_zeros
 from trellis_hmm.core.kernels.lockstep import LEAST_TRANSITION
 from trellis_hmm.core.models.hmm import Chain
 
@@ -101,18 +95,6 @@ def shortest_path(chain: Chain) -> int:
     """The fewest frames that the chain can emit, or more than NEVER if it cannot finish."""
     earliest = graph_of(chain).arcs.earliest
     return 1 if chain.exit is None else int(earliest[chain.exit > 0].min(initial=NEVER)) + 1
-
-
-def split_exponents(probabilities: Floats) -> Cells:
-    mantissa, exponent = np.frexp(np.ascontiguousarray(probabilities, np.float64))
-    return Cells(mantissa, np.where(probabilities > 0, exponent, -np.inf))
-
-
-def as_logs(mantissa: Floats, exponent: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        logs: Floats = np.log(mantissa)
-    logs += exponent * LN2
-    return logs
 
 
 def span_alive(exponents: Floats) -> range:

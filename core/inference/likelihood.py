@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from trellis_hmm.core.base.arrays import Floats, Values
+from trellis_hmm.core.base.scaled import as_logs
 from trellis_hmm.core.base.threads import parallel_map, serial_blas
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.protocol import Posteriors
 from trellis_hmm.core.inference.batches import map_shards
-from trellis_hmm.core.inference.graph import as_logs, graph_of
-from trellis_hmm.core.inference.scorers import scorer_of
-from trellis_hmm.core.inference.sweeps import Piece, Sweeper
+from trellis_hmm.core.inference.graph import graph_of
+from trellis_hmm.core.inference.sweeps import Sweeper
 from trellis_hmm.core.kernels import lattice
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
@@ -27,7 +28,7 @@ def log_likelihoods(hmm: Hmm, sequences: Sequences, beam: float = math.inf) -> F
         return np.concatenate([sweeper.run(batch, beam) for batch in batches])
 
     with serial_blas():
-        return np.concatenate([[], *map_shards(sweep, sequences, scorer_of(hmm.emissions))])
+        return np.concatenate([[], *map_shards(sweep, sequences, hmm.emissions)])
 
 
 def log_likelihood_table(hmms: Sequence[Hmm], sequences: Sequences) -> Floats:
@@ -42,8 +43,8 @@ def posteriors(hmm: Hmm, values: Values) -> Floats:
     """(T, N) P(state at t | sequence); all 0 if no path fits."""
     table = np.zeros((len(values), hmm.n_states))
 
-    def fill(piece: Piece) -> None:
-        table[piece.rows, piece.states.start : piece.states.stop] = piece.occupancy
+    def fill(piece: Posteriors) -> None:
+        table[piece.rows[:, None], piece.states] = piece.occupancy
 
     with serial_blas():
         Sweeper(hmm, fill).run(Sequences.pack([values]))
@@ -75,7 +76,7 @@ def _log_ahead(hmm: Hmm, values: Values) -> Floats:
     """(T, N) log P(frames from t on | state at t)."""
     packed = Sequences.pack([values])
     with serial_blas():
-        cells, _ = scorer_of(hmm.emissions).score(packed.values, packed.rows(), range(hmm.n_states))
+        cells, _ = hmm.emissions.score(packed.values, packed.rows(), range(hmm.n_states))
     arcs = graph_of(hmm.chain).arcs
     lattice.backward(arcs, cells, 0, 0, True, math.inf, lattice.Work.of(arcs))
     return as_logs(*cells)

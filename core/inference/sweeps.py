@@ -7,42 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints, Values, offsets_of
+from trellis_hmm.core.base.scaled import LN2, Cells
 from trellis_hmm.core.base.threads import one_ahead
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.kernels import BLOCK
+from trellis_hmm.core.emissions.protocol import Posteriors
 from trellis_hmm.core.inference.batches import batch_frames
 from trellis_hmm.core.inference.graph import graph_of, span_alive
-from trellis_hmm.core.inference.scorers import scorer_of
 from trellis_hmm.core.kernels import lattice, lockstep
-from trellis_hmm.core.kernels.gaussians import BLOCK
 from trellis_hmm.core.models.hmm import Hmm
 
-KEPT_SHARE_BYTES = 64 * 2**20  # Past this, a long sequence is scored again instead.
+KEPT_RESPONSIBILITY_BYTES = 64 * 2**20  # Past this, a long sequence is scored again instead.
 _WIDEST_FINITE_BEAM = 1e6
-
-
-class Piece(NamedTuple):
-    """The state posteriors of some frames; they are 0 outside `states`."""
-
-    rows: Ints  # (T,)
-    states: range
-    occupancy: Floats  # (T, len(states))
-    weights: Floats  # (T,) of the sequences that the frames belong to
-    shares: Values | None  # from the scorer, if they were kept
 
 
 class _Scored(NamedTuple):
     start: int  # the first frame, within the sequence
     rows: Ints
     states: range
-    cells: lattice.Cells
+    cells: Cells
     shares: Values | None
 
 
 class Sweeper:
     """Sweeps batches for one thread. With `on_piece`, it also finds posteriors and counts arcs."""
 
-    def __init__(self, hmm: Hmm, on_piece: Callable[[Piece], None] | None = None) -> None:
-        self.graph, self.scorer = graph_of(hmm.chain), scorer_of(hmm.emissions)
+    def __init__(self, hmm: Hmm, on_piece: Callable[[Posteriors], None] | None = None) -> None:
+        self.graph, self.scorer = graph_of(hmm.chain), hmm.emissions
         self.arc_counts = np.zeros(len(self.graph.source) if on_piece else 0)
         self.end_counts = np.zeros(hmm.n_states)
         self._on_piece = on_piece
@@ -53,7 +44,7 @@ class Sweeper:
 
     def run(self, batch: Sequences, beam: float = math.inf) -> Floats:
         """Return the log-likelihoods. `beam` is in nats, and widens where it loses every path."""
-        bits = float(beam) / lattice.LN2
+        bits = float(beam) / LN2
         if self._is_long_chain or batch.lengths.max() > 2 * self._piece_frames:
             log_likelihoods = np.array([self._in_pieces(batch, s, bits) for s in range(len(batch))])
         else:
@@ -78,7 +69,9 @@ class Sweeper:
             per_arc, work = self.arc_counts, self._work
             lattice.sweep(graph.arcs, cells, *which, bits, per_arc, ends, work, log_likelihoods)
         if self._on_piece:
-            self._on_piece(Piece(rows, self._states, cells.mantissa, batch.frame_weights(), shares))
+            self._on_piece(
+                Posteriors(rows, self._states, cells.mantissa, batch.frame_weights(), shares)
+            )
         return log_likelihoods
 
     def _in_pieces(self, batch: Sequences, index: int, bits: float) -> float:
@@ -107,17 +100,17 @@ class Sweeper:
 
     def _scored_backwards(self, values: Values, first_row: int, length: int) -> Iterator[_Scored]:
         """A sequence's pieces from its end, until the start or until no path is left."""
-        share_bytes = 0
+        responsibility_bytes = 0
         for start in reversed(range(0, length, self._piece_frames)):
             stop = min(start + self._piece_frames, length)
             states = self._window(start, stop, length) if self._is_long_chain else self._states
             if not states:
                 return
             rows = np.arange(first_row + start, first_row + stop)
-            keep = bool(self._on_piece) and share_bytes < KEPT_SHARE_BYTES
+            keep = bool(self._on_piece) and responsibility_bytes < KEPT_RESPONSIBILITY_BYTES
             cells, shares = self.scorer.score(values, rows, states, keep)
-            share_bytes += shares.nbytes
-            yield _Scored(start, rows, states, cells, shares if keep else None)
+            responsibility_bytes += 0 if shares is None else shares.nbytes
+            yield _Scored(start, rows, states, cells, shares)
 
     def _window(self, start: int, stop: int, length: int) -> range:
         """The states that a path can be in from frame `start`, given those alive at `stop`."""
@@ -126,7 +119,7 @@ class Sweeper:
         )
         return self.graph.states_before(span_alive(exponents), stop - start, stop - 1)
 
-    def _forwards(self, kept: list[_Scored], weight: float) -> Iterator[Piece]:
+    def _forwards(self, kept: list[_Scored], weight: float) -> Iterator[Posteriors]:
         while kept:
             start, rows, states, cells, shares = kept.pop()
             lattice.forward(
@@ -138,7 +131,7 @@ class Sweeper:
                 self.arc_counts,
                 self._work,
             )
-            yield Piece(rows, states, cells.mantissa, np.full(len(rows), weight), shares)
+            yield Posteriors(rows, states, cells.mantissa, np.full(len(rows), weight), shares)
 
 
 def widened(beam: float) -> float:

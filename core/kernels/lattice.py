@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.kernels import inner, lean_kernel
+from trellis_hmm.core.base.compiled import inner, lean_kernel
+from trellis_hmm.core.base.scaled import LN2, Cells
 
-LN2 = float(np.log(2.0))
 VANISHING_BITS = 500
 VANISHING = 2.0**-VANISHING_BITS  # Dropped from a sum that holds a term near 1.
 TRUSTED = 2.0**-400  # A sum this large lost nothing to the terms that were dropped.
@@ -35,13 +35,6 @@ class Arcs(NamedTuple):
     earliest: Ints  # (N,) the first frame at which a path can be in each state
     dense: Floats  # (P, P), padded with zeros, when every pair of states has an arc; else (0, 0)
     dense_by_target: Floats  # its transpose
-
-
-class Cells(NamedTuple):
-    """One number for each of T frames and of n consecutive states."""
-
-    mantissa: Floats  # (T, n)
-    exponent: Floats  # (T, n)
 
 
 class Work(NamedTuple):

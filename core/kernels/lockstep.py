@@ -8,7 +8,7 @@ frame is exact.
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.kernels import inner, kernel
+from trellis_hmm.core.base.compiled import inner, kernel
 
 LEAST_TRANSITION = 2.0**-200  # Far above the 2^-500 at which emissions are dropped.
 _POWERS_OF_A_HALF = np.append(0.5 ** np.arange(501), 0.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.kernels import inner, kernel
+from trellis_hmm.core.base.compiled import inner, kernel
 
 PASSAGE, BOUNDARY = -1, -2  # Nodes that emit nothing. A word or a pause ends at a boundary.
 NO_WORD = NO_LINK = -1

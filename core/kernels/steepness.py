@@ -3,7 +3,7 @@
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.kernels import kernel
+from trellis_hmm.core.base.compiled import kernel
 
 _FAR_BELOW = 40.0  # A Gaussian this many nats below its state's best takes no part.
 

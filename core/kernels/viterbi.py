@@ -3,7 +3,7 @@
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.kernels import inner, kernel
+from trellis_hmm.core.base.compiled import inner, kernel
 from trellis_hmm.core.kernels.lattice import Arcs
 
 

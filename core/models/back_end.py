@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Values
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 
 N_STATISTICS = 9  # for each column of the frames
 _FARTHEST = 4.0  # In deviations, so that one wild statistic cannot decide.

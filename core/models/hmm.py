@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
-from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures
+from trellis_hmm.core.emissions.protocol import Emissions
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +40,3 @@ class Hmm:
     @property
     def n_parameters(self) -> int:
         return self.chain.n_parameters + self.emissions.n_parameters
-
-
-def mixtures_of(hmm: Hmm) -> GaussianMixtures:
-    if not isinstance(hmm.emissions, GaussianMixtures):
-        raise InvalidInput("this needs Gaussian states, but the model is discrete")
-    return hmm.emissions

@@ -3,18 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.base.wording import named, quote
+from trellis_hmm.core.emissions.families import default_family
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.back_end import BackEnd, Standardiser
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.speech import Speech, SpeechSummary
@@ -60,6 +61,7 @@ class Summary(BaseModel):
     input: Literal["audio", "frames", "symbols"] = Field(
         description="What it was made for. A model for audio takes frames too."
     )
+    emissions: str = Field(description="The family of the states' densities.")
     labels: list[str]
     dimension: int | None = Field(description="Values per frame; null for symbols.")
     n_symbols: int | None
@@ -75,6 +77,14 @@ class Summary(BaseModel):
     speech: SpeechSummary | None = Field(
         None, description="For a recogniser of connected speech, whose labels are its units."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_family(cls, stored: Any) -> Any:
+        """The first release stored summaries without it, and had one for each kind of input."""
+        if isinstance(stored, dict) and "emissions" not in stored:
+            return stored | {"emissions": default_family(stored.get("input") == "symbols").family}
+        return stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +108,11 @@ class Model:
         return list(self.classes)
 
     @property
+    def emissions(self) -> Emissions:
+        """Those of the first label. All labels' are of one family and width."""
+        return next(iter(self.classes.values())).emissions
+
+    @property
     def log_priors(self) -> Floats:
         """(L,) in the order of `labels`."""
         return np.log([self.priors[label] for label in self.classes])
@@ -112,18 +127,17 @@ class Model:
     @cached_property
     def summary(self) -> Summary:
         hmms, back_end = list(self.classes.values()), self.back_end
-        first = hmms[0].emissions
-        mixtures = [h.emissions for h in hmms if isinstance(h.emissions, GaussianMixtures)]
-        is_gaussian = isinstance(first, GaussianMixtures)
-        is_full = any(mixture.is_full for mixture in mixtures)
+        first, emissions = self.emissions, [hmm.emissions for hmm in hmms]
+        is_full = any(each.covariance_type == "full" for each in emissions)
         return Summary(
-            input="audio" if self.front_end else "frames" if is_gaussian else "symbols",
+            input="audio" if self.front_end else "symbols" if first.takes_symbols else "frames",
+            emissions=first.family,
             labels=self.labels,
-            dimension=first.dimension if isinstance(first, GaussianMixtures) else None,
-            n_symbols=None if isinstance(first, GaussianMixtures) else first.n_symbols,
-            covariance=("full" if is_full else "diag") if is_gaussian else None,
+            dimension=None if first.takes_symbols else first.width,
+            n_symbols=first.width if first.takes_symbols else None,
+            covariance="full" if is_full else first.covariance_type,
             n_states=sum(hmm.n_states for hmm in hmms),
-            n_gaussians=sum(mixture.n_components for mixture in mixtures),
+            n_gaussians=sum(int(each.sizes.sum()) for each in emissions if each.covariance_type),
             n_parameters=sum(
                 part.n_parameters for part in [*hmms, back_end, self.background] if part
             ),

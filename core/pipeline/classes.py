@@ -7,14 +7,14 @@ import numpy as np
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline import preparation
 from trellis_hmm.core.pipeline.order import Classes, Order
 from trellis_hmm.core.pipeline.schedule import Schedule
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.task import Rules
 
 
@@ -34,10 +34,18 @@ def fit_classes(order: Order) -> Classes:
     pooled = Sequences.join([own.sequences for own in corpora.values()])
     floor = Floor.fit(pooled, recipe.variance_floor)
     beam = recipe.beam or math.inf
-    rules = Rules(floor, recipe.frames_per_gaussian, recipe.pseudo_count, beam, seed)
+    rules = Rules(
+        floor,
+        recipe.pseudo_count,
+        recipe.covariance == "full",
+        n_symbols,
+        frames_per_gaussian=recipe.frames_per_gaussian,
+        beam=beam,
+        seed=seed,
+    )
     priors = _priors(recipe, corpora, base)
     schedule = Schedule(
-        recipe.model_copy(update={"steps": recipe.hmm_steps}), rules, corpora, priors, n_symbols
+        recipe.model_copy(update={"steps": recipe.hmm_steps}), rules, corpora, priors
     )
     hmms, logs = schedule.run(dict(base.classes) if base else {}, monitor, parts)
     warnings += [warning for log in logs for warning in log.warnings]
@@ -66,6 +74,6 @@ def floor_warnings(hmms: list[Hmm], floor: Floor) -> list[str]:
             f"constant in the training data, so no part of any decision: "
             f"column {named(constant)} (counting from 0)"
         )
-    if floored := floor.describe(mixtures):
+    if floored := floor.describe([own.covariances for own in mixtures]):
         warnings.append(floored)
     return warnings

@@ -12,6 +12,7 @@ from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.speech import Inventory, Search, Speech
@@ -37,7 +38,6 @@ from trellis_hmm.core.training.embedded.vocabulary import (
     spoken_words,
     transcript_of,
 )
-from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.task import Rules
 
 
@@ -72,7 +72,12 @@ def fit_recogniser(order: Order) -> Classes:
     else:
         check_against_base(base, keys, dict.fromkeys(base.labels, corpus), warnings)
         pool = pooled(*join_classes(base.classes))
-    rules = Rules(floor, recipe.frames_per_gaussian, 0.0, recipe.beam or math.inf, seed)
+    rules = Rules(
+        floor,
+        frames_per_gaussian=recipe.frames_per_gaussian,
+        beam=recipe.beam or math.inf,
+        seed=seed,
+    )
     steps, stage = _Steps(recipe, rules, corpus), _Stage(pool, inventory)
     for index, step in enumerate(recipe.steps):
         stretch = monitor.part(index, len(recipe.steps), step.method)
@@ -109,12 +114,12 @@ class _Steps:
             data = SpokenInformation.between(task, words, inventory, pool.n_states)
             [pool] = step.train([pool], data.scaled(step.scale or DEFAULT_SCALE), task)
         elif isinstance(step, Shrinkage):
-            moments = task.expect(pool, 0.0).moments
+            moments = task.expect(pool, 0.0).emissions
             [pool] = step.shrink([pool], [frames_seen(moments, sequences)], self.rules.floor)
         else:
             assert isinstance(step, LabelStep)
             pool = step.fit(pool, task)
-        return _Stage(without_empty(pool, log), inventory, (*logs, log))
+        return _Stage(without_empty(pool, self.rules, log), inventory, (*logs, log))
 
 
 def _transcribed(corpus: Corpus, warnings: list[str]) -> Corpus:

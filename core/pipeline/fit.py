@@ -11,11 +11,11 @@ from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.base.training_log import TrainingLog, TrainingReport
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.data.observations import fit_reduction, observe
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.checks.model import check_model
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.observations import fit_reduction, observe
 from trellis_hmm.core.pipeline.classes import fit_classes
 from trellis_hmm.core.pipeline.connected import fit_recogniser
 from trellis_hmm.core.pipeline.enrolment import enrol_classes

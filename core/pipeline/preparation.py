@@ -9,14 +9,23 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.batches import CELL_BYTES, MOST_SHARDS
-from trellis_hmm.core.inference.sweeps import KEPT_SHARE_BYTES
+from trellis_hmm.core.inference.sweeps import KEPT_RESPONSIBILITY_BYTES
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.model import UNLABELLED, Model
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training.effort import Size
 
 _FRAMES_PER_STATE = 10  # A preset wants at least this many from its poorest label.
-KEPT_FROM_BASE = {"states", "topology", "skips", "exit", "covariance", "components", "front_end"}
+KEPT_FROM_BASE = {
+    "states",
+    "topology",
+    "skips",
+    "exit",
+    "emissions",
+    "covariance",
+    "components",
+    "front_end",
+}
 
 
 def by_label(corpus: Corpus, base: Model | None, warnings: list[str]) -> dict[str, Corpus]:
@@ -114,7 +123,7 @@ def require_training_memory(
     n_shards = min(MOST_SHARDS, n_frames // 512 + 1, max(map(len, groups)))
     n_labels_at_once = min(thread_count(), len(groups))
     longest = max(int(sequences.lengths.max()) for sequences in groups)
-    lattice_bytes = (CELL_BYTES * longest * n_states + KEPT_SHARE_BYTES) * min(
+    lattice_bytes = (CELL_BYTES * longest * n_states + KEPT_RESPONSIBILITY_BYTES) * min(
         thread_count(), sum(map(len, groups))
     )
     copies = 3 * len(groups) + (1.5 * n_shards + 8) * n_labels_at_once

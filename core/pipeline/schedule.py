@@ -16,16 +16,16 @@ from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.expectation import weighted_total
 from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.pipeline import usable
 from trellis_hmm.core.pipeline.preparation import training_seconds
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.steps.step import JointStep, LabelStep
-from trellis_hmm.core.training.starts import first_mixtures, first_tables
+from trellis_hmm.core.training.starts import initial_emissions
 from trellis_hmm.core.training.task import JointTask, LabelTask, Rules
 from trellis_hmm.core.training.topology import first_chain
 
@@ -45,7 +45,6 @@ class Schedule:
     rules: Rules
     corpora: dict[str, Corpus]
     priors: dict[str, float]
-    n_symbols: int  # 0 for frames
 
     def run(
         self, base: dict[str, Hmm], monitor: Monitor, parts: Parts
@@ -144,11 +143,8 @@ class Schedule:
             )
         random = self.rules.generator(label, "start", restart)
         task = LabelTask(self.rules, log, monitor, random, parts, corpus.sequences)
-        if self.n_symbols:
-            hmm = Hmm(chain, first_tables(chain, self.n_symbols, task))
-        else:
-            is_full = recipe.covariance == "full"
-            hmm = Hmm(chain, first_mixtures(chain, recipe.components, is_full, task))
+        family = recipe.family(corpus.sequences.is_discrete)
+        hmm = Hmm(chain, initial_emissions(family, chain, recipe.components, task))
         if not isinstance(recipe.topology, str):  # It may allow only some lengths.
             corpus = usable.possible(corpus, hmm, log)
         return _Learner(label, hmm, self._mask(label, corpus), (log,))
@@ -161,7 +157,7 @@ class Schedule:
         monitor = monitor.between(0, 1, step.method)
         monitor.watch(log)
         task = LabelTask(self.rules, log, monitor, random, parts, self._sequences(learner))
-        hmm = usable.without_empty(step.fit(hmm, task), log)
+        hmm = usable.without_empty(step.fit(hmm, task), self.rules, log)
         return _Learner(label, hmm, is_usable, (*logs, log))
 
     def _joint_step(
@@ -180,7 +176,7 @@ class Schedule:
             # A joint step lifts variances off the floor, which would hide that the data is flat.
             emissions = [classes[label].emissions for label in corpora]
             mixtures = [own for own in emissions if isinstance(own, GaussianMixtures)]
-            if floored := self.rules.floor.describe(mixtures):
+            if floored := self.rules.floor.describe([own.covariances for own in mixtures]):
                 log.warn(f"before this step, {floored}")
         monitor = monitor.between(0, 1, step.method)
         monitor.watch(log)

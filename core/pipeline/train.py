@@ -8,9 +8,9 @@ from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.observations import observe
 from trellis_hmm.core.pipeline.calibration import calibrate
 from trellis_hmm.core.pipeline.fit import Training, beginning, fit, front_end_for, seconds_since
 from trellis_hmm.core.pipeline.preparation import training_seconds

@@ -6,12 +6,11 @@ from trellis_hmm.core.base.arrays import Bools
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.graph import shortest_path
 from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.training.updates import drop_empty
 
 
 def long_enough(corpus: Corpus, chain: Chain, log: TrainingLog) -> Corpus:
@@ -26,12 +25,10 @@ def possible(corpus: Corpus, hmm: Hmm, log: TrainingLog) -> Corpus:
     return _keep(corpus, has_path, "no path through the model fits", log)
 
 
-def without_empty(hmm: Hmm, log: TrainingLog) -> Hmm:
-    """Drop the Gaussians that a step left with no frames."""
-    if not isinstance(hmm.emissions, GaussianMixtures):
-        return hmm
-    kept = drop_empty(hmm.emissions)
-    if n_empty := hmm.emissions.n_components - kept.n_components:
+def without_empty(hmm: Hmm, settings: EmissionSettings, log: TrainingLog) -> Hmm:
+    """Drop the components that a step left with no frames."""
+    kept = hmm.emissions.tidied(settings)
+    if n_empty := int(hmm.emissions.sizes.sum() - kept.sizes.sum()):
         log.warn(f"{counted(n_empty, 'component')} dropped as empty")
     return Hmm(hmm.chain, kept)
 

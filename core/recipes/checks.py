@@ -8,6 +8,7 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.connected import check_connected, is_connected
@@ -45,11 +46,15 @@ def check_training(
         )
     _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
 
+    family = type(base.emissions) if base else recipe.family(kind == "symbols")
     size = 1 if base else recipe.components
     for index, step in enumerate(recipe.steps):
         place = f"recipe step {index} ({step.method})"
-        if kind == "symbols" and step.needs_gaussians:
-            raise InvalidInput(f"{place} trains Gaussians, but the data set holds symbols")
+        if step.needs_gaussians and family is not GaussianMixtures:
+            held = (
+                "the data set holds symbols" if kind == "symbols" else f"they are {family.family}"
+            )
+            raise InvalidInput(f"{place} trains Gaussians, but {held}")
         if step.adapts and index == 0 and base is None:
             raise InvalidInput(f"{place} needs a trained model: give a base, or a step before it")
         if step.needs_rivals and len(labels) < 2:
@@ -79,6 +84,12 @@ def _check_entries(entries: Sequence[Entry]) -> list[str]:
 
 
 def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
+    family = recipe.family(kind == "symbols")
+    if family.takes_symbols != (kind == "symbols"):
+        takes = "symbols" if family.takes_symbols else "frames"
+        raise InvalidInput(
+            f"recipe: {family.family} states emit {takes}, but the data set holds {kind}"
+        )
     if kind == "symbols":
         if recipe.covariance == "full" or ("components" in keys and recipe.components > 1):
             raise InvalidInput(

@@ -7,6 +7,9 @@ from pydantic import Field, model_validator
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
+from trellis_hmm.core.emissions.floor import FloorOptions
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.steps.back_ends import BackEndStep, Fisher, Pooled
 from trellis_hmm.core.steps.baum_welch import BaumWelch, ViterbiTraining
 from trellis_hmm.core.steps.bml import BoostedMixtureLearning
@@ -19,7 +22,6 @@ from trellis_hmm.core.steps.shrinkage import Shrinkage
 from trellis_hmm.core.steps.splitting import Splitting
 from trellis_hmm.core.steps.tying import Tying
 from trellis_hmm.core.training.embedded.options import SpeechOptions
-from trellis_hmm.core.training.floors import FloorOptions
 from trellis_hmm.core.training.topology import CustomTopology, Topology
 
 AnyStep = Annotated[
@@ -64,6 +66,10 @@ class Recipe(Options):
     skips: int = Field(0, ge=0, description="How many states a left-right path may jump over.")
     exit: bool = Field(
         False, description="Learn exit probabilities; a left-right path must then reach the end."
+    )
+    emissions: FamilyName | None = Field(
+        None,
+        description="What the states emit. By default `gaussian`, or `categorical` for symbols.",
     )
     covariance: Literal["diag", "full"] = "diag"
     components: int = Field(1, ge=1, description="Gaussians in a state at the start.")
@@ -122,6 +128,9 @@ class Recipe(Options):
         if sum(isinstance(step, Enrolment) for step in self.steps) > 1:
             raise ValueError("enrol can come only once; follow it with map to adapt further")
         return self
+
+    def family(self, of_symbols: bool) -> type[Emissions]:
+        return FAMILIES[self.emissions] if self.emissions else default_family(of_symbols)
 
     @property
     def hmm_steps(self) -> list[AnyStep]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints, offsets_of
 from trellis_hmm.core.base.memory import require_memory
-from trellis_hmm.core.inference.graph import NEVER, as_logs, split_exponents
+from trellis_hmm.core.base.scaled import LN2, Cells, as_logs, split_exponents
+from trellis_hmm.core.inference.graph import NEVER
 from trellis_hmm.core.inference.sweeps import widened
 from trellis_hmm.core.kernels import lattice, viterbi
 
@@ -72,15 +73,15 @@ class StateGraph:
         return self.target[taken], float(total)
 
     def sweep(
-        self, stays: Floats, cells: lattice.Cells, beam: float = np.inf
+        self, stays: Floats, cells: Cells, beam: float = np.inf
     ) -> tuple[float, Floats, Floats]:
         """The log-likelihood, the posteriors (T, S), and how often each state was stayed in."""
         arcs, n_frames = self._arcs(stays), len(cells.mantissa)
-        own = lattice.Cells(*(part.take(self.columns, axis=1) for part in cells))
+        own = Cells(*(part.take(self.columns, axis=1) for part in cells))
         counts, ends, found = np.zeros(len(self.source)), np.zeros(len(self.ends)), np.empty(1)
         whole = np.array([0, n_frames]), np.ones(1)
         work = lattice.Work.of(arcs)
-        lattice.sweep(arcs, own, *whole, beam / lattice.LN2, counts, ends, work, found)
+        lattice.sweep(arcs, own, *whole, beam / LN2, counts, ends, work, found)
         if found[0] == -np.inf and beam < np.inf:
             return self.sweep(stays, cells, widened(beam))
         firsts = offsets_of(np.bincount(self.columns))[:-1]

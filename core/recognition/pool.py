@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
+from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.caching import derived_once
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Chain, Hmm, mixtures_of
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.speech import Inventory
 
 _LEAST_CHANCE = 0.001  # Of staying and of leaving, so that no duration becomes impossible.
@@ -29,7 +29,7 @@ def stays_of(chain: Chain) -> Floats:
 def join_classes(classes: Mapping[str, Hmm]) -> tuple[GaussianMixtures, Floats]:
     hmms = classes.values()
     stays = np.concatenate([stays_of(hmm.chain) for hmm in hmms])
-    return GaussianMixtures.join([mixtures_of(hmm) for hmm in hmms]), stays
+    return GaussianMixtures.join([as_mixtures(hmm.emissions) for hmm in hmms]), stays
 
 
 def into_classes(pool: Hmm, inventory: Inventory) -> dict[str, Hmm]:
@@ -37,22 +37,13 @@ def into_classes(pool: Hmm, inventory: Inventory) -> dict[str, Hmm]:
     classes = {}
     for unit, roots in inventory.units.items():
         states = np.array(sorted(state for root in roots for state in _leaves(inventory, root)))
-        mixtures, stays = some_states(mixtures_of(pool), states)[0], stays_of(pool.chain)[states]
+        mixtures, stays = as_mixtures(pool.emissions).select(states), stays_of(pool.chain)[states]
         classes[unit] = pooled(mixtures, stays)
         if min(roots) >= 0:
             first, last = np.eye(len(states))[[0, -1]]
             transitions = np.diag(stays) + np.diag(1 - stays[:-1], 1)
             classes[unit] = Hmm(Chain(first, transitions, last * (1 - stays)), mixtures)
     return classes
-
-
-def some_states(mixtures: GaussianMixtures, states: Ints) -> tuple[GaussianMixtures, Ints]:
-    """Their mixtures, and where each of those Gaussians came from."""
-    sizes = mixtures.sizes[states]
-    offsets = offsets_of(sizes)
-    own = (mixtures.offsets[states] - offsets[:-1]).repeat(sizes) + np.arange(offsets[-1])
-    parts = mixtures.weights[own], mixtures.means[own], mixtures.covariances[own]
-    return GaussianMixtures(offsets, *parts), own
 
 
 def _leaves(inventory: Inventory, root: int) -> list[int]:

@@ -10,15 +10,15 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.memory import require_memory
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.kernels.search import NO_LINK, NO_WORD, Grammar, Network, advance
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.metrics import Metric, MetricConstants
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.models.speech import Search, Speech
 from trellis_hmm.core.recognition.language import grammar_of, unigrams_of
 from trellis_hmm.core.recognition.network import START, word_loop
-from trellis_hmm.core.recognition.pool import join_classes, some_states
+from trellis_hmm.core.recognition.pool import join_classes
 from trellis_hmm.core.recognition.transcripts import Place, compose
 from trellis_hmm.core.scoring.steepness import frame_scores, needs_first_pass
 
@@ -68,7 +68,7 @@ class Recogniser:
             return Forced([], np.zeros(0, np.int64), -np.inf)
         graph, places = compose(words, self.speech.inventory)
         graph.require_memory(len(frames), where)
-        own, _ = some_states(self.mixtures, graph.states)
+        own = self.mixtures.select(graph.states)
         scores = frame_scores(own, frames, "likelihood", self.constants)
         nodes, score = graph.best_path(self.stays, scores)
         nodes = nodes if score > -np.inf else nodes[:0]

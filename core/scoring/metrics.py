@@ -6,10 +6,11 @@ from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.memory import require_memory
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.decoding import Path, best_path_through, best_paths
 from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.metrics import Metric, MetricConstants
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.steepness import adapted_to, frame_scores, needs_first_pass
@@ -18,8 +19,9 @@ DEFAULTS = MetricConstants()
 
 
 def check_metric(model: Model, metric: Metric) -> None:
-    if metric != "likelihood" and model.summary.dimension is None:
-        raise InvalidInput(f"the metric {metric} adapts Gaussians, but the model is discrete")
+    if metric != "likelihood" and model.summary.covariance is None:
+        kind = "discrete" if model.emissions.takes_symbols else model.emissions.family
+        raise InvalidInput(f"the metric {metric} adapts Gaussians, but the model is {kind}")
 
 
 def scores_by(model: Model, sequences: Sequences, metric: Metric) -> Floats:
@@ -33,7 +35,9 @@ def scores_by(model: Model, sequences: Sequences, metric: Metric) -> Floats:
     def score(hmm: Hmm, frames: Values) -> float:
         if metric != "likelihood-mllr":
             return path_by(hmm, frames, metric, constants).log_probability
-        adapted = Hmm(hmm.chain, adapted_to(mixtures_of(hmm), frames, first_pass(hmm, frames)))
+        adapted = Hmm(
+            hmm.chain, adapted_to(as_mixtures(hmm.emissions), frames, first_pass(hmm, frames))
+        )
         return float(log_likelihoods(adapted, Sequences.pack([frames]))[0])
 
     rows = parallel_map(lambda frames: [score(hmm, frames) for hmm in hmms], list(sequences))
@@ -52,7 +56,7 @@ def path_by(hmm: Hmm, frames: Values, metric: Metric, constants: MetricConstants
     """The path's `log_probability` is its score under the metric, transitions included."""
     require_memory(32 * len(frames) * hmm.n_states, f"decoding {len(frames):,} frames by {metric}")
     states = first_pass(hmm, frames) if needs_first_pass(metric) else None
-    scores = frame_scores(mixtures_of(hmm), frames, metric, constants, first_pass=states)
+    scores = frame_scores(as_mixtures(hmm.emissions), frames, metric, constants, first_pass=states)
     return best_path_through(hmm.chain, scores)
 
 

@@ -8,12 +8,12 @@ from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.base.wording import counted
-from trellis_hmm.core.data.observations import Observations
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.observations import Observations
 from trellis_hmm.core.scoring.inputs import refuse_recogniser
 from trellis_hmm.core.scoring.metrics import scores_by
 from trellis_hmm.core.scoring.vectors import CLIPS_PER_VOICE, centred_within, vectors_of

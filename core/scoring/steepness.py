@@ -8,12 +8,13 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import gather_statistics
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
+from trellis_hmm.core.emissions.gmm.scorer import inverse_roots
 from trellis_hmm.core.inference.decoding import log_densities
-from trellis_hmm.core.inference.gaussian_scorer import inverse_roots
-from trellis_hmm.core.inference.regression import affordable, regress
-from trellis_hmm.core.inference.state_frames import StateFrames, gather_statistics
 from trellis_hmm.core.kernels import steepness
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.metrics import Family, Metric, MetricConstants
 
 
@@ -87,7 +88,7 @@ def adapted_to(mixtures: GaussianMixtures, frames: Values, path: Ints | None) ->
     assert path is not None
     aligned = StateFrames.from_paths(Sequences.pack([frames]), path, mixtures.n_states)
     seen = gather_statistics(mixtures, aligned)
-    transform = affordable(seen.occupancy, mixtures.dimension)
+    transform = affordable(seen.occupancy, mixtures.width)
     means = regress(mixtures.means, mixtures.variances, seen.occupancy, seen.first, transform)
     return replace(mixtures, means=means)
 
@@ -118,7 +119,7 @@ def _targets(mixtures: GaussianMixtures, constants: MetricConstants) -> Floats:
 
 @derived_once
 def _standardised(mixtures: GaussianMixtures) -> _Standardised:
-    whitening, diagonals = inverse_roots(mixtures)
+    whitening, diagonals = inverse_roots(mixtures.covariances)
     with np.errstate(divide="ignore"):
         peaks = np.log(mixtures.weights) + np.log(diagonals / np.sqrt(2 * np.pi)).sum(axis=1)
     return _Standardised(

@@ -7,11 +7,12 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.threads import parallel_map
-from trellis_hmm.core.data.observations import Observations
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import gather_statistics
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.state_frames import StateFrames, gather_statistics
 from trellis_hmm.core.models.back_end import N_STATISTICS, BackEnd, View
+from trellis_hmm.core.models.observations import Observations
 
 CLIPS_PER_VOICE = 4  # The fewest whose mean says more about the voice than about the clips.
 _PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

@@ -32,7 +32,7 @@ class _ExpectationMaximisation(LabelStep):
             count = partial(self._expect, hmm, progress=iteration / self.iterations)
             statistics = task.in_shards(f"iteration {iteration}", hmm, count)
             task.log.record(statistics.total)
-            hmm = task.rules.update(hmm, statistics)
+            hmm = task.rules.m_step(hmm, statistics)
             if statistics.total - previous < least_gain:
                 task.log.stop("converged")
                 return hmm

@@ -9,12 +9,13 @@ from scipy.special import expit, logit
 
 from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.training_log import StopReason
-from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import assigned_log_densities
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.growing import blend, collapse, emphasise, line_search, refit
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.growth import DEFAULT_PASSES, Growth, GrowthStep, aligned_frames
-from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.mixtures import blend, collapse, emphasise, line_search, refit
 from trellis_hmm.core.training.task import LabelTask
 
 
@@ -47,7 +48,7 @@ class BoostedMixtureLearning(GrowthStep):
         frames, objective = aligned_frames(hmm, task)
         targets = task.affordable_sizes(frames.totals(), self.components)
         progress = task.monitor.between(0, 0.5 if self.iterative else 1)
-        mixtures = mixtures_of(hmm)
+        mixtures = as_mixtures(hmm.emissions)
         first, mixtures, growth = task.resume((0, mixtures, Growth.begin(self, mixtures, targets)))
         for round_ in range(first, growth.n_rounds):
             progress.report(round_ / growth.n_rounds)
@@ -69,7 +70,9 @@ class BoostedMixtureLearning(GrowthStep):
     ) -> tuple[GaussianMixtures, StopReason]:
         frames, objective = aligned_frames(hmm, task)
         task.log.record(objective)
-        mixtures = refit(collapse(mixtures_of(hmm), task.rules.floor), frames, task.rules.floor)
+        mixtures = refit(
+            collapse(as_mixtures(hmm.emissions), task.rules.floor), frames, task.rules.floor
+        )
         growth = Growth.begin(self, mixtures, targets)
         for round_ in range(growth.n_rounds):
             task.monitor.report(0.5 + round_ / growth.n_rounds / 2)
@@ -81,23 +84,23 @@ class BoostedMixtureLearning(GrowthStep):
         self, old: GaussianMixtures, frames: StateFrames, growth: Growth, floor: Floor
     ) -> GaussianMixtures:
         own = frames if growth.growing.all() else frames.only(growth.growing)
-        log_old = own_log_densities(old, own)
+        log_old = assigned_log_densities(old, own)
         new = refit(collapse(old, floor), self._emphasise_misfits(own, log_old), floor)
         for _ in range(self.gradient_passes):
-            new = refit(new, emphasise(own, own_log_densities(new, own) - log_old), floor)
+            new = refit(new, emphasise(own, assigned_log_densities(new, own) - log_old), floor)
 
         if self.partial_em:
             shares = 1 / (old.sizes + 1)
         else:
-            shares = line_search(log_old, own_log_densities(new, own), own)
+            shares = line_search(log_old, assigned_log_densities(new, own), own)
         for _ in range(self.partial_em):
-            log_odds = own_log_densities(new, own) - log_old + own.spread(logit(shares))
+            log_odds = assigned_log_densities(new, own) - log_old + own.spread(logit(shares))
             claimed = own.reweighted(own.weights * expit(log_odds))
             new, shares = refit(new, claimed, floor), _ratio(claimed.totals(), own.totals())
 
         # A share of exactly 0 or 1 would leave the state no larger than it was.
         shares = np.where(own.sizes > 0, np.clip(shares, 1e-3, 1 - 1e-3), 0.0)
-        passes = self._passes(self.global_em, old.dimension)
+        passes = self._passes(self.global_em, old.width)
         grown = refit(blend(old, new, shares), frames, floor, passes)
         growth.finish_round(old, grown, own)
         return grown

@@ -11,13 +11,9 @@ from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.base.wording import counted
-from trellis_hmm.core.inference.soft_frames import align_softly
-from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
-from trellis_hmm.core.steps.step import MOST_ITERATIONS, LabelStep
-from trellis_hmm.core.training.clusters import clustered_mixtures
-from trellis_hmm.core.training.mixtures import (
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import assigned_log_densities
+from trellis_hmm.core.emissions.gmm.growing import (
     blend,
     choose,
     emphasise,
@@ -25,6 +21,10 @@ from trellis_hmm.core.training.mixtures import (
     log_blend,
     refit,
 )
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.inference.soft_frames import align_softly
+from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.steps.step import MOST_ITERATIONS, LabelStep
 from trellis_hmm.core.training.task import LabelTask
 from trellis_hmm.core.training.updates import update_chain
 
@@ -72,11 +72,11 @@ class Boosting(LabelStep):
                 break
             if iteration == 0:
                 targets = task.affordable_sizes(frames.totals(), self.size_after(1))
-            old, previous = mixtures_of(hmm), total
+            old, previous = as_mixtures(hmm.emissions), total
             new, log_new = self._ensemble(frames, targets, old.is_full, task, monitor)
-            is_better = frames.totals(log_new - own_log_densities(old, frames)) > 0
+            is_better = frames.totals(log_new - assigned_log_densities(old, frames)) > 0
             hmm = Hmm(update_chain(hmm.chain, *counts), choose(is_better, new, old))
-        if short := int((mixtures_of(hmm).sizes < targets).sum()):
+        if short := int((as_mixtures(hmm.emissions).sizes < targets).sum()):
             task.log.warn(
                 f"{short} of {counted(hmm.n_states, 'state')} kept fewer Gaussians than the rounds "
                 "allow, as more gained nothing"
@@ -91,9 +91,9 @@ class Boosting(LabelStep):
 
         def small_mixture(weighted: StateFrames, room: Ints) -> tuple[GaussianMixtures, Floats]:
             sizes, floor = np.clip(room, 1, self.round_components), task.rules.floor
-            start = clustered_mixtures(weighted, sizes, is_full, floor, task.random)
+            start = GaussianMixtures.clustered(weighted, sizes, is_full, floor, task.random)
             fitted = refit(start, weighted, floor, self.passes)
-            return fitted, own_log_densities(fitted, frames)
+            return fitted, assigned_log_densities(fitted, frames)
 
         ensemble, log_ensemble = small_mixture(frames, targets)
         rising = np.ones(frames.n_states, bool)

@@ -13,13 +13,14 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.base.wording import counted
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.step import MOST_ITERATIONS, JointStep
 from trellis_hmm.core.training.discriminative import rules
 from trellis_hmm.core.training.discriminative.held_out import Watch, set_aside
 from trellis_hmm.core.training.discriminative.mutual_information import Judgement, MutualInformation
-from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.task import JointTask, Task
 
 _TYPICAL_LEAD = 3.0
@@ -161,7 +162,7 @@ class ExtendedBaumWelch(JointStep):
         self, old: _Iterate, data: MutualInformation, monitor: Monitor, label: int
     ) -> rules.Update:
         hmm, tick = old.hmms[label], partial(monitor.report, 0.0)
-        mixtures = mixtures_of(hmm)
+        mixtures = as_mixtures(hmm.emissions)
         true, rival = data.contrast(label, hmm, old.judgement, tick)
         net = true + rival.scaled(-1.0)
         if self.smoothing:

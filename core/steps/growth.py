@@ -8,13 +8,13 @@ from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 from trellis_hmm.core.base.training_log import StopReason
-from trellis_hmm.core.inference.state_frames import StateFrames, own_log_densities
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import assigned_log_densities
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.growing import choose, merge_closest, refit
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.step import LabelStep
-from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.merging import merge_closest
-from trellis_hmm.core.training.mixtures import choose, refit
 from trellis_hmm.core.training.task import LabelTask
 
 DEFAULT_PASSES = "By default 64 / dimensions, kept within 2 to 32; at least 10 with `bic`."
@@ -99,7 +99,7 @@ class Growth:
         best = self._best
         if self._step.bic is None:
             return best, "target_size"
-        merging, passes = best.sizes > self._first_sizes, default_passes(best.dimension, True)
+        merging, passes = best.sizes > self._first_sizes, default_passes(best.width, True)
         while merging.any():
             pairs = zip(best.states(), merging, strict=True)
             merged = [merge_closest(own, floor) if chosen else own for own, chosen in pairs]
@@ -114,7 +114,9 @@ def _bic_gains(
     before: GaussianMixtures, after: GaussianMixtures, frames: StateFrames, penalty: float
 ) -> Floats:
     """(N,) both are judged on the same frames, since alignments move between rounds."""
-    gains = frames.totals(own_log_densities(after, frames) - own_log_densities(before, frames))
+    gains = frames.totals(
+        assigned_log_densities(after, frames) - assigned_log_densities(before, frames)
+    )
     per_gaussian = (after.n_parameters + after.n_states) / after.n_components
     added = (after.sizes - before.sizes) * per_gaussian
     net: Floats = gains - penalty / 2 * added * np.log(np.maximum(frames.totals(), 1.0))

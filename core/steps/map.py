@@ -6,13 +6,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.inference.statistics import GaussianStatistics, products
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, products
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.step import LabelStep
-from trellis_hmm.core.training.floors import Floor
 from trellis_hmm.core.training.task import LabelTask
-from trellis_hmm.core.training.updates import state_totals, update_mixtures
 
 
 class _TowardsFrames(LabelStep):
@@ -24,11 +23,13 @@ class _TowardsFrames(LabelStep):
     adapts: ClassVar[bool] = True
 
     def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
-        prior = mixtures_of(hmm)
+        prior = as_mixtures(hmm.emissions)
         for iteration in range(self.iterations):
             statistics = task.expect(hmm, iteration / self.iterations)
             task.log.record(statistics.total)
-            adapted = self._update(mixtures_of(hmm), prior, statistics.moments, task.rules.floor)
+            adapted = self._update(
+                as_mixtures(hmm.emissions), prior, statistics.emissions, task.rules.floor
+            )
             hmm = replace(hmm, emissions=adapted)
         task.log.stop("iteration_cap")
         return hmm
@@ -40,11 +41,11 @@ class _TowardsFrames(LabelStep):
         away = prior.means - now.means
         spread = prior.covariances + products(away, away, prior.covariances)
         imagined = GaussianStatistics(np.ones(len(away)), away, spread).scaled(self.tau)
-        updated = update_mixtures(now, seen + imagined, floor)
+        updated = now.reestimated(seen + imagined, floor)
         counts = seen.occupancy + self.tau * prior.weights
         return GaussianMixtures(
             prior.offsets,
-            counts / state_totals(prior, counts)[prior.owners] if self.weights else prior.weights,
+            counts / prior.state_totals(counts) if self.weights else prior.weights,
             updated.means,
             updated.covariances if self.variances else prior.covariances,
         )

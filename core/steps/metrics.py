@@ -13,8 +13,8 @@ from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.inference.decoding import best_path_through
-from trellis_hmm.core.models.hmm import mixtures_of
 from trellis_hmm.core.models.metrics import Family, MetricConstants
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.metrics import first_pass
@@ -93,7 +93,9 @@ class _Development:
             frames, rows = self.sequences[index], []
             for hmm in self.model.classes.values():
                 path = first_pass(hmm, frames) if family == "mllr" else None
-                found = measure_steepness(mixtures_of(hmm), frames, family, constants, path)
+                found = measure_steepness(
+                    as_mixtures(hmm.emissions), frames, family, constants, path
+                )
                 tables = [-found.slopes, *map(found.mixed, _LAMBDAS)]
                 rows.append([best_path_through(hmm.chain, t).log_probability for t in tables])
             return rows

@@ -11,12 +11,13 @@ from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
 from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
+from trellis_hmm.core.emissions.kmeans import cluster
 from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.inference.regression import affordable, regress
 from trellis_hmm.core.inference.statistics import Statistics
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.step import JointStep
-from trellis_hmm.core.training.clusters import cluster
 from trellis_hmm.core.training.task import JointTask
 
 
@@ -60,21 +61,21 @@ class LinearRegression(JointStep):
         return hmms
 
     def _regression_classes(self, classes: Mapping[str, Hmm], task: JointTask) -> Ints:
-        means = np.concatenate([mixtures_of(hmm).means for hmm in classes.values()])
+        means = np.concatenate([as_mixtures(hmm.emissions).means for hmm in classes.values()])
         return cluster(means, np.ones(len(means)), self.classes, task.rules.floor, task.random)
 
     def _map_means(
         self, hmms: dict[str, Hmm], statistics: dict[str, Statistics], groups: Ints
     ) -> tuple[dict[str, Hmm], Counter[str]]:
-        parts = {label: mixtures_of(hmm) for label, hmm in hmms.items()}
+        parts = {label: as_mixtures(hmm.emissions) for label, hmm in hmms.items()}
         means = np.concatenate([own.means for own in parts.values()])
         variances = np.concatenate([own.variances for own in parts.values()])
         edges = offsets_of(np.array([own.n_components for own in parts.values()]))
         places = {label: slice(edges[i], edges[i + 1]) for i, label in enumerate(parts)}
         occupancy, first = np.zeros(len(means)), np.zeros(means.shape)
         for label, found in statistics.items():
-            occupancy[places[label]] = found.moments.occupancy
-            first[places[label]] = found.moments.first
+            occupancy[places[label]] = found.emissions.occupancy
+            first[places[label]] = found.emissions.first
 
         moved: Floats = means.copy()
         used = Counter[str]()

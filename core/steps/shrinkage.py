@@ -11,13 +11,13 @@ from pydantic import Field
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.growing import collapse
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, per_component, products
 from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.step import JointStep
-from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.mixtures import collapse
 from trellis_hmm.core.training.task import JointTask
 
 
@@ -47,7 +47,7 @@ class Shrinkage(JointStep):
 
     def shrink(self, hmms: list[Hmm], counts: list[Floats], floor: Floor) -> list[Hmm]:
         """`counts` are the frames that each HMM's Gaussians saw."""
-        mixtures = list(map(mixtures_of, hmms))
+        mixtures = [as_mixtures(hmm.emissions) for hmm in hmms]
         log_variances = _average([np.log(own.variances) for own in mixtures], counts)
         shrunk = []
         for hmm, own, seen in zip(hmms, mixtures, counts, strict=True):
@@ -79,7 +79,7 @@ class Shrinkage(JointStep):
 
 def _frames_seen(hmm: Hmm, label: str, task: JointTask) -> Floats:
     sequences, tick = task.corpora[label].sequences, partial(task.monitor.report, 0.0)
-    return frames_seen(expect(hmm, sequences, beam=task.rules.beam, tick=tick).moments, sequences)
+    return frames_seen(expect(hmm, sequences, beam=task.rules.beam, tick=tick).emissions, sequences)
 
 
 def frames_seen(statistics: GaussianStatistics, sequences: Sequences) -> Floats:

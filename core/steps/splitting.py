@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Bools, Ints, offsets_of
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.emissions.gmm.mixtures import EMPTY_WEIGHT, GaussianMixtures, as_mixtures
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.steps.growth import DEFAULT_PASSES, Growth, GrowthStep, aligned_frames
 from trellis_hmm.core.training.task import LabelTask
-from trellis_hmm.core.training.updates import EMPTY_WEIGHT
 
 
 class Splitting(GrowthStep):
@@ -30,7 +29,7 @@ class Splitting(GrowthStep):
 
     def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
         frames, _ = aligned_frames(hmm, task)
-        mixtures = mixtures_of(hmm)
+        mixtures = as_mixtures(hmm.emissions)
         targets = task.affordable_sizes(frames.totals(), self.components)
         growth = Growth.begin(self, mixtures, targets)
         times_split = np.zeros(mixtures.n_components, np.int64)
@@ -41,10 +40,10 @@ class Splitting(GrowthStep):
             task.checkpoint((round_, hmm, growth, times_split))
             if self.bic and round_:
                 frames, _ = aligned_frames(hmm, task)
-            before = mixtures_of(hmm)
+            before = as_mixtures(hmm.emissions)
             mixtures, times_split = split_once(before, times_split, growth.growing, self.offset)
             hmm = self._settle(replace(hmm, emissions=mixtures), task, round_ / growth.n_rounds)
-            growth.finish_round(before, mixtures_of(hmm), frames)
+            growth.finish_round(before, as_mixtures(hmm.emissions), frames)
         mixtures, reason = growth.result(frames, task.rules.floor)
         if reason == "bic":
             hmm = self._settle(replace(hmm, emissions=mixtures), task, 1.0)
@@ -52,10 +51,10 @@ class Splitting(GrowthStep):
         return hmm
 
     def _settle(self, hmm: Hmm, task: LabelTask, progress: float) -> Hmm:
-        for _ in range(self._passes(self.passes, mixtures_of(hmm).dimension)):
+        for _ in range(self._passes(self.passes, as_mixtures(hmm.emissions).width)):
             statistics = task.expect(hmm, progress)
             task.log.record(statistics.total)
-            hmm = task.rules.update(hmm, statistics)
+            hmm = task.rules.m_step(hmm, statistics)
         return hmm
 
 

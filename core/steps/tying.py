@@ -12,9 +12,9 @@ from scipy.cluster.hierarchy import linkage
 
 from trellis_hmm.core.base.arrays import Bools, Floats, run_edges
 from trellis_hmm.core.base.wording import named
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.speech import SILENCE, Fork, Inventory
 from trellis_hmm.core.recognition.pool import pooled
 from trellis_hmm.core.steps.step import Step
@@ -55,7 +55,7 @@ class Tying(Step):
         return 1
 
     def tie(self, pool: Hmm, inventory: Inventory, task: EmbeddedTask) -> tuple[Hmm, Inventory]:
-        centre, floor = mixtures_of(pool).means.mean(axis=0), task.rules.floor
+        centre, floor = as_mixtures(pool.emissions).means.mean(axis=0), task.rules.floor
         seen = _gather(pool, task, centre)
         if unseen := [
             unit for unit in inventory.units if unit != SILENCE and (unit, 0) not in seen
@@ -83,12 +83,12 @@ class Tying(Step):
         }
         sums, n = np.array(leaves), len(leaves)
         means, variances = _moments(sums, floor.variances)
-        if mixtures_of(pool).is_full:
+        if as_mixtures(pool.emissions).is_full:
             variances = variances[:, :, None] * np.eye(len(centre))
         mixtures = GaussianMixtures(np.arange(n + 1), np.ones(n), centre + means, variances)
         states = mixtures.states()
         for new, old in zip(units.get(SILENCE, ()), inventory.units.get(SILENCE, ()), strict=True):
-            states[new] = mixtures_of(pool).state(old)
+            states[new] = as_mixtures(pool.emissions).state(old)
         stays = np.clip(1 - sums[:, 1] / sums[:, 0], 0.1, 0.99)
         tied = replace(inventory, units=units, forks=tuple(forks))
         return pooled(GaussianMixtures.join(states), stays), tied
@@ -163,7 +163,7 @@ def _gather(pool: Hmm, task: EmbeddedTask, centre: Floats) -> dict[tuple[str, in
 
 def _stand_in(pool: Hmm, state: int, centre: Floats) -> Contexts:
     """Sums that give back the state's first Gaussian."""
-    own = mixtures_of(pool).state(state)
+    own = as_mixtures(pool.emissions).state(state)
     mean = own.means[0] - centre
     return {(SILENCE, SILENCE): np.concatenate([[1, 0.5], mean, own.variances[0] + mean**2])}
 

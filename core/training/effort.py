@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 
 # One thread's seconds for one frame in one pass: in any case, per Gaussian, and per parameter.
@@ -19,9 +18,8 @@ class Size(NamedTuple):
 
     @classmethod
     def of(cls, hmm: Hmm) -> "Size":
-        if not isinstance(own := hmm.emissions, GaussianMixtures):
-            return cls(hmm.n_states, 1, False)
-        return cls(hmm.n_states, own.n_components // hmm.n_states, own.is_full)
+        sizes = hmm.emissions.sizes
+        return cls(len(sizes), int(sizes.mean()), hmm.emissions.covariance_type == "full")
 
     def pass_seconds(self, sequences: Sequences) -> float:
         dimension = 0 if sequences.is_discrete else int(sequences.values.shape[1])

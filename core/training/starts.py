@@ -4,51 +4,40 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.wording import counted
-from trellis_hmm.core.inference.state_frames import StateFrames
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.kmeans import cluster, sample_size
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.models.hmm import Chain
-from trellis_hmm.core.training.clusters import cluster, clustered_mixtures, sample_size
 from trellis_hmm.core.training.task import LabelTask
 
 
-def first_mixtures(
-    chain: Chain, components: int, is_full: bool, task: LabelTask
-) -> GaussianMixtures:
-    """Deal frames out to the states, evenly along a chain or else by clustering; then k-means."""
-    sequences, n_states = task.sequences, chain.n_states
-    ordered = _runs_one_way(chain)
-    count = n_states * sample_size(components) if ordered else sample_size(n_states * components)
+def initial_emissions(
+    family: type[Emissions], chain: Chain, components: int, task: LabelTask
+) -> Emissions:
+    """Assign frames to the states, evenly along a left-right chain or else by k-means."""
+    sequences, n_states, settings = task.sequences, chain.n_states, task.rules
+    components, is_left_right = components if family.is_mixture else 1, _runs_one_way(chain)
+    if family.takes_symbols:  # A sample could miss a rare one.
+        count = sequences.n_frames
+    elif is_left_right:
+        count = n_states * sample_size(components)
+    else:
+        count = sample_size(n_states * components)
     owners, places = sequences.thinned(max(count, sample_size(n_states)))
     rows, weights = sequences.starts[owners] + places, sequences.weights[owners]
-    if ordered:
+    if is_left_right or family.takes_symbols:
         states = _even_cut(places, sequences.lengths[owners], n_states)
     else:
         points = sequences.values[rows].astype(np.float64)
-        clusters = cluster(points, weights, n_states, task.rules.floor, task.random)
+        clusters = cluster(points, weights, n_states, settings.floor, task.random)
         states = _in_time_order(clusters, places / sequences.lengths[owners])
 
     frames = StateFrames.grouped(sequences.values, rows, weights, states, n_states)
     sizes = task.affordable_sizes(frames.totals(), components)
-    mixtures = clustered_mixtures(frames, sizes, is_full, task.rules.floor, task.random)
-    if missing := int(sizes.sum()) - mixtures.n_components:
+    emissions = family.initialise(frames, sizes, is_left_right, settings, task.random)
+    if missing := int(sizes.sum() - emissions.sizes.sum()):
         task.log.warn(f"{counted(missing, 'component')} dropped as empty: too few distinct frames")
-    return mixtures
-
-
-def first_tables(chain: Chain, n_symbols: int, task: LabelTask) -> SymbolTables:
-    """The label's symbol frequencies, tilted by an even cut along a chain, or else at random."""
-    sequences, n_states = task.sequences, chain.n_states
-    owners, places = sequences.thinned(sequences.n_frames)
-    symbols = sequences.values[sequences.starts[owners] + places]
-    counts = np.zeros((n_states, n_symbols))
-    states = _even_cut(places, sequences.lengths[owners], n_states)
-    np.add.at(counts, (states, symbols), sequences.weights[owners])
-    overall = counts.sum(axis=0) / n_states
-    if _runs_one_way(chain):
-        odds = counts + overall * task.random.uniform(0.05, 0.15, counts.shape)
-    else:
-        odds = overall * task.random.gamma(1.0, size=counts.shape)
-    return SymbolTables(odds / odds.sum(axis=1, keepdims=True))
+    return emissions
 
 
 def _runs_one_way(chain: Chain) -> bool:

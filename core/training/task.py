@@ -17,23 +17,20 @@ from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.inference.decoding import Alignment, align
 from trellis_hmm.core.inference.expectation import expect, expect_best_paths
-from trellis_hmm.core.inference.statistics import GaussianStatistics, Statistics, SymbolStatistics
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
+from trellis_hmm.core.inference.statistics import Statistics
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.training.effort import Size
-from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.updates import update_chain_from, update_mixtures, update_tables
+from trellis_hmm.core.training.updates import update_chain_from
 
 
-@dataclass(frozen=True, eq=False)
-class Rules:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rules(EmissionSettings):
     """What holds for every step of one training."""
 
-    floor: Floor
     frames_per_gaussian: float
-    pseudo_count: float
     beam: float = math.inf
     seed: int = 0
 
@@ -41,14 +38,9 @@ class Rules:
         """Random numbers that depend on the seed and the purpose, not on what ran before."""
         return np.random.default_rng([self.seed % 2**64, zlib.crc32(repr(purpose).encode())])
 
-    def update(self, hmm: Hmm, statistics: Statistics) -> Hmm:
+    def m_step(self, hmm: Hmm, statistics: Statistics) -> Hmm:
         """The maximum-likelihood update of every parameter."""
-        emissions: Emissions
-        match hmm.emissions, statistics.emissions:
-            case GaussianMixtures() as mixtures, GaussianStatistics() as moments:
-                emissions = update_mixtures(mixtures, moments, self.floor)
-            case SymbolTables() as tables, SymbolStatistics() as counts:
-                emissions = update_tables(tables, counts, self.pseudo_count)
+        emissions = hmm.emissions.m_step(statistics.emissions, self)
         return Hmm(update_chain_from(hmm.chain, statistics), emissions)
 
 

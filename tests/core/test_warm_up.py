@@ -25,7 +25,9 @@ def test_warming_up_starts_no_thread_and_leaves_nothing_to_compile():
 
 
 def signatures():
-    modules = [module for name, module in sys.modules.items() if ".core.kernels." in name]
+    modules = [
+        module for name, module in sys.modules.items() if name.startswith("trellis_hmm.core.")
+    ]
     found = [item for module in modules for item in vars(module).values()]
     return {(item, types) for item in found for types in getattr(item, "signatures", [])}
 

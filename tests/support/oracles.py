@@ -8,8 +8,9 @@ from scipy.special import logsumexp
 from support.random_models import random_hmm
 
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
 
@@ -52,13 +53,13 @@ def component_scores(mixtures, frames):
         root = np.linalg.cholesky(covariance if mixtures.is_full else np.diag(covariance))
         whitened = np.linalg.solve(root, (frames - mean).T)
         columns.append(-(whitened**2).sum(axis=0) / 2 - np.log(root.diagonal()).sum())
-    constant = mixtures.dimension / 2 * np.log(2 * np.pi)
+    constant = mixtures.width / 2 * np.log(2 * np.pi)
     return np.column_stack(columns) + log(mixtures.weights) - constant
 
 
 def state_scores(emissions, values):
     """(T, N) log-densities."""
-    if isinstance(emissions, SymbolTables):
+    if isinstance(emissions, Categorical):
         return log(emissions.probabilities.T[values])
     scores = component_scores(emissions, values)
     return np.logaddexp.reduceat(scores, emissions.offsets[:-1], axis=1)
@@ -98,9 +99,13 @@ def forward_backward(hmm: Hmm, values):
     return alpha, beta, logsumexp(alpha[-1] + beta[-1])
 
 
+def emission_arrays(statistics):
+    return [statistics] if isinstance(statistics, np.ndarray) else vars(statistics).values()
+
+
 def arrays_of(statistics):
     counts = statistics.start, statistics.transitions, statistics.ends
-    return [statistics.log_likelihoods, *counts, *vars(statistics.emissions).values()]
+    return [statistics.log_likelihoods, *counts, *emission_arrays(statistics.emissions)]
 
 
 def assert_same_statistics(actual, expected, tolerance=1e-9):

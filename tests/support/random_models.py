@@ -3,7 +3,8 @@
 import numpy as np
 
 from trellis_hmm.core.base.arrays import offsets_of
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import Model
 
@@ -15,7 +16,7 @@ def random_hmm(kind="diag", seed=0, sizes=(2, 1, 3), dimension=3, exits=False):
         rng.dirichlet(np.ones(n)), rows[:, :n].copy(), rows[:, n].copy() if exits else None
     )
     if kind == "discrete":
-        return Hmm(chain, SymbolTables(rng.dirichlet(np.ones(dimension), n)))
+        return Hmm(chain, Categorical(rng.dirichlet(np.ones(dimension), n)))
     roots = rng.normal(size=(k, dimension, dimension))
     full = roots @ roots.transpose(0, 2, 1) + np.eye(dimension)
     mixtures = GaussianMixtures(

@@ -7,8 +7,8 @@ from trellis_hmm.app.web.figures.diagram import Diagram, state_diagram
 from trellis_hmm.app.web.figures.heat import HeatMap, heat_map
 from trellis_hmm.app.web.figures.plots import Plot, bar_plot
 from trellis_hmm.core.base.wording import counted, quote
+from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.errors import NotFound
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.model import Model
 
 _MOST_BARS = 100
@@ -37,8 +37,8 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
         hmm.n_states,
         state_diagram(hmm.chain),
         heat_map(hmm.chain.transitions),
-        _sizes(emissions.sizes.tolist()) if isinstance(emissions, GaussianMixtures) else None,
-        None if isinstance(emissions, GaussianMixtures) else heat_map(emissions.probabilities),
+        _sizes(emissions.sizes.tolist()) if emissions.is_mixture else None,
+        heat_map(emissions.probabilities) if isinstance(emissions, Categorical) else None,
     )
 
 

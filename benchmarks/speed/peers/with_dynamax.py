@@ -11,7 +11,7 @@ from dynamax import hidden_markov_model as models
 
 from benchmarks.speed.peers.contest import Setting
 from benchmarks.speed.workloads import Workload
-from trellis_hmm.core.models.emissions import SymbolTables
+from trellis_hmm.core.emissions.categorical import Categorical
 
 
 def settings(workload: Workload) -> Iterator[Setting]:
@@ -43,7 +43,7 @@ def settings(workload: Workload) -> Iterator[Setting]:
 def _model(workload: Workload) -> tuple[Any, dict[str, Any]]:
     shape, emissions = workload.shape, workload.start.emissions
     n, size, dimension = shape.n_states, shape.n_components, shape.dimension
-    if isinstance(emissions, SymbolTables):
+    if isinstance(emissions, Categorical):
         return models.CategoricalHMM(n, 1, dimension), {"probs": emissions.probabilities[:, None]}
     means, deviations = emissions.means, np.sqrt(emissions.variances)
     if emissions.is_full:

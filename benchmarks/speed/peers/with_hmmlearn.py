@@ -10,7 +10,7 @@ from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM
 
 from benchmarks.speed.peers.contest import Setting
 from benchmarks.speed.workloads import Workload
-from trellis_hmm.core.models.emissions import SymbolTables
+from trellis_hmm.core.emissions.categorical import Categorical
 
 
 class _MixturesFromStart(GMMHMM):  # type: ignore[misc]
@@ -37,7 +37,7 @@ def settings(workload: Workload) -> Iterator[Setting]:
 def _model(workload: Workload, **options: object) -> Any:
     shape, start, _ = workload
     n, size, emissions = shape.n_states, shape.n_components, start.emissions
-    if isinstance(emissions, SymbolTables):
+    if isinstance(emissions, Categorical):
         model = CategoricalHMM(n, **options)
         model.emissionprob_ = emissions.probabilities
     elif size == 1:

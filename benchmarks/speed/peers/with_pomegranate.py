@@ -11,7 +11,6 @@ from pomegranate.hmm import DenseHMM
 from benchmarks.speed.peers.contest import Setting
 from benchmarks.speed.workloads import Workload
 from trellis_hmm.core.base.arrays import Floats
-from trellis_hmm.core.models.emissions import SymbolTables
 
 
 def settings(workload: Workload) -> Iterator[Setting]:
@@ -37,7 +36,7 @@ def _setting(model: Any, batches: tuple[Any, ...]) -> Setting:
 
 def _model(workload: Workload) -> Any:
     shape, start, _ = workload
-    if isinstance(start.emissions, SymbolTables):
+    if start.emissions.takes_symbols:
         tables = start.emissions.probabilities
         states = [Categorical(_tensor(row[None]), check_data=False) for row in tables]
     else:

@@ -8,8 +8,7 @@ import numpy as np
 from benchmarks.speed.measuring import Row, duration, fastest, in_turns
 from benchmarks.speed.ours import Job
 from benchmarks.speed.workloads import SHAPES, generate
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import mixtures_of
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.steps.boosting import Boosting
 
 _N_LABELS = 4
@@ -18,8 +17,8 @@ _N_LABELS = 4
 def trainers() -> list[Row]:
     workload = generate(SHAPES["reference"])
     job = Job({"only": workload})
-    n, mixtures = workload.shape.n_states, mixtures_of(workload.start)
-    means = mixtures.means.reshape(n, -1, mixtures.dimension).mean(axis=1)
+    n, mixtures = workload.shape.n_states, as_mixtures(workload.start.emissions)
+    means = mixtures.means.reshape(n, -1, mixtures.width).mean(axis=1)
     one_each = GaussianMixtures(np.arange(n + 1), np.ones(n), means, np.ones(means.shape))
     single = replace(workload.start, emissions=one_each)
     growing = Job({"only": workload._replace(start=single)})

@@ -6,9 +6,9 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model, Summary
+from trellis_hmm.core.models.observations import observe
 from trellis_hmm.core.scoring.claims import claim_scores, decidable
 from trellis_hmm.core.scoring.probabilities import label_scores, log_probabilities
 

@@ -7,7 +7,6 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
-from trellis_hmm.core.data.observations import observe
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation import caveats
@@ -15,6 +14,7 @@ from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScores
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.observations import observe
 from trellis_hmm.core.recipes.presets import RecipeSpec
 from trellis_hmm.core.recognition.recogniser import recogniser_of
 from trellis_hmm.core.training.embedded.vocabulary import transcript_of

@@ -15,6 +15,7 @@ from trellis_hmm.core.base.faults import validated
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.formats.models.manifest import VERSION, Manifest, Numbers
+from trellis_hmm.core.formats.models.upgrades import upgraded
 from trellis_hmm.core.formats.reading.archives import ZIP_MARKS, list_zip
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.json_text import parse_json
@@ -59,7 +60,7 @@ def read_bundle(raw: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> Bund
     numbers = Numbers(members[ARRAYS].read(limits))
     with located(where):
         with located(f"{MANIFEST} is damaged"):
-            manifest = validated(Manifest, document, "the manifest", numbers)
+            manifest = validated(Manifest, upgraded(document), "the manifest", numbers)
         model = manifest.build()
         check_model(model, limits)
     return Bundle(model, manifest.card)

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.checks.hmm import check_hmm
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
 
@@ -32,10 +34,11 @@ def to_hmmlearn(hmm: Hmm) -> Any:
             "hmmlearn has no exit or bypass probabilities, so it would score this HMM differently"
         )
     emissions, n = hmm.emissions, hmm.n_states
-    if isinstance(emissions, SymbolTables):
-        estimator = CategoricalHMM(n, n_features=emissions.n_symbols, init_params="")
+    if isinstance(emissions, Categorical):
+        estimator = CategoricalHMM(n, n_features=emissions.width, init_params="")
         estimator.emissionprob_ = emissions.probabilities.copy()
     else:
+        emissions = as_mixtures(emissions)
         kind, size = "full" if emissions.is_full else "diag", int(emissions.sizes.max())
         if size == 1:
             estimator = GaussianHMM(n, covariance_type=kind, init_params="")
@@ -46,7 +49,7 @@ def to_hmmlearn(hmm: Hmm) -> Any:
         else:
             estimator = GMMHMM(n, n_mix=size, covariance_type=kind, init_params="")
             estimator.weights_, estimator.means_, estimator.covars_ = _evened_out(emissions, size)
-        estimator.n_features = emissions.dimension
+        estimator.n_features = emissions.width
     estimator.startprob_, estimator.transmat_ = hmm.chain.start.copy(), hmm.chain.transitions.copy()
     return estimator
 
@@ -63,7 +66,7 @@ def _evened_out(mixtures: GaussianMixtures, size: int) -> tuple[Floats, Floats, 
 def _emissions(estimator: Any) -> Emissions:
     kinds = {kind.__name__ for kind in type(estimator).__mro__}
     if "CategoricalHMM" in kinds:
-        return SymbolTables(_floats(estimator.emissionprob_))
+        return Categorical(_floats(estimator.emissionprob_))
     if not kinds & {"GaussianHMM", "GMMHMM"}:
         raise InvalidInput(
             f"a {type(estimator).__name__} cannot be converted; "

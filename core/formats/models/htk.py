@@ -6,13 +6,13 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, offsets_of
 from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.htk_names import quote_name
 from trellis_hmm.core.formats.models.htk_parser import Definition, HtkParser
 from trellis_hmm.core.formats.models.parameters import equal_priors
 from trellis_hmm.core.formats.reading.files import File
 from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import Model
 
@@ -109,7 +109,7 @@ def _normalised(values: Floats, where: str) -> Floats:
 
 
 def _state_lines(state: GaussianMixtures) -> Iterator[str]:
-    d = state.dimension
+    d = state.width
     if state.n_components > 1:
         yield f"<NUMMIXES> {state.n_components}"
     for index, covariance in enumerate(state.covariances):

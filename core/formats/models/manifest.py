@@ -16,20 +16,22 @@ from pydantic import (
     PositiveInt,
     SerializationInfo,
     ValidationInfo,
+    model_validator,
 )
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
-from trellis_hmm.core.base.arrays import Floats, offsets_of
+from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.options import Options
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.emissions.families import FAMILIES, FamilyName
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.models.back_end import BackEnd, Head, Standardiser, View
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.model import Calibration, Familiarity, Impostors, Model, Reduction
 from trellis_hmm.core.models.speech import Fork, Inventory, Pronunciation, Search, Speech
 
-VERSION = 1
+VERSION = 2
 
 
 class _Place(Options):
@@ -74,17 +76,20 @@ class _Part(Options):
     model_config = ConfigDict(from_attributes=True)
 
 
-class _Mixtures(_Part):
-    sizes: list[PositiveInt]
-    weights: Array
-    means: Array
-    covariances: Array
+class _Emissions(_Part):
+    family: FamilyName
+    sizes: list[Annotated[int, Field(ge=1, le=2**31)]]
+    arrays: dict[str, Array]
 
-    def build(self) -> GaussianMixtures:
-        if sum(self.sizes) != self.weights.size:
-            raise InvalidInput("the mixture sizes do not add up to the number of weights")
-        offsets = offsets_of(np.array(self.sizes, np.int64))
-        return GaussianMixtures(offsets, self.weights, self.means, self.covariances)
+    @model_validator(mode="before")
+    @classmethod
+    def _take_apart(cls, given: object) -> object:
+        if not isinstance(given, Emissions):
+            return given
+        return {"family": given.family, "sizes": given.sizes.tolist(), "arrays": given.arrays()}
+
+    def build(self) -> Emissions:
+        return FAMILIES[self.family].from_arrays(self.arrays, np.array(self.sizes, np.int64))
 
 
 class _Hmm(_Part):
@@ -92,16 +97,11 @@ class _Hmm(_Part):
     transitions: Array
     exit: Array | None
     bypass: float
-    mixtures: _Mixtures | None = None
-    symbols: Array | None = None
+    emissions: _Emissions
 
     def build(self) -> Hmm:
         chain = Chain(self.start, self.transitions, self.exit, self.bypass)
-        if self.mixtures is not None:
-            return Hmm(chain, self.mixtures.build())
-        if self.symbols is None:
-            raise InvalidInput("a class has neither mixtures nor symbols")
-        return Hmm(chain, SymbolTables(self.symbols))
+        return Hmm(chain, self.emissions.build())
 
 
 class _Class(_Hmm):
@@ -132,7 +132,7 @@ class _Head(_Part):
 class _View(_Part):
     columns: tuple[NonNegativeInt, ...]
     lags: tuple[Annotated[int, Field(ge=-(10**6), le=10**6)], ...]
-    background: _Mixtures
+    background: _Emissions
 
 
 class _BackEnd(_Part):
@@ -144,7 +144,10 @@ class _BackEnd(_Part):
 
     def build(self) -> BackEnd:
         return BackEnd(
-            tuple(View(view.columns, view.lags, view.background.build()) for view in self.views),
+            tuple(
+                View(view.columns, view.lags, as_mixtures(view.background.build()))
+                for view in self.views
+            ),
             self.statistics.build() if self.statistics else None,
             self.pooled.build() if self.pooled else None,
             self.head.build(),
@@ -221,6 +224,4 @@ class Manifest(_Part):
 
 
 def _flat(hmm: Hmm) -> dict[str, Any]:
-    if isinstance(hmm.emissions, SymbolTables):
-        return vars(hmm.chain) | {"symbols": hmm.emissions.probabilities}
-    return vars(hmm.chain) | {"mixtures": hmm.emissions}
+    return vars(hmm.chain) | {"emissions": hmm.emissions}

@@ -10,21 +10,16 @@ from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.model import Calibration, Model
 
 Vector = list[float]
 Matrix = list[Vector]
-
-_STATE_LAYOUTS = (
-    ["weights", "means", "variances"],
-    ["weights", "means", "covariances"],
-    ["probabilities"],
-)
 
 
 class _Schema(BaseModel):
@@ -39,6 +34,7 @@ class StateParameters(_Schema):
     variances: Matrix | None = Field(None, description="Components × dimensions.")
     covariances: list[Matrix] | None = Field(None, description="A full matrix per component.")
     probabilities: Vector | None = Field(None, description="One per symbol, summing to 1.")
+    parameters: dict[str, Vector] | None = Field(None, description="Those of another family.")
 
 
 class ClassParameters(_Schema):
@@ -50,6 +46,9 @@ class ClassParameters(_Schema):
         None, description="The probability of ending after each state. Without it, any state may."
     )
     bypass: float | None = Field(None, description="The probability of emitting nothing.")
+    emissions: FamilyName | None = Field(
+        None, description="By default `gaussian`, or `categorical` if states have probabilities."
+    )
     states: list[StateParameters]
 
 
@@ -110,26 +109,21 @@ def equal_priors(labels: list[str]) -> dict[str, float]:
 
 def _class_parameters(hmm: Hmm) -> ClassParameters:
     chain, emissions = hmm.chain, hmm.emissions
-    states: list[dict[str, Any]]
-    if isinstance(emissions, SymbolTables):
-        states = [{"probabilities": row} for row in emissions.probabilities.tolist()]
-    else:
-        spread = "covariances" if emissions.is_full else "variances"
-        states = [
-            {
-                "weights": state.weights.tolist(),
-                "means": state.means.tolist(),
-                spread: state.covariances.tolist(),
-            }
-            for state in emissions.states()
-        ]
+    is_usual = type(emissions) is default_family(emissions.takes_symbols)
     return ClassParameters(
         start=chain.start.tolist(),
         transitions=chain.transitions.tolist(),
         exit=None if chain.exit is None else chain.exit.tolist(),
         bypass=chain.bypass or None,
-        states=[StateParameters(**state) for state in states],
+        emissions=None if is_usual else emissions.family,
+        states=list(map(_state_parameters, emissions.by_state())),
     )
+
+
+def _state_parameters(arrays: dict[str, Floats]) -> StateParameters:
+    lists = {name: array.tolist() for name, array in arrays.items()}
+    others = {name: lists.pop(name) for name in arrays if name not in StateParameters.model_fields}
+    return StateParameters(**lists, parameters=others or None)
 
 
 def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
@@ -140,40 +134,29 @@ def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
         None if given.exit is None else np.array(given.exit, np.float64),
         given.bypass or 0.0,
     )
-    return Hmm(chain, _emissions(given.states, where))
+    return Hmm(chain, _emissions(given, where))
 
 
-def _emissions(states: list[StateParameters], where: str) -> Emissions:
-    if not states:
+def _emissions(given: ClassParameters, where: str) -> Emissions:
+    if not given.states:
         raise InvalidInput(f"{where} needs at least one state")
-    arrays = [_state_arrays(state, f"{where}, state {i}") for i, state in enumerate(states)]
-    for index, state in enumerate(arrays):
-        if _describe(state) != _describe(arrays[0]):
+    states = [_state_arrays(state, f"{where}, state {i}") for i, state in enumerate(given.states)]
+    parts = []
+    for index, state in enumerate(states):
+        default = default_family(list(state) == ["probabilities"])
+        family = FAMILIES[given.emissions] if given.emissions else default
+        parts.append(family.from_state(state, f"{where}, state {index}"))
+        if _describe(state) != _describe(states[0]):
             raise InvalidInput(
                 f"{where}, state {index} has {_describe(state)}, "
-                f"but state 0 has {_describe(arrays[0])}"
+                f"but state 0 has {_describe(states[0])}"
             )
-    if "probabilities" in arrays[0]:
-        return SymbolTables(np.array([state["probabilities"] for state in arrays]))
-    return GaussianMixtures.join([GaussianMixtures.single(*state.values()) for state in arrays])
+    return family.join(parts)
 
 
 def _state_arrays(state: StateParameters, where: str) -> dict[str, Floats]:
-    arrays = {name: _array(rows, f"{where}: {name}") for name, rows in state if rows is not None}
-    if list(arrays) not in _STATE_LAYOUTS:
-        raise InvalidInput(
-            f"{where} has {', '.join(arrays) or 'no fields'}; it needs weights, means and either "
-            "variances or covariances, or else probabilities alone"
-        )
-    if "means" in arrays:
-        k, d = len(arrays["weights"]), arrays["means"].shape[-1]
-        for name, shape in {"means": (k, d), "variances": (k, d), "covariances": (k, d, d)}.items():
-            if name in arrays and arrays[name].shape != shape:
-                raise InvalidInput(
-                    f"{where}: {name} has shape {arrays[name].shape}, "
-                    f"but {k} weights and {d} dimensions call for {shape}"
-                )
-    return arrays
+    given = state.model_dump(exclude={"parameters"}, exclude_none=True) | (state.parameters or {})
+    return {name: _array(rows, f"{where}: {name}") for name, rows in given.items()}
 
 
 def _describe(state: dict[str, Floats]) -> str:

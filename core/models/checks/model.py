@@ -4,21 +4,20 @@ import numpy as np
 
 from trellis_hmm.core.audio.neural import Neural
 from trellis_hmm.core.base.arrays import LARGEST_VALUE
-from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
-from trellis_hmm.core.base.text import clean_text
-from trellis_hmm.core.base.wording import quote
-from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.back_end import N_STATISTICS, BackEnd, Standardiser
-from trellis_hmm.core.models.checks.hmm import (
+from trellis_hmm.core.base.checks import (
     SMALLEST_VARIANCE,
     check_distribution,
-    check_hmm,
-    check_mixtures,
     check_range,
     check_shape,
 )
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.base.text import clean_text
+from trellis_hmm.core.base.wording import named, quote
+from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.models.back_end import N_STATISTICS, BackEnd, Standardiser
+from trellis_hmm.core.models.checks.hmm import check_hmm
 from trellis_hmm.core.models.checks.speech import check_speech
-from trellis_hmm.core.models.emissions import Emissions, GaussianMixtures
 from trellis_hmm.core.models.model import Model
 
 
@@ -57,6 +56,8 @@ def _check_one_input(model: Model) -> None:
             raise InvalidInput(
                 f"class {quote(label)} takes {found}, but class {quote(first)} takes {expected}"
             )
+    if len(families := {hmm.emissions.family for hmm in model.classes.values()}) > 1:
+        raise InvalidInput(f"the classes must be of one family, but are {named(sorted(families))}")
     if model.front_end and expected != f"frames of dimension {model.front_end.dimension}":
         raise InvalidInput(
             f"front_end gives frames of dimension {model.front_end.dimension}, "
@@ -82,7 +83,7 @@ def _check_audio_parts(model: Model) -> None:
 def _check_verification(model: Model, limits: Limits) -> None:
     if model.background is not None:
         check_hmm(model.background, "the background", limits)
-        expected = _input_of(next(iter(model.classes.values())).emissions)
+        expected = _input_of(model.emissions)
         if _input_of(model.background.emissions) != expected:
             raise InvalidInput(f"the background must take {expected}, as the classes do")
     for scores in vars(model.impostors).values() if model.impostors else ():
@@ -94,7 +95,7 @@ def _check_back_end(model: Model, back_end: BackEnd, limits: Limits) -> None:
     dimension, size = _dimension_of(model), 0
     for index, view in enumerate(back_end.views):
         where, background = f"back end, view {index}", view.background
-        check_mixtures(background, where, limits)
+        background.check(where, limits)
         shape = background.n_components, len(view.columns) * (1 + len(view.lags))
         check_shape(background.covariances, shape, f"{where}: variances")
         if (
@@ -126,11 +127,10 @@ def _check_standardiser(standardiser: Standardiser, size: int, where: str) -> No
 
 
 def _dimension_of(model: Model) -> int:
-    emissions = next(iter(model.classes.values())).emissions
-    return emissions.dimension if isinstance(emissions, GaussianMixtures) else 0
+    return 0 if model.emissions.takes_symbols else model.emissions.width
 
 
 def _input_of(emissions: Emissions) -> str:
-    if isinstance(emissions, GaussianMixtures):
-        return f"frames of dimension {emissions.dimension}"
-    return f"{emissions.n_symbols} symbols"
+    if emissions.takes_symbols:
+        return f"{emissions.width} symbols"
+    return f"frames of dimension {emissions.width}"

@@ -4,8 +4,8 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.models.speech import HIGHEST_ORDER, SILENCE, Inventory, Speech
 

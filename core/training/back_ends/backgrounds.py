@@ -6,12 +6,12 @@ import numpy as np
 
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.floor import Floor, FloorOptions
+from trellis_hmm.core.emissions.gmm.growing import refit
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.models.back_end import View
 from trellis_hmm.core.scoring.vectors import one_state, seen_through
-from trellis_hmm.core.training.clusters import clustered_mixtures
-from trellis_hmm.core.training.floors import Floor, FloorOptions
-from trellis_hmm.core.training.mixtures import refit
-from trellis_hmm.core.training.updates import drop_empty
 
 _SLOPE_CEPSTRA = 4  # The first few hold the spectrum's outline, and little of the words.
 _CONTOUR_SECONDS = (0.04, -0.04, 0.12, -0.12)
@@ -55,5 +55,6 @@ def fit_view(plan: Plan, sequences: Sequences, random: np.random.Generator) -> V
     )
     floor = Floor.fit(Sequences.pack([sample]), FloorOptions())
     frames = one_state(sample, sequences.weights[owners])
-    start = clustered_mixtures(frames, np.array([size]), False, floor, random)
-    return View(plan.columns, plan.lags, drop_empty(refit(start, frames, floor, _PASSES)))
+    start = GaussianMixtures.clustered(frames, np.array([size]), False, floor, random)
+    ubm = refit(start, frames, floor, _PASSES).tidied(EmissionSettings(floor))
+    return View(plan.columns, plan.lags, ubm)

@@ -10,8 +10,8 @@ from trellis_hmm.core.base.arrays import Ints
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.data.observations import Observations
 from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.models.observations import Observations
 from trellis_hmm.core.scoring.vectors import CLIPS_PER_VOICE
 from trellis_hmm.core.training.back_ends.ridge import Rows
 

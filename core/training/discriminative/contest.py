@@ -11,11 +11,11 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.batches import add_sums, batch_frames, map_shards
-from trellis_hmm.core.inference.gaussian_scorer import GaussianScorer
-from trellis_hmm.core.inference.scorers import scorer_of
-from trellis_hmm.core.inference.statistics import GaussianStatistics
-from trellis_hmm.core.inference.sweeps import Piece, Sweeper
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
+from trellis_hmm.core.emissions.protocol import Posteriors, add_sums
+from trellis_hmm.core.inference.batches import batch_frames, map_shards
+from trellis_hmm.core.inference.sweeps import Sweeper
 from trellis_hmm.core.models.hmm import Hmm
 
 _MOST_LABELS = 8  # With more, most take no part in a sequence, and a second sweep can skip them.
@@ -26,7 +26,7 @@ def fits_in_one_sweep(hmms: Sequence[Hmm], sequences: Sequences) -> bool:
     return (
         2 <= len(hmms) <= _MOST_LABELS
         and sum(hmm.n_parameters for hmm in hmms) <= _MOST_PARAMETERS
-        and sequences.lengths.max() <= min(batch_frames(scorer_of(h.emissions)) for h in hmms)
+        and sequences.lengths.max() <= min(batch_frames(h.emissions) for h in hmms)
     )
 
 
@@ -40,10 +40,10 @@ def sweep_all(
 
     `weigh` takes some sequences' indices and log-likelihoods, and gives their weights, (n, L).
     """
-    scorers = [s for hmm in hmms if isinstance(s := scorer_of(hmm.emissions), GaussianScorer)]
+    scorers = [as_mixtures(hmm.emissions) for hmm in hmms]
 
     def sweep(batches: list[Sequences]) -> tuple[Floats, list[tuple[Floats, ...]]]:
-        kept: list[list[Piece]] = [[] for _ in hmms]
+        kept: list[list[Posteriors]] = [[] for _ in hmms]
         sweepers = [Sweeper(hmm, own.append) for hmm, own in zip(hmms, kept, strict=True)]
         sums: list[tuple[Floats, ...]] = [scorer.new_sums() for scorer in scorers]
         tables = []
@@ -53,11 +53,9 @@ def sweep_all(
             indices = batch.weights.astype(np.int64)
             weights = weigh(indices, tables[-1])
             for scorer, pieces, own, column in zip(scorers, kept, sums, weights.T, strict=True):
-                for rows, states, occupancy, owners, shares in pieces if column.any() else ():
-                    if shares is None:
-                        shares = scorer.shares(batch.values, rows, states)
-                    per_frame = column[owners.astype(np.int64) - indices[0]]
-                    scorer.accumulate(batch.values, rows, states, shares, occupancy, per_frame, own)
+                for piece in pieces if column.any() else ():
+                    per_frame = column[piece.weights.astype(np.int64) - indices[0]]
+                    scorer.accumulate(batch.values, piece._replace(weights=per_frame), own)
                 pieces.clear()
         return np.concatenate(tables), sums
 

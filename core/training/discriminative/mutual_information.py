@@ -3,17 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import log_softmax
 
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
 from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.inference.statistics import GaussianStatistics
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.training.discriminative.contest import fits_in_one_sweep, sweep_all
 from trellis_hmm.core.training.task import JointTask
 
@@ -146,5 +147,5 @@ class MutualInformation:
 
 def _gather(hmm: Hmm, sequences: Sequences, tick: Callable[[], None]) -> GaussianStatistics:
     if not len(sequences):
-        return GaussianStatistics.empty(mixtures_of(hmm))
-    return expect(hmm, sequences, tick=tick).moments
+        return as_mixtures(hmm.emissions).no_statistics()
+    return cast(GaussianStatistics, expect(hmm, sequences, tick=tick).emissions)

@@ -10,11 +10,10 @@ from typing import Literal
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
-from trellis_hmm.core.inference.gaussian_scorer import inverse_roots
-from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.training.floors import Floor
-from trellis_hmm.core.training.updates import state_totals
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.scorer import inverse_roots
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, per_component, products
 
 Rule = Literal["classic", "arithmetic", "geometric", "modified"]
 Relaxation = Literal["linear", "saturating"]
@@ -104,14 +103,14 @@ def update_weights(
     """Mixture weights from the true and the competing occupancies, both (K,)."""
     old, sizes = mixtures.weights, mixtures.sizes
     # As many frames on both sides leave the gradient alone, and hold weights away from 0.
-    anchor = old * state_totals(mixtures, controls).repeat(sizes)
+    anchor = old * mixtures.state_totals(controls)
     true, rival = true + anchor, rival + anchor
     pressure = np.divide(rival, old, out=np.zeros(len(old)), where=old > 0)
     relief = np.maximum.reduceat(pressure, mixtures.offsets[:-1]).repeat(sizes) - pressure
     weights = old
     for _ in range(_WEIGHT_ITERATIONS):
         odds = true + weights * relief
-        totals = state_totals(mixtures, odds).repeat(sizes)
+        totals = mixtures.state_totals(odds)
         weights = np.divide(odds, totals, out=old.copy(), where=totals > 0)
     return weights
 
@@ -139,6 +138,6 @@ def _whitened(mixtures: GaussianMixtures, net: GaussianStatistics) -> tuple[Floa
     """The first and second statistics in units where each covariance is the identity."""
     if not mixtures.is_full:
         return net.first / np.sqrt(mixtures.covariances), net.second / mixtures.covariances
-    whitening, _ = inverse_roots(mixtures)
+    whitening, _ = inverse_roots(mixtures.covariances)
     first = (whitening @ net.first[:, :, None])[:, :, 0]
     return first, whitening @ net.second @ whitening.transpose(0, 2, 1)

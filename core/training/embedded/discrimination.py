@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
+from typing import cast
 
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.scaled import LN2, Cells, as_logs
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.graph import as_logs
-from trellis_hmm.core.inference.statistics import GaussianStatistics
-from trellis_hmm.core.kernels.lattice import LN2, Cells
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
 from trellis_hmm.core.kernels.search import Network
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
+from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.speech import Inventory
 from trellis_hmm.core.recognition.graphs import Branches, StateGraph
 from trellis_hmm.core.recognition.network import FINISH, START, word_loop
@@ -69,7 +70,7 @@ class SpokenInformation(MutualInformation):
         """What the two sides agree on at a frame cancels, and is left out of both."""
 
         def gather(shard: Sequences) -> Contrast:
-            true, rival = (GaussianStatistics.empty(mixtures_of(hmm)) for _ in range(2))
+            true, rival = (as_mixtures(hmm.emissions).no_statistics() for _ in range(2))
             for weight, _, scored, lead in self._compare(hmm, shard):
                 tick()
                 scored.add_to(true, np.maximum(lead, 0.0), weight)
@@ -80,13 +81,16 @@ class SpokenInformation(MutualInformation):
         return Contrast(*(reduce(add, side) for side in sides))
 
     def own_statistics(self, label: int, hmm: Hmm, tick: Callable[[], None]) -> GaussianStatistics:
-        return replace(self.task, sequences=self._normalised).expect(hmm, 0.0).moments
+        return cast(
+            GaussianStatistics,
+            replace(self.task, sequences=self._normalised).expect(hmm, 0.0).emissions,
+        )
 
     def _compare(self, hmm: Hmm, shard: Sequences) -> Iterator[tuple[float, float, Scored, Floats]]:
         """Each weight, log P(transcript | sequence), scores, and true less rival posteriors."""
         stays = stays_of(hmm.chain)
         for frames, start, weight in zip(shard, shard.starts, shard.weights, strict=True):
-            scored = Scored(mixtures_of(hmm), self.loop.states, frames)
+            scored = Scored(as_mixtures(hmm.emissions), self.loop.states, frames)
             bits = as_logs(*scored.cells) * (self.scales[0] / LN2)
             whole = np.floor(np.maximum(bits, -1e300))
             cells = Cells(np.exp2(np.maximum(bits - whole, 0.0)), whole)

@@ -6,11 +6,11 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.models.hmm import Hmm
 from trellis_hmm.core.models.speech import SILENCE, Inventory
 from trellis_hmm.core.recognition.pool import pooled
-from trellis_hmm.core.training.floors import Floor
 
 _FIRST_STAY = 0.7
 _QUIET_BANDS = [0.001, 0.04, 0.12, 0.25]  # Quantiles of the distinct log energies.

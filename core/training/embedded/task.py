@@ -9,17 +9,19 @@ from typing import TypeVar
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.scaled import as_logs
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import gather_statistics
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
+from trellis_hmm.core.emissions.protocol import Posteriors
 from trellis_hmm.core.inference.decoding import Alignment
 from trellis_hmm.core.inference.expectation import weighted_total
-from trellis_hmm.core.inference.gaussian_scorer import GaussianScorer
-from trellis_hmm.core.inference.graph import as_logs
-from trellis_hmm.core.inference.state_frames import StateFrames, gather_statistics
-from trellis_hmm.core.inference.statistics import GaussianStatistics, Statistics
-from trellis_hmm.core.models.emissions import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm, mixtures_of
-from trellis_hmm.core.recognition.pool import some_states, stays_of
+from trellis_hmm.core.inference.statistics import Statistics
+from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.recognition.pool import stays_of
 from trellis_hmm.core.recognition.transcripts import Transcript
 from trellis_hmm.core.training.task import LabelTask
 
@@ -32,19 +34,15 @@ class Scored:
     """One sequence's densities in some of the pool's states."""
 
     def __init__(self, mixtures: GaussianMixtures, states: Ints, frames: Values) -> None:
-        own, self._gaussians = some_states(mixtures, states)
-        self._scorer = GaussianScorer(own)
-        self._where = frames, np.arange(len(frames)), range(len(states))
-        self.cells, self._shares = self._scorer.score(*self._where, keep_shares=True)
+        self._mixtures, self._frames, self._states = mixtures, frames, states
+        self.cells, _ = mixtures.score(frames, np.arange(len(frames)), states)
 
     def add_to(self, total: GaussianStatistics, posteriors: Floats, weight: float) -> None:
-        sums, weights = self._scorer.new_sums(), np.full(len(posteriors), weight)
-        posteriors = np.ascontiguousarray(posteriors)
-        self._scorer.accumulate(*self._where, self._shares.copy(), posteriors, weights, sums)
-        own = self._scorer.statistics(sums)
-        total.occupancy[self._gaussians] += own.occupancy
-        total.first[self._gaussians] += own.first
-        total.second[self._gaussians] += own.second
+        sums, rows = self._mixtures.new_sums(), np.arange(len(posteriors))
+        counted = np.ascontiguousarray(posteriors), np.full(len(rows), weight)
+        self._mixtures.accumulate(self._frames, Posteriors(rows, self._states, *counted), sums)
+        for name, values in vars(self._mixtures.statistics(sums)).items():
+            getattr(total, name)[:] += values
 
 
 def over_shards(work: Callable[[Sequences], Result], sequences: Sequences) -> list[Result]:
@@ -60,10 +58,10 @@ class EmbeddedTask(LabelTask):
     transcripts: Mapping[int, Transcript]  # by each sequence's first row
 
     def expect(self, hmm: Hmm, progress: float) -> Statistics:
-        mixtures, stays = mixtures_of(hmm), stays_of(hmm.chain)
+        mixtures, stays = as_mixtures(hmm.emissions), stays_of(hmm.chain)
 
         def count(shard: Sequences) -> tuple[Floats, Floats, GaussianStatistics]:
-            moments, found = GaussianStatistics.empty(mixtures), np.empty(len(shard))
+            moments, found = mixtures.no_statistics(), np.empty(len(shard))
             counts = np.zeros((2, hmm.n_states))
             for index, (start, weight) in enumerate(zip(shard.starts, shard.weights, strict=True)):
                 self.monitor.report(progress)
@@ -84,7 +82,7 @@ class EmbeddedTask(LabelTask):
         is_stay = np.concatenate([np.diff(nodes, append=-1) == 0 for nodes, _ in paths])
         frames = StateFrames.from_paths(self.sequences, states, hmm.n_states)
         stayed = np.bincount(states, is_stay * self.sequences.frame_weights(), hmm.n_states)
-        moments = gather_statistics(mixtures_of(hmm), frames)
+        moments = gather_statistics(as_mixtures(hmm.emissions), frames)
         return self._statistics(found, stayed.astype(np.float64), frames.totals(), moments)
 
     def align(self, hmm: Hmm) -> Alignment:
@@ -95,7 +93,7 @@ class EmbeddedTask(LabelTask):
 
         def follow(index: int) -> tuple[Ints, float]:
             graph = self.transcripts[self.sequences.starts[index]].graph
-            scored = Scored(mixtures_of(hmm), graph.states, self.sequences[index])
+            scored = Scored(as_mixtures(hmm.emissions), graph.states, self.sequences[index])
             return graph.best_path(stays_of(hmm.chain), as_logs(*scored.cells))
 
         return parallel_map(follow, range(len(self.sequences)))

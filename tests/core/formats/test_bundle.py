@@ -54,8 +54,8 @@ def test_a_model_with_a_back_end_answers_as_before():
 def test_a_later_format_and_missing_or_bad_numbers_are_named():
     manifest, arrays = members(random_model())
     for changed, numbers, reason in [
-        (manifest | {"version": 2}, arrays, "bundle format 2, from a later Trellis"),
-        (manifest, arrays[:-8], "classes.b.mixtures.covariances.*beyond the end"),
+        (manifest | {"version": 3}, arrays, "bundle format 3, from a later Trellis"),
+        (manifest, arrays[:-8], "classes.b.emissions.arrays.covariances.*beyond the end"),
         (manifest, np.float64("nan").tobytes() + arrays[8:], "classes.a.start.*NaN"),
     ]:
         with pytest.raises(InvalidInput, match=reason):

@@ -3,12 +3,11 @@ import pytest
 from hmmlearn.hmm import GMMHMM, CategoricalHMM
 from support.oracles import assert_close, random_case
 
+from trellis_hmm.core.emissions.floor import Floor, FloorOptions
+from trellis_hmm.core.emissions.gmm.statistics import products
 from trellis_hmm.core.inference.decoding import best_paths
 from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors
-from trellis_hmm.core.inference.scorers import scorer_of
-from trellis_hmm.core.inference.statistics import products
-from trellis_hmm.core.training.floors import Floor, FloorOptions
 from trellis_hmm.core.training.task import Rules
 
 CASES = {
@@ -44,7 +43,7 @@ def case(request, chain):
             for part in (emissions.weights, emissions.means, emissions.covariances)
         )
         stacked = sequences.values.astype(float)
-        _, shares = scorer_of(emissions).score(sequences.values, sequences.rows(), range(n))
+        _, shares = emissions.score(sequences.values, sequences.rows(), range(n), True)
         assert (shares.dtype == np.float32) == ("product" in request.param)
     peer.startprob_, peer.transmat_ = hmm.chain.start.copy(), hmm.chain.transitions.copy()
     return hmm, sequences, peer, stacked
@@ -66,7 +65,9 @@ def test_scores_paths_and_posteriors_agree(case):
 def test_one_em_step_agrees(case):
     hmm, sequences, peer, stacked = case
     statistics = expect(hmm, sequences)
-    ours = Rules(Floor.fit(sequences, FloorOptions(relative=0)), 1, 0).update(hmm, statistics)
+    ours = Rules(Floor.fit(sequences, FloorOptions(relative=0)), frames_per_gaussian=1).m_step(
+        hmm, statistics
+    )
     peer.fit(stacked, sequences.lengths)
 
     assert statistics.total == pytest.approx(peer.monitor_.history[0], rel=1e-5)

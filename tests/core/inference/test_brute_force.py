@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from support.oracles import assert_close, every_path, forward_backward, moments, state_scores
+from support.oracles import (
+    assert_close,
+    emission_arrays,
+    every_path,
+    forward_backward,
+    moments,
+    state_scores,
+)
 from support.random_models import random_hmm
 
 from trellis_hmm.core.data.sequences import Sequences
@@ -66,7 +73,7 @@ def test_statistics(kind, exits, seed, best_only):
         expected = [occupancy.T @ np.eye(3)[values]]
     else:
         expected = moments(hmm.emissions, values, occupancy)
-    for ours, theirs in zip(vars(found.emissions).values(), expected, strict=True):
+    for ours, theirs in zip(emission_arrays(found.emissions), expected, strict=True):
         assert_close(ours, theirs, 1e-7)
 
 

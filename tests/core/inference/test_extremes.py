@@ -17,10 +17,10 @@ from support.oracles import (
 )
 
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.inference.decoding import best_paths
 from trellis_hmm.core.inference.expectation import expect, expect_best_paths
 from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors
-from trellis_hmm.core.models.emissions import SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
 
@@ -94,7 +94,7 @@ def test_a_wild_frame_leaves_everything_finite(kind, dense, wild):
 
 @pytest.mark.parametrize("gather", [expect, expect_best_paths])
 def test_impossible_sequences_add_nothing(gather):
-    hmm = Hmm(left_right(3, exits=True), SymbolTables(np.array([[0.5, 0.5, 0]] * 3)))
+    hmm = Hmm(left_right(3, exits=True), Categorical(np.array([[0.5, 0.5, 0]] * 3)))
     fine, too_short, unseen = np.array([0, 1, 1, 0]), np.array([0, 1]), np.array([0, 2, 1, 0])
     long_unseen = np.append(np.zeros(40_000, int), unseen)
     sequences = Sequences.pack([too_short, fine, unseen, long_unseen])

@@ -3,11 +3,8 @@ import pytest
 from support.oracles import assert_close, moments, sampled, state_scores
 from support.random_models import random_hmm
 
-from trellis_hmm.core.inference.state_frames import (
-    StateFrames,
-    gather_statistics,
-    own_log_densities,
-)
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import assigned_log_densities, gather_statistics
 
 
 @pytest.mark.parametrize("kind", ["diag", "full"])
@@ -24,7 +21,7 @@ def test_each_state_sees_its_own_frames(kind, dimension, sizes):
 
     assert_close(frames.totals(), occupancy[:, :4].sum(axis=0), 1e-12)
     scores = state_scores(hmm.emissions, values)[frames.rows, frames.spread(np.arange(4))]
-    np.testing.assert_allclose(own_log_densities(hmm.emissions, frames), scores, rtol=1e-5)
+    np.testing.assert_allclose(assigned_log_densities(hmm.emissions, frames), scores, rtol=1e-5)
     found = vars(gather_statistics(hmm.emissions, frames)).values()
     for ours, theirs in zip(found, moments(hmm.emissions, values, occupancy), strict=True):
         assert_close(ours, theirs, 1e-5)

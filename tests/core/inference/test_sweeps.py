@@ -19,10 +19,10 @@ from support.oracles import (
 
 from trellis_hmm.core.base.threads import set_threads, thread_count
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.scorer import GaussianScorer
 from trellis_hmm.core.inference import decoding, graph, sweeps
 from trellis_hmm.core.inference.decoding import align
 from trellis_hmm.core.inference.expectation import expect, expect_best_paths
-from trellis_hmm.core.inference.gaussian_scorer import GaussianScorer
 from trellis_hmm.core.inference.likelihood import log_likelihoods, posteriors
 from trellis_hmm.core.inference.soft_frames import align_softly
 from trellis_hmm.core.models.hmm import Chain, Hmm
@@ -51,7 +51,7 @@ def test_pieces_give_what_the_whole_gives(monkeypatch, kind, dimension, dense, k
     hmm, sequences = random_case(kind, dimension, 9, dense=dense)
     whole = expect(hmm, sequences)
     monkeypatch.setattr(sweeps, "batch_frames", lambda scorer: 7)
-    monkeypatch.setattr(sweeps, "KEPT_SHARE_BYTES", kept_bytes)
+    monkeypatch.setattr(sweeps, "KEPT_RESPONSIBILITY_BYTES", kept_bytes)
     assert_same_statistics(expect(hmm, sequences), whole, 1e-6)
 
 

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.oracles import arrays_of
 from support.random_models import random_hmm
 
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.inference import sweeps
 from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.emissions import SymbolTables
 from trellis_hmm.core.models.hmm import Chain
 
 
@@ -22,10 +23,9 @@ def assert_agrees(hmm, arrays, monkeypatch):
     np.testing.assert_array_equal(log_likelihoods(hmm, sequences), found.log_likelihoods)
     expected = expect(hmm, sequences, beam=1e300)  # Any beam takes the general sweep.
     assert len(calls) == 2
-    for ours, theirs in [(found, expected), (found.emissions, expected.emissions)]:
-        for name, value in vars(ours).items():
-            if name != "emissions":
-                np.testing.assert_allclose(value, getattr(theirs, name), rtol=1e-10, atol=1e-10)
+    assert found.total == pytest.approx(expected.total, rel=1e-10)
+    for ours, theirs in zip(arrays_of(found), arrays_of(expected), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-10)
     return found
 
 
@@ -47,7 +47,7 @@ def test_the_only_first_state_may_lie_far_below_and_transitions_may_be_tiny(monk
 
 
 def test_an_impossible_sequence_adds_nothing(monkeypatch):
-    tables = SymbolTables(np.array([[0.5, 0.5, 0], [1, 0, 0], [0.1, 0.9, 0]]))
+    tables = Categorical(np.array([[0.5, 0.5, 0], [1, 0, 0], [0.1, 0.9, 0]]))
     arrays = list(np.random.default_rng(0).integers(0, 2, (10, 6)))
     arrays[3][0] = arrays[7][4] = 2
     found = assert_agrees(replace(random_hmm(), emissions=tables), arrays, monkeypatch)

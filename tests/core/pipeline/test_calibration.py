@@ -5,8 +5,8 @@ import pytest
 from scipy.special import softmax
 from support.training import parameters, scores, trained, warnings_of
 
-from trellis_hmm.core.data.observations import Observations
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.models.observations import Observations
 from trellis_hmm.core.pipeline.calibration import fit_calibration
 from trellis_hmm.core.scoring.probabilities import log_probabilities
 

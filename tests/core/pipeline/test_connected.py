@@ -9,6 +9,7 @@ from trellis_hmm.core.base.monitor import SILENT
 from trellis_hmm.core.base.parts import HERE
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.scorer import components_of
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.recognisers.word_errors import count_errors
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
@@ -16,7 +17,7 @@ from trellis_hmm.core.inference.expectation import expect
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.recognition.pool import join_classes, pooled, some_states
+from trellis_hmm.core.recognition.pool import join_classes, pooled
 from trellis_hmm.core.recognition.transcripts import compose
 from trellis_hmm.core.training.embedded.discrimination import SpokenInformation
 from trellis_hmm.core.training.embedded.task import EmbeddedTask
@@ -30,7 +31,9 @@ def embedded(sequences):
     packed = Sequences.pack(np.array(own["frames"]) for own in sequences)
     graphs = [compose(own["transcript"].split(), model.speech.inventory) for own in sequences]
     by_row = dict(zip(packed.starts.tolist(), graphs, strict=True))
-    task = EmbeddedTask(Rules(None, 1, 0), None, SILENT, None, HERE, packed, by_row)
+    task = EmbeddedTask(
+        Rules(None, frames_per_gaussian=1), None, SILENT, None, HERE, packed, by_row
+    )
     return pooled(*join_classes(model.classes)), task
 
 
@@ -50,7 +53,10 @@ def test_statistics_are_those_of_the_composed_hmm():
     matrix = np.zeros((n + 1, n))
     matrix[graph.source, graph.target] = (1 - stays[graph.source]) * graph.branch
     matrix[range(n), range(n)] = stays[:n]
-    mixtures, owners = some_states(pool.emissions, states)
+    mixtures, owners = (
+        pool.emissions.select(states),
+        components_of(pool.emissions.offsets, states)[1],
+    )
     composed = Hmm(Chain(matrix[n], matrix[:n], (1 - stays[:n]) * graph.ends), mixtures)
 
     ours, usual = task.expect(pool, 0), expect(composed, task.sequences)

@@ -12,11 +12,11 @@ from support.training import parameters, ramps, recipe, source_of, trained, warn
 from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.answers.paths import decode
 from trellis_hmm.core.data.examples import Description, Example
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import AtRandom
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.metrics import Metric, MetricConstants
 from trellis_hmm.core.pipeline.train import train

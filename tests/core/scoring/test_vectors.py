@@ -4,8 +4,8 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.models.back_end import View
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.scoring.vectors import fisher_vectors, frame_statistics, seen_through
 
 

@@ -14,10 +14,10 @@ from support.training import (
     warnings_of,
 )
 
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.regression import affordable, regress
 from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.emissions import GaussianMixtures
 from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.train import train

@@ -7,8 +7,8 @@ import pytest
 from scipy.special import log_softmax
 from support.training import accuracy, objectives, parameters, ramps, scores, trained, warnings_of
 
-from trellis_hmm.core.inference.statistics import GaussianStatistics
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
 from trellis_hmm.core.training.discriminative.rules import least_controls, update_gaussians
 
 RULES = ["classic", "arithmetic", "geometric", "modified"]

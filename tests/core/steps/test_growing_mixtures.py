@@ -6,10 +6,10 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 from support.training import assert_sound, objectives, own_total, ramps, trained
 
-from trellis_hmm.core.inference.state_frames import StateFrames
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.gmm.growing import line_search
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.steps.splitting import split_once
-from trellis_hmm.core.training.mixtures import line_search
 
 WEIGHTS = np.array([0.5, 0.3, 0.2])
 MEANS = np.array([[-5.0, 0.0], [0.0, 4.0], [6.0, -1.0]])

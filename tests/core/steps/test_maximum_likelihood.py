@@ -16,10 +16,11 @@ from support.training import (
     warnings_of,
 )
 
+from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
 from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.emissions import GaussianMixtures, SymbolTables
 from trellis_hmm.core.models.hmm import Chain, Hmm
 
 TRANSITIONS = np.array([[0.8, 0.15, 0.05], [0.1, 0.7, 0.2], [0.25, 0.05, 0.7]])
@@ -50,7 +51,7 @@ def test_a_known_model_is_recovered(method):
 def test_a_known_discrete_chain_with_exits_is_recovered():
     table = np.array([[0.7, 0.2, 0.1], [0.1, 0.1, 0.8]])
     chain = Chain(np.array([1.0, 0]), np.array([[0.9, 0.1], [0, 0.8]]), np.array([0, 0.2]))
-    data = {"a": drawn(Hmm(chain, SymbolTables(table)), 400, 1000)}
+    data = {"a": drawn(Hmm(chain, Categorical(table)), 400, 1000)}
     hmm = trained(data, {"method": "bw"}, states=2, exit=True).model.classes["a"]
     np.testing.assert_allclose(hmm.emissions.probabilities, table, atol=0.04)
     np.testing.assert_allclose(hmm.chain.exit, chain.exit, atol=0.03)

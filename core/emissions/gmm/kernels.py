@@ -4,9 +4,9 @@ A Gaussian's log-density is linear in a frame's monomials (x, its second-order t
 *product* route uses that: one float32 matrix product gives all scores, and another all moments.
 The *direct* route works on x − μ in float64, which is exact however tight and far a Gaussian is.
 
-Frames are `values[rows]`, taken in blocks that stay in the cache. Scores are in bits. `shares`
-(blocks, K, BLOCK) holds each component's posterior within its state; when it has a single block,
-that one is reused and the shares are not kept.
+Frames are `values[rows]`, taken in blocks that stay in the cache. Scores are in bits. The
+`responsibilities` (blocks, K, BLOCK) are each component's posterior within its state; if there is a
+single block of them, it is reused and they are not kept.
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values
-from trellis_hmm.core.kernels import inner, kernel
+from trellis_hmm.core.base.compiled import inner, kernel
 
 BLOCK = 128
 NEGLIGIBLE = 1e-8  # A posterior below this adds nothing to the statistics.
@@ -67,28 +67,28 @@ def _exp2(x: float) -> float:
 def _mix(
     scores: Values, level: float, offsets: Ints, work: Values, mantissa: Floats, exponent: Floats
 ) -> None:
-    """Sum each state's components into a mantissa and an exponent; the scores become shares."""
+    """Sum each state's components into a mantissa and an exponent, and leave responsibilities."""
     top, total = work[0], work[1]
     for j in range(len(offsets) - 1):
-        own = scores[offsets[j] - offsets[0] : offsets[j + 1] - offsets[0]]
+        state_scores = scores[offsets[j] - offsets[0] : offsets[j + 1] - offsets[0]]
         for t in range(BLOCK):
             top[t], total[t] = -np.inf, 0
-        for k in range(len(own)):
+        for k in range(len(state_scores)):
             for t in range(BLOCK):
-                top[t] = own[k, t] if own[k, t] > top[t] else top[t]
+                top[t] = state_scores[k, t] if state_scores[k, t] > top[t] else top[t]
         for t in range(BLOCK):
             top[t] = np.ceil(top[t])
-        for k in range(len(own)):
+        for k in range(len(state_scores)):
             for t in range(BLOCK):
-                own[k, t] = _exp2(own[k, t] - top[t])
-                total[t] += own[k, t]
+                state_scores[k, t] = _exp2(state_scores[k, t] - top[t])
+                total[t] += state_scores[k, t]
         for t in range(len(mantissa)):
             mantissa[t, j], exponent[t, j] = total[t], top[t] + level
         for t in range(BLOCK):
             total[t] = np.float32(1) / total[t]
-        for k in range(len(own)):
+        for k in range(len(state_scores)):
             for t in range(BLOCK):
-                own[k, t] *= total[t]
+                state_scores[k, t] *= total[t]
 
 
 @inner
@@ -137,7 +137,7 @@ def score_by_product(
     coefficients: Singles,
     level: float,
     offsets: Ints,
-    shares: Singles,
+    responsibilities: Singles,
     mantissa: Floats,
     exponent: Floats,
 ) -> bool:
@@ -146,15 +146,15 @@ def score_by_product(
     work = _aligned_zeros((2, BLOCK))
     twice = _aligned_zeros((2, 2 * values.shape[1] + LANES))
     for block, start in enumerate(range(0, len(rows), BLOCK)):
-        own = slice(start, start + BLOCK)
-        if not _expand(values, rows[own], monomials, twice, expanded):
+        here = slice(start, start + BLOCK)
+        if not _expand(values, rows[here], monomials, twice, expanded):
             return False
-        scores = shares[block % len(shares)]
+        scores = responsibilities[block % len(responsibilities)]
         if len(coefficients) < _BLAS_FROM_COMPONENTS:
             _dot_rows(coefficients, expanded, scores)
         else:
             np.dot(coefficients, expanded.T, scores)
-        _mix(scores, level, offsets, work, mantissa[own], exponent[own])
+        _mix(scores, level, offsets, work, mantissa[here], exponent[here])
     return True
 
 
@@ -166,7 +166,7 @@ def score_directly(
     whitening: Floats,
     constants: Floats,
     offsets: Ints,
-    shares: Floats,
+    responsibilities: Floats,
     mantissa: Floats,
     exponent: Floats,
 ) -> None:
@@ -175,11 +175,11 @@ def score_directly(
     frames, work = np.zeros((dimension, BLOCK)), np.zeros((2, BLOCK))
     residuals, whitened = np.zeros((dimension, BLOCK)), np.zeros((dimension, BLOCK))
     for block, start in enumerate(range(0, len(rows), BLOCK)):
-        own = slice(start, start + BLOCK)
-        for t, row in enumerate(rows[own]):
+        here = slice(start, start + BLOCK)
+        for t, row in enumerate(rows[here]):
             for d in range(dimension):
                 frames[d, t] = values[row, d]
-        scores = shares[block % len(shares)]
+        scores = responsibilities[block % len(responsibilities)]
         for k in range(n_components):
             constant = constants[k]
             for t in range(BLOCK):
@@ -199,19 +199,24 @@ def score_directly(
             for d in range(dimension):
                 for t in range(BLOCK):
                     scores[k, t] -= whitened[d, t] * whitened[d, t]
-        _mix(scores, np.float64(0), offsets, work, mantissa[own], exponent[own])
+        _mix(scores, np.float64(0), offsets, work, mantissa[here], exponent[here])
 
 
 @inner
 def _weigh(
-    shares: Values, offsets: Ints, occupancy: Floats, weights: Floats, work: Values, counts: Ints
+    responsibilities: Values,
+    offsets: Ints,
+    occupancy: Floats,
+    weights: Floats,
+    work: Values,
+    counts: Ints,
 ) -> None:
-    """Multiply a block's shares by their state's posterior and the frame's weight, in place.
+    """Multiply a block's responsibilities by the state's posterior and the frame's weight.
 
     Negligible posteriors become 0, and `counts` (K,) receives how many do not.
     """
     posterior, weight = work[0], work[1]
-    negligible, zero = shares.dtype.type(NEGLIGIBLE), shares.dtype.type(0)
+    negligible, zero = responsibilities.dtype.type(NEGLIGIBLE), responsibilities.dtype.type(0)
     for t in range(BLOCK):
         weight[t], posterior[t] = weights[t] if t < len(weights) else 0, 0
     for j in range(len(offsets) - 1):
@@ -220,8 +225,8 @@ def _weigh(
         for k in range(np.uint64(offsets[j] - offsets[0]), np.uint64(offsets[j + 1] - offsets[0])):
             count = np.int32(0)
             for t in range(BLOCK):
-                joint = shares[k, t] * posterior[t]
-                shares[k, t] = joint * weight[t] if joint > negligible else zero
+                joint = responsibilities[k, t] * posterior[t]
+                responsibilities[k, t] = joint * weight[t] if joint > negligible else zero
                 count = np.int32(count + (joint > negligible))
             counts[k] = count
 
@@ -257,23 +262,24 @@ def accumulate_by_product(
     values: Values,
     rows: Ints,
     monomials: Monomials,
+    components: Ints,
     offsets: Ints,
-    shares: Singles,
+    responsibilities: Singles,
     occupancy: Floats,
     weights: Floats,
     moments: Floats,
 ) -> None:
-    """Add the monomials, weighted by `shares` × `occupancy` × `weights`, to `moments` (K, P)."""
-    n_components, n_terms = moments.shape
+    """Add the monomials, weighted by each component's posterior, to `moments[components]`."""
+    n_components, n_terms = len(components), moments.shape[1]
     expanded = _aligned_zeros((BLOCK, n_terms))
     partial = _aligned_zeros((n_components, n_terms))
     work = _aligned_zeros((2, BLOCK))
     twice = _aligned_zeros((2, 2 * values.shape[1] + LANES))
     counts, active = np.zeros(n_components, np.int64), np.zeros(BLOCK + 4, np.int64)
     for block, start in enumerate(range(0, len(rows), BLOCK)):
-        own, posteriors = slice(start, start + BLOCK), shares[block]
-        _weigh(posteriors, offsets, occupancy[own], weights[own], work, counts)
-        _expand(values, rows[own], monomials, twice, expanded)
+        here, posteriors = slice(start, start + BLOCK), responsibilities[block]
+        _weigh(posteriors, offsets, occupancy[here], weights[here], work, counts)
+        _expand(values, rows[here], monomials, twice, expanded)
         density = counts.sum() / posteriors.size
         by_blas = n_components >= _BLAS_FROM_COMPONENTS and density > _BLAS_FROM_DENSITY
         if by_blas:
@@ -282,8 +288,9 @@ def accumulate_by_product(
             if counts[k]:
                 if not by_blas:
                     _add_rows(posteriors[k], expanded, active, partial[k])
+                total = moments[components[k]]
                 for p in range(n_terms):
-                    moments[k, p] += partial[k, p]
+                    total[p] += partial[k, p]
 
 
 @kernel
@@ -291,8 +298,9 @@ def accumulate_directly(
     values: Values,
     rows: Ints,
     means: Floats,
+    components: Ints,
     offsets: Ints,
-    shares: Floats,
+    responsibilities: Floats,
     occupancy: Floats,
     weights: Floats,
     mass: Floats,
@@ -300,19 +308,19 @@ def accumulate_directly(
     second: Floats,
 ) -> None:
     """The same for the moments of x − μ. `second` is (K, D, D), or (K, 1, D) for diagonals."""
-    n_components, dimension = means.shape
+    n_components, dimension = len(components), means.shape[1]
     counts, active = np.zeros(n_components, np.int64), np.zeros(BLOCK + 1, np.int64)
     is_full, work = second.shape[1] > 1, np.zeros((2, BLOCK))
     residuals, weighted = np.zeros((BLOCK, dimension)), np.zeros((BLOCK, dimension))
     scatter = np.zeros((second.shape[1], dimension))
     for block, start in enumerate(range(0, len(rows), BLOCK)):
-        own, posteriors = slice(start, start + BLOCK), shares[block]
-        _weigh(posteriors, offsets, occupancy[own], weights[own], work, counts)
-        for k in range(n_components):
-            n_active = _find_active(posteriors[k], active) if counts[k] else 0
-            total = 0.0
+        here, posteriors = slice(start, start + BLOCK), responsibilities[block]
+        _weigh(posteriors, offsets, occupancy[here], weights[here], work, counts)
+        for i in range(n_components):
+            n_active = _find_active(posteriors[i], active) if counts[i] else 0
+            k, total = np.uint64(components[i]), 0.0
             for n in range(n_active):
-                weight, row = posteriors[k, active[n]], np.uint64(rows[start + active[n]])
+                weight, row = posteriors[i, active[n]], np.uint64(rows[start + active[n]])
                 total += weight
                 if is_full:
                     for d in range(dimension):

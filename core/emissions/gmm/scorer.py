@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values
-from trellis_hmm.core.inference.statistics import GaussianStatistics, per_component, products
-from trellis_hmm.core.kernels import gaussians
-from trellis_hmm.core.kernels.gaussians import BLOCK, LANES, Monomials
-from trellis_hmm.core.kernels.lattice import LN2, Cells
-from trellis_hmm.core.models.emissions import GaussianMixtures
+from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values, offsets_of
+from trellis_hmm.core.base.scaled import LN2, Cells
+from trellis_hmm.core.emissions.gmm import kernels
+from trellis_hmm.core.emissions.gmm.kernels import BLOCK, LANES, Monomials
+from trellis_hmm.core.emissions.gmm.statistics import (
+    GaussianStatistics,
+    per_component,
+    products,
+    variances_of,
+)
+from trellis_hmm.core.emissions.protocol import Posteriors, States, Sums
 
 _PRODUCT_FROM_DIMENSIONS = 8  # Below this the direct route is about as fast.
 _CANCELLATION_PER_DIMENSION = 200  # float32 keeps about five digits of a score up to here.
@@ -29,23 +34,21 @@ class GaussianSums(NamedTuple):
 
 
 class GaussianScorer:
-    def __init__(self, mixtures: GaussianMixtures) -> None:
-        self.n_states = mixtures.n_states
-        self._offsets = np.array(mixtures.offsets, np.int64)
-        self._means = np.array(mixtures.means, np.float64, order="C")
-        self._is_full = mixtures.is_full
-        whitening, diagonals = inverse_roots(mixtures)
+    def __init__(self, offsets: Ints, weights: Floats, means: Floats, covariances: Floats) -> None:
+        self._offsets = np.array(offsets, np.int64)
+        self._means = np.array(means, np.float64, order="C")
+        self._is_full, dimension = covariances.ndim == 3, means.shape[1]
+        whitening, diagonals = inverse_roots(covariances)
         with np.errstate(divide="ignore"):
-            peaks = np.log2(mixtures.weights) + np.log2(diagonals).sum(axis=1)
-        self._constants = peaks - mixtures.dimension / 2 * np.log2(2 * np.pi)
+            peaks = np.log2(weights) + np.log2(diagonals).sum(axis=1)
+        self._constants = peaks - dimension / 2 * np.log2(2 * np.pi)
         # A typical score, in whole bits. With that taken out, float32 keeps more of the rest.
-        self._level = float(np.rint(self._constants.max() - mixtures.dimension / (2 * LN2)))
+        self._level = float(np.rint(self._constants.max() - dimension / (2 * LN2)))
         self._whitening = np.ascontiguousarray(whitening / np.sqrt(2 * LN2))
 
         centre = self._means.mean(axis=0)
-        scale = np.sqrt(mixtures.variances.mean(axis=0) + self._means.var(axis=0))
-        n_shifts = mixtures.dimension // 2 + 1 if self._is_full else 1
-        self._monomials = Monomials(centre, 1 / scale, n_shifts)
+        scale = np.sqrt(variances_of(covariances).mean(axis=0) + self._means.var(axis=0))
+        self._monomials = Monomials(centre, 1 / scale, dimension // 2 + 1 if self._is_full else 1)
 
     def _pairs(self) -> tuple[Ints, Ints]:
         """The two dimensions of each second-order monomial."""
@@ -89,33 +92,22 @@ class GaussianScorer:
         return coefficients
 
     @property
-    def share_bytes(self) -> int:
-        """What keeping the shares costs for each frame."""
+    def responsibility_bytes(self) -> int:
         return len(self._means) * (8 if self._coefficients is None else 4)
 
-    def score(
-        self, values: Values, rows: Ints, states: range, keep_shares: bool = False
-    ) -> tuple[Cells, Values]:
-        """The densities of `values[rows]` in `states`, and the shares that `accumulate` needs."""
-        offsets = self._offsets[states.start : states.stop + 1]
-        own = slice(offsets[0], offsets[-1])
+    def score(self, values: Values, rows: Ints, states: States, keep: bool) -> tuple[Cells, Values]:
+        offsets, chosen = components_of(self._offsets, states)
         cells = Cells(*np.empty((2, len(rows), len(states))))
-        shape = (-(-len(rows) // BLOCK) if keep_shares else 1, own.stop - own.start, BLOCK)
+        shape = (-(-len(rows) // BLOCK) if keep else 1, offsets[-1] - offsets[0], BLOCK)
         if self._coefficients is not None:
             singles = np.empty(shape, np.float32)
-            linear = self._monomials, self._coefficients[own], self._level
-            if gaussians.score_by_product(values, rows, *linear, offsets, singles, *cells):
+            linear = self._monomials, self._coefficients[chosen], self._level
+            if kernels.score_by_product(values, rows, *linear, offsets, singles, *cells):
                 return cells, singles
         doubles = np.empty(shape)
-        parameters = self._means[own], self._whitening[own], self._constants[own]
-        gaussians.score_directly(values, rows, *parameters, offsets, doubles, *cells)
+        parameters = self._means[chosen], self._whitening[chosen], self._constants[chosen]
+        kernels.score_directly(values, rows, *parameters, offsets, doubles, *cells)
         return cells, doubles
-
-    def shares(self, values: Values, rows: Ints, states: range) -> Values:
-        """The shares alone. A Gaussian that has its state to itself needs no score."""
-        if self._offsets[states.stop] - self._offsets[states.start] == len(states):
-            return np.ones((-(-len(rows) // BLOCK), len(states), BLOCK))
-        return self.score(values, rows, states, keep_shares=True)[1]
 
     def new_sums(self) -> GaussianSums:
         k, d = self._means.shape
@@ -126,28 +118,34 @@ class GaussianScorer:
             np.zeros((k, d if self._is_full else 1, d)),
         )
 
-    def accumulate(
-        self,
-        values: Values,
-        rows: Ints,
-        states: range,
-        shares: Values,
-        occupancy: Floats,
-        weights: Floats,
-        sums: tuple[Floats, ...],
-    ) -> None:
-        """Add frames with state posteriors `occupancy` (T, n) to `sums`. Uses up `shares`."""
-        offsets = self._offsets[states.start : states.stop + 1]
-        own = slice(offsets[0], offsets[-1])
-        moments, *central = (part[own] for part in sums)
-        if shares.dtype == np.float32 and _fit_singles(weights):
-            posteriors = offsets, shares, occupancy, weights
-            gaussians.accumulate_by_product(values, rows, self._monomials, *posteriors, moments)
+    def accumulate(self, values: Values, posteriors: Posteriors, sums: Sums) -> None:
+        rows, states, occupancy, weights, responsibilities = posteriors
+        offsets, chosen = components_of(self._offsets, states)
+        components = np.arange(chosen.start, chosen.stop) if isinstance(chosen, slice) else chosen
+        if responsibilities is None and len(components) == len(states):  # Nothing to share out.
+            responsibilities = np.ones((-(-len(rows) // BLOCK), len(states), BLOCK))
+        elif responsibilities is None:
+            _, responsibilities = self.score(values, rows, states, keep=True)
+        moments, *central = sums
+        if responsibilities.dtype == np.float32 and _fit_singles(weights):
+            singles: Values = responsibilities
+            kernels.accumulate_by_product(
+                values,
+                rows,
+                self._monomials,
+                components,
+                offsets,
+                singles,
+                occupancy,
+                weights,
+                moments,
+            )
         else:
-            posteriors = offsets, shares.astype(np.float64, copy=False), occupancy, weights
-            gaussians.accumulate_directly(values, rows, self._means[own], *posteriors, *central)
+            doubles = responsibilities.astype(np.float64, copy=False)
+            counted = components, offsets, doubles, occupancy, weights
+            kernels.accumulate_directly(values, rows, self._means, *counted, *central)
 
-    def statistics(self, sums: tuple[Floats, ...]) -> GaussianStatistics:
+    def statistics(self, sums: Sums) -> GaussianStatistics:
         moments, occupancy, first, second = sums
         direct = GaussianStatistics(occupancy, first, second if self._is_full else second[:, 0])
         return direct + self._about_means(moments) if moments.any() else direct
@@ -173,13 +171,24 @@ class GaussianScorer:
         return GaussianStatistics(occupancy, first * scale, second * products(scale, scale, second))
 
 
-def inverse_roots(mixtures: GaussianMixtures) -> tuple[Floats, Floats]:
+def components_of(offsets: Ints, states: States) -> tuple[Ints, slice | Ints]:
+    """Offsets for these states alone, and which of all the components are theirs."""
+    if isinstance(states, range):
+        chosen = offsets[states.start : states.stop + 1]
+        return chosen, slice(chosen[0], chosen[-1])
+    firsts = offsets[states]
+    sizes = offsets[states + 1] - firsts
+    chosen = offsets_of(sizes)
+    return chosen, (firsts - chosen[:-1]).repeat(sizes) + np.arange(chosen[-1])
+
+
+def inverse_roots(covariances: Floats) -> tuple[Floats, Floats]:
     """The inverse Cholesky factors (K, D, D), or (K, D, 1) if diagonal; and their diagonals."""
-    deviations = np.sqrt(mixtures.variances)
-    if not mixtures.is_full:
+    deviations = np.sqrt(variances_of(covariances))
+    if covariances.ndim == 2:
         return 1 / deviations[:, :, None], 1 / deviations
     # Inverted in units of the deviations, since columns of very unlike scale would give NaN.
-    roots = np.linalg.cholesky(mixtures.covariances) / deviations[:, :, None]
+    roots = np.linalg.cholesky(covariances) / deviations[:, :, None]
     inverses = np.tril(np.linalg.inv(roots)) / deviations[:, None, :]
     return inverses, 1 / (roots.diagonal(axis1=1, axis2=2) * deviations)
 

@@ -10,7 +10,6 @@ from scipy.linalg.lapack import dpotrf
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.models.emissions import GaussianMixtures
 
 _SAMPLE_FRAMES = 8192
 _CLIPPED_TAILS = 0.01
@@ -59,21 +58,21 @@ class Floor:
         floored[low] = (raised + raised.transpose(0, 2, 1)) / 2 * units[low]
         return floored
 
-    def describe(self, mixtures: Sequence[GaussianMixtures]) -> str | None:
-        """A warning that counts the floored variances, if there are any."""
-        if not (n_floored := sum(map(self._count_floored, mixtures))):
+    def describe(self, covariances: Sequence[Floats]) -> str | None:
+        """A warning that counts the floored variances of several models, if there are any."""
+        if not (n_floored := sum(map(self._count_floored, covariances))):
             return None
-        total = sum(own.means.size for own in mixtures)
-        effect = ", which regularises the full covariances" if mixtures[0].is_full else ""
+        total = sum(map(len, covariances)) * len(self.variances)
+        effect = ", which regularises the full covariances" if covariances[0].ndim == 3 else ""
         return f"{n_floored:,} of {total:,} variances were raised to the floor{effect}"
 
-    def _count_floored(self, mixtures: GaussianMixtures) -> int:
+    def _count_floored(self, covariances: Floats) -> int:
         """How many variances, or directions of full covariances, lie on the floor."""
         varying = ~self.is_constant
-        if mixtures.is_full:
-            relative = mixtures.covariances / self._units(mixtures.covariances)
+        if covariances.ndim == 3:
+            relative = covariances / self._units(covariances)
             return int((np.linalg.eigvalsh(relative[:, varying][:, :, varying]) < 1.001).sum())
-        return int((mixtures.covariances <= self.variances)[:, varying].sum())
+        return int((covariances <= self.variances)[:, varying].sum())
 
     def _units(self, covariances: Floats) -> Floats:
         """(K, D, D) the floor, raised where a covariance's own size would drown it in rounding."""

@@ -1,9 +1,72 @@
-"""Weighted k-means."""
+"""Seeded, weighted k-means, which gives training its first guess."""
 
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.kernels import kernel
+from trellis_hmm.core.base.compiled import kernel
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.floor import Floor
+
+_POINTS_PER_CLUSTER = 256
+_MOST_DISTANCES = 2**24
+_DRAWS_PER_CENTRE = 3
+_ITERATIONS = 10
+_FARTHEST = 10.0  # In robust deviations: one wild frame should not be worth a cluster.
+
+
+def sample_size(n_clusters: int) -> int:
+    """How many frames are enough to place `n_clusters`."""
+    return max(min(_POINTS_PER_CLUSTER * (n_clusters + 1), _MOST_DISTANCES // n_clusters), 1)
+
+
+def cluster(
+    points: Floats, weights: Floats, n_clusters: int, floor: Floor, random: np.random.Generator
+) -> Ints:
+    """Number the points' clusters from 0. Few distinct points give fewer clusters."""
+    if n_clusters == 1:
+        return np.zeros(len(points), np.int64)
+    centre = np.median(points[:: len(points) // 64 + 1], axis=0)
+    scaled = np.clip((points - centre) / floor.spread, -_FARTHEST, _FARTHEST)
+    labels = k_means(scaled, weights, random.random((n_clusters, _DRAWS_PER_CENTRE)), _ITERATIONS)
+    ranks: Ints = np.cumsum(np.bincount(labels) > 0) - 1
+    return ranks[labels]
+
+
+def cluster_moments(
+    frames: StateFrames,
+    state: int,
+    size: int,
+    is_full: bool,
+    floor: Floor,
+    random: np.random.Generator,
+) -> tuple[Floats, Floats, Floats]:
+    """The share, mean and covariance of up to `size` clusters. A state with no frames takes all."""
+    entries = frames.of(state) if frames.weights[frames.of(state)].any() else slice(None)
+    rows, weights = _resample(frames.rows[entries], frames.weights[entries], sample_size(size))
+    points = frames.values[rows].astype(np.float64)
+    labels = cluster(points, weights, size, floor, random)
+    members = [labels == k for k in range(labels.max() + 1)]
+    moments = [_moments(points[member], weights[member], is_full) for member in members]
+    masses, means, covariances = (np.array(part) for part in zip(*moments, strict=True))
+    return masses / masses.sum(), means, floor.apply(covariances)
+
+
+def _resample(rows: Ints, weights: Floats, count: int) -> tuple[Ints, Floats]:
+    """Thin many weighted frames to about `count`, at even steps along their total weight."""
+    if len(rows) > count:
+        passed = np.cumsum(weights)
+        steps = np.floor(passed * (count / passed[-1]) + 0.5)
+        weights = np.diff(steps, prepend=0.0)
+    kept = weights > 0
+    return rows[kept], weights[kept]
+
+
+def _moments(points: Floats, weights: Floats, is_full: bool) -> tuple[float, Floats, Floats]:
+    mass = float(weights.sum())
+    shares = weights / mass
+    mean = points[0] + shares @ (points - points[0])  # Exact in a constant column.
+    residuals = points - mean
+    return mass, mean, (residuals.T * shares) @ residuals if is_full else shares @ residuals**2
 
 
 @kernel
@@ -17,7 +80,7 @@ def _distances(points: Floats, centre: Floats, out: Floats) -> None:
 
 @kernel
 def _draw(weights: Floats, distances: Floats, uniform: float) -> int:
-    """A point, with odds of weight × distance; -1 if all are 0."""
+    """A point, in proportion to weight × distance; -1 if all are 0."""
     total = 0.0
     for n in range(len(weights)):
         total += weights[n] * distances[n]

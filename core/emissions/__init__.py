@@ -1,0 +1,1 @@
+"""What the states of an HMM emit. Each family is one subclass of `Emissions`."""

@@ -1,0 +1,1 @@
+"""Gaussian mixture models (GMMs), diagonal or full: scoring, estimation, growth and MLLR."""
