@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, ConfigDict
 
 from trellis_hmm.app.http.bodies import Accepts, Files
@@ -11,7 +11,12 @@ from trellis_hmm.app.http.idempotency import OnceDep
 from trellis_hmm.app.http.paging import Page, PagerDep
 from trellis_hmm.app.routes.asking import as_json
 from trellis_hmm.app.routes.inputs import SequenceList
-from trellis_hmm.app.routes.uploads import DEFAULT_FIELDS, READING_FIELDS, FormReading
+from trellis_hmm.app.routes.uploads import (
+    DEFAULT_FIELDS,
+    READING_FIELDS,
+    FormReading,
+    while_awaited,
+)
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.core.registry.datasets.preview import Preview, describe_tables
 from trellis_hmm.core.registry.datasets.records import (
@@ -112,6 +117,7 @@ def add_files(
     body: Annotated[Files, Depends(FILES)],
     registry: RegistryDep,
     once: OnceDep,
+    request: Request,
     dry_run: DryRun = False,
 ) -> Added | Response:
     """Audio, tables, feature files or archives of them. All of them are stored, or none.
@@ -121,7 +127,9 @@ def add_files(
     """
     form = FormReading(body, registry.settings.limits)
     if dry_run:
-        preview = registry.sequences.preview(name, form.examples, from_files=True)
+        preview = registry.sequences.preview(
+            name, lambda note: while_awaited(form.examples(note), request), from_files=True
+        )
         preview.layouts, preview.tables = form.guesses.layouts, describe_tables(form.guesses)
         preview.warnings[:0] = form.warnings
         return as_json(preview)

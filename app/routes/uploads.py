@@ -1,7 +1,11 @@
 """Reads a form's files in the way that its other fields state."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+
+from anyio import from_thread
+from fastapi import Request
 
 from trellis_hmm.app.http.bodies import Files
 from trellis_hmm.core.base.faults import validated
@@ -21,9 +25,11 @@ DEFAULT_FIELDS = {
 READING_FIELDS = {
     "columns": 'The roles of a table\'s columns, as JSON: `{"id": "ID", "features": ["x", "y"]}`. '
     f"The roles are {', '.join(ColumnRoles.model_fields)}.",
-    "pattern": "A template for the end of each file's path, with `{label}`, `{speaker}`, `{split}` "
-    "and `*`: `Actor_{speaker}/*-*-{label}-*.wav`.",
+    "pattern": "A template for the end of each file's path, with `{label}`, `{speaker}`, "
+    "`{split}`, `{transcript}` and `*`: `Actor_{speaker}/*-*-{label}-*.wav`.",
 }
+
+_SECONDS_BETWEEN_CHECKS = 0.5
 
 
 class _Stated(Options):
@@ -62,3 +68,15 @@ class FormReading:
         pattern, text = (self.body.fields.get(name, "").strip() for name in ("pattern", "columns"))
         document = {"columns": parse_json(text or "null", "columns", self.limits)}
         return UploadOptions(pattern or None, validated(_Stated, document, "columns").columns)
+
+
+def while_awaited(examples: Iterable[Example], request: Request) -> Iterator[Example]:
+    """Ends once the client has gone, as the upload page does at each change to its form."""
+    checked = time.monotonic()
+    for example in examples:
+        yield example
+        del example  # or it would stay in memory while the next is read
+        if time.monotonic() - checked > _SECONDS_BETWEEN_CHECKS:
+            if from_thread.run(request.is_disconnected):
+                return
+            checked = time.monotonic()

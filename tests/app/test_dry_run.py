@@ -1,7 +1,10 @@
 """A dry run, and the fields that say how files are to be read."""
 
 import json
+import time
+from types import SimpleNamespace
 
+import anyio
 import numpy as np
 import pytest
 from support.processes import unique
@@ -10,6 +13,7 @@ from typer.testing import CliRunner
 
 from trellis_hmm.app.cli import cli
 from trellis_hmm.app.client import Client, files
+from trellis_hmm.app.routes.uploads import while_awaited
 
 VOICES = {"low/1.wav": hum(110), "low/2.wav": hum(111), "high/1.wav": hum(220)}
 
@@ -72,6 +76,28 @@ def test_the_parts_of_a_large_upload_add_up(api, tmp_path, monkeypatch):
     for preview in (whole, parts):
         preview["sequences"].sort(key=lambda sequence: sequence["id"])
     assert parts == whole
+
+
+def test_reading_ends_when_nobody_waits_for_it():
+    async def is_disconnected():
+        return True
+
+    def slow_examples():
+        for number in range(4):
+            time.sleep(0.6)
+            yield number
+
+    examples = while_awaited(slow_examples(), SimpleNamespace(is_disconnected=is_disconnected))
+    assert anyio.run(anyio.to_thread.run_sync, list, examples) == [0]
+
+
+def test_a_pattern_sees_the_folders_of_files_that_are_named_one_by_one(api, tmp_path):
+    (path := tmp_path / "ann" / "1-sad.wav").parent.mkdir()
+    path.write_bytes(hum(110))
+    done = run(api, "upload", name := unique("new"), path, "--pattern", "{speaker}/*-{label}.wav")
+    assert done.exit_code == 0, done.stderr
+    [stored] = api.call("GET", f"/v1/datasets/{name}/sequences")["items"]
+    assert (stored["label"], stored["speaker"]) == ("sad", "ann")
 
 
 def test_the_command_fails_if_the_upload_would(api, tmp_path):

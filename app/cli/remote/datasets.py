@@ -14,6 +14,7 @@ from trellis_hmm.core.errors import InvalidInput
 commands = typer.Typer()
 
 _SEQUENCES_SHOWN, _PROBLEMS_SHOWN = 10, 100
+_LONGEST_TRANSCRIPT = 50  # characters
 
 Default = Annotated[str | None, typer.Option(help="For every sequence that has none of its own.")]
 
@@ -97,7 +98,7 @@ def _show_preview(preview: Json) -> None:
         fields = ["id", "label", "speaker", "split", "length", "seconds", "transcript"]
         header = [field for field in fields if any(row[field] for row in sequences)]
         say()
-        table(header, ([_cell(row[field]) for field in header] for row in sequences))
+        table(header, ([_cell(row, field) for field in header] for row in sequences))
         if n_more := preview["n_sequences"] - len(sequences):
             say(f"and {n_more:,} more")
     warn(preview["warnings"])
@@ -113,8 +114,11 @@ def _abridged(roles: Json) -> str:
     return json.dumps(roles, ensure_ascii=False)
 
 
-def _cell(value: object) -> object:
-    return f"{value:.2f}" if isinstance(value, float) else value
+def _cell(sequence: Json, field: str) -> object:
+    value = sequence[field]
+    if field == "transcript" and len(value or "") > _LONGEST_TRANSCRIPT:
+        return f"{value[:_LONGEST_TRANSCRIPT]}…"
+    return f"{value:.2f}" if field == "seconds" else value
 
 
 def _show_dataset(dataset: Json) -> None:
