@@ -1,5 +1,6 @@
 """One uploaded sequence or recording, with what is known about it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,6 +13,9 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.errors import InvalidInput
 
 Kind = Literal["frames", "symbols", "audio"]
+Names = tuple[str, ...]
+
+NO_MISSING_VALUES = "missing values are not supported yet, so fill them in or leave them out"
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +32,8 @@ class Description:
 class Example:
     description: Description
     content: Values | AudioFile  # arrays come from as_frames or as_symbols
+    columns: Names | None = None  # of the frames
+    times: Sequence[str] | None = None  # of each frame or symbol, as they were written
 
     @property
     def kind(self) -> Kind:
@@ -75,6 +81,9 @@ def as_symbols(values: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -
 
 
 def _as_numbers(values: ArrayLike, where: str) -> Values:
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        place = ", ".join(map(str, np.argwhere(np.ma.getmaskarray(values))[0]))
+        raise InvalidInput(f"{where} is masked at [{place}]; {NO_MISSING_VALUES}")
     try:
         array = np.asarray(values)
     except ValueError:

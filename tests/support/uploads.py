@@ -4,6 +4,9 @@ import io
 import struct
 
 import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 from support.service_data import npy, zip_of
 
@@ -38,6 +41,22 @@ def described(examples, *fields):
 
 def npz(**arrays):
     return zip_of({f"{key}.npy": npy(np.asanyarray(array)) for key, array in arrays.items()})
+
+
+def parquet(columns, **options):
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(pa.table(columns), file, **options)
+    return file.getvalue()
+
+
+def xlsx(**sheets):
+    workbook, file = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = workbook.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    workbook.save(file)
+    return file.getvalue()
 
 
 def htk(frames, order=">", compressed=False, checksum=False):

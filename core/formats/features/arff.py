@@ -7,8 +7,9 @@ from itertools import chain, islice
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.features.columns import KNOWN_COLUMNS
-from trellis_hmm.core.formats.features.rows import Table, read_rows
+from trellis_hmm.core.formats.features.blocks import SAMPLE_ROWS, Table, blocks_of_rows
+from trellis_hmm.core.formats.features.guesses import KNOWN_COLUMNS
+from trellis_hmm.core.formats.features.rows import read_rows
 from trellis_hmm.core.formats.reading.delimited import Row, column_key
 from trellis_hmm.core.formats.reading.descriptions import COLUMNS
 from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
@@ -25,10 +26,11 @@ def read_arff(file: File, reading: Reading) -> Iterator[Example]:
         Row(number, _split(line, len(header), f"{file.where}, line {number}"))
         for number, line in lines
     )
-    sample = list(islice(rows, 60))
+    sample = list(islice(rows, SAMPLE_ROWS))
     if not sample:
         raise InvalidInput(f"{file.where} has no rows after @data")
-    return read_rows(Table(header, sample, chain(sample, rows)), file, reading)
+    table = Table(file, header, sample)
+    return read_rows(table, blocks_of_rows(chain(sample, rows), table), reading)
 
 
 def _read_header(lines: Iterator[tuple[int, str]], where: str, reading: Reading) -> list[str]:
@@ -50,7 +52,10 @@ def _read_header(lines: Iterator[tuple[int, str]], where: str, reading: Reading)
             )
     keys = [column_key(name) for name in names]
     # By Weka's convention a nominal attribute in last place is the class, whatever its name.
-    if kind.startswith("{") and keys[-1] not in KNOWN_COLUMNS and not {*keys} & {*COLUMNS["label"]}:
+    stated = reading.options.columns
+    is_class = kind.startswith("{") and keys[-1] not in KNOWN_COLUMNS
+    is_class = is_class and not {*keys} & {*COLUMNS["label"]}
+    if is_class and not (stated and names[-1] in stated.names):
         names[-1] = "label"
     return names
 

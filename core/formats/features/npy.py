@@ -1,6 +1,7 @@
 """The sequences in NumPy's .npy and .npz files."""
 
 import io
+import re
 from collections.abc import Iterator
 
 from trellis_hmm.core.base.arrays import Values
@@ -21,7 +22,7 @@ _COMPANIONS = {"lengths": "lengths", "ids": "id", "y": "label"} | {
 
 
 def read_npy(file: File, reading: Reading) -> Iterator[Example]:
-    return _examples(file, file.id, {}, reading.limits)
+    return _examples(file, file.id, {}, reading)
 
 
 def read_npz(file: File, reading: Reading) -> Iterator[Example]:
@@ -33,24 +34,65 @@ def read_npz(file: File, reading: Reading) -> Iterator[Example]:
         if not members:
             raise InvalidInput(f"{file.where} holds no array")
         data = [member for member in members if _key(member).lower() not in _COMPANIONS]
+        companions = {
+            field: member for member in members if (field := _COMPANIONS.get(_key(member).lower()))
+        }
+        if (
+            len(data) == 2
+            and "lengths" not in companions
+            and _are_lengths(data[0], data[1], reading)
+        ):
+            companions["lengths"] = data.pop()
         if len(data) != 1:
             for member in members:
-                yield from _examples(member, _key(member), {}, reading.limits)
+                yield from _examples(member, _key(member), {}, reading)
             return
-        companions = {
-            _COMPANIONS[_key(member).lower()]: member for member in members if member is not data[0]
-        }
         name = file.id if _key(data[0]).lower() in _ANONYMOUS_KEYS else _key(data[0])
-        yield from _examples(data[0], name, companions, reading.limits)
+        yield from _examples(data[0], name, companions, reading)
 
 
 def _key(member: File) -> str:
     return member.id.removesuffix(".npy")
 
 
+def _are_lengths(stack: File, other: File, reading: Reading) -> bool:
+    """As after numpy.savez(file, X, lengths), which drops the names."""
+    if not re.fullmatch(r"arr_1|(.*_)?(len|lens|lengths?)", _key(other), re.IGNORECASE):
+        return False
+    shape = open_array(stack, reading.limits, is_stacked=True).shape
+    array = open_array(other, reading.limits)
+    if len(array.shape) != 1 or array.dtype.kind not in "iu" or len(shape) not in (1, 2):
+        return False
+    lengths = array.whole()
+    if fits := bool(lengths.min() > 0 and lengths.sum() == shape[0]):
+        reading.warn_once(
+            other.where,
+            "it adds up to the length of the other array, so it is read as `lengths`; "
+            "if it is a sequence, save it under another name",
+        )
+    return fits
+
+
+def _holds_symbols(part: Values, where: str, reading: Reading) -> bool:
+    """hmmlearn keeps symbols as a column of integers, but counts and measurements look the same."""
+    if part.dtype.kind not in "iu" or part.shape[1:] not in ((), (1,)):
+        return False
+    target, stated = reading.options.target, reading.options.columns
+    if part.ndim == 1 or (stated and stated.symbol):
+        return True
+    if target is None and not (stated and stated.features) and part.min() >= 0:
+        reading.warn_once(
+            where,
+            "a column of integers is read as measurements; if they are symbols, save a flat "
+            'array, or send `columns` as {"symbol": 1}',
+        )
+    return target is not None and target.dimension is None
+
+
 def _examples(
-    file: File, name: str, companions: dict[str, File], limits: Limits
+    file: File, name: str, companions: dict[str, File], reading: Reading
 ) -> Iterator[Example]:
+    limits = reading.limits
     array = open_array(file, limits, is_stacked="lengths" in companions)
     lengths = _read_lengths(companions["lengths"], array) if "lengths" in companions else None
     if len(array.shape) == 3:
@@ -68,8 +110,8 @@ def _examples(
         number = f"#{index + 1}" if lengths else ""
         where = file.where + number
         fields = clean_fields({field: names[index] for field, names in columns.items()}, where)
-        if part.ndim == 1 and part.dtype.kind in "iu":
-            content: Values = as_symbols(part, where, limits)
+        if _holds_symbols(part, where, reading):
+            content: Values = as_symbols(part.ravel(), where, limits)
         else:
             content = as_frames(part[:, None] if part.ndim == 1 else part, where, limits)
         yield Example(Description(**{"id": name + number, **fields}), content)

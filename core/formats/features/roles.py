@@ -32,6 +32,11 @@ class ColumnRoles(BaseModel):
         None, min_length=1, description="The values of a frame, in this order"
     )
 
+    @property
+    def names(self) -> list[str]:
+        """Every column that is given a role."""
+        return [*(name for _, name in self if isinstance(name, str)), *(self.features or ())]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.features and self.symbol:

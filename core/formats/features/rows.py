@@ -1,120 +1,171 @@
 """Gather a table's rows into sequences: one for the file, or one for each id."""
 
-import math
-from array import array
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.features.columns import Columns, assign_columns
-from trellis_hmm.core.formats.reading.delimited import Row
+from trellis_hmm.core.formats.features.blocks import Block, Table
+from trellis_hmm.core.formats.features.columns import Columns, assign_columns, unexplained_text
+from trellis_hmm.core.formats.features.guesses import TimePart
+from trellis_hmm.core.formats.features.order import Rows, divide_rows
+from trellis_hmm.core.formats.features.values import ValueReader
 from trellis_hmm.core.formats.reading.descriptions import Fields, clean_fields
-from trellis_hmm.core.formats.reading.files import File, Reading
-from trellis_hmm.core.formats.reading.numbers import NumberReader, is_number
+from trellis_hmm.core.formats.reading.files import Reading
 
 _UNNAMED = "unknown"  # what openSMILE calls a recording by default
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+_BLANK = -1
 
 
-class Table(NamedTuple):
-    header: list[str] | None
-    sample: list[Row]  # the first of `rows`
-    rows: Iterable[Row]
-    expect_commas: bool = False  # as decimal marks
+class _Categories:
+    """A column with few distinct values, each cleaned once and numbered as it first appears."""
+
+    def __init__(self, table: Table, column: int, clean: Callable[[str, str], Any]) -> None:
+        self._table, self._column, self._clean = table, column, clean
+        self._codes: dict[Any, int] = {None: _BLANK}
+        self.values: list[Any] = []
+
+    def encode(self, block: Block) -> Ints:
+        distinct = block.text(self._column).dictionary_encode()
+        indices = distinct.indices.to_numpy()
+        is_first = np.diff(np.maximum.accumulate(indices), prepend=-1) > 0
+        codes = []
+        for cell, line in zip(distinct.dictionary.to_pylist(), block.lines[is_first], strict=True):
+            value = self._clean(cell, self._table.place(line))
+            if value not in self._codes:
+                self._codes[value] = len(self.values)
+                self.values.append(value)
+            codes.append(self._codes[value])
+        encoded: Ints = np.array(codes)[indices]
+        return encoded
 
 
-@dataclass
-class _Sequence:
-    id: str
-    values: "array[float]" = field(default_factory=lambda: array("d"))
-    fields: Fields = field(default_factory=dict)
-    described_by: list[str] = field(default_factory=list)  # the cells last read into `fields`
-    time: float = -math.inf
+class _Contents:
+    """Every row of a table, read a block at a time so that a limit ends the reading early."""
+
+    def __init__(
+        self, table: Table, columns: Columns, blocks: Iterable[Block], reading: Reading
+    ) -> None:
+        self._table, self._columns, self._limits = table, columns, reading.limits
+        self.ids = None if columns.id is None else _Categories(table, columns.id, _read_id)
+        self._fields = {
+            name: _Categories(table, column, partial(_read_field, name))
+            for name, column in columns.fields.items()
+        }
+        self._lengths = np.zeros(0, np.int64)
+        numbers = ValueReader(table, columns)
+        lines, ids, times = [], [], []
+        self.values = np.empty((0, len(columns.features)))
+        codes: dict[str, list[Ints]] = {name: [] for name in self._fields}
+        for block in blocks:
+            if table.delimiter and table.header and (self.ids or columns.time_restarts):
+                block = block.without([name.strip() for name in table.header[: table.width]])
+            if not len(block.lines):
+                continue
+            self._check_constants(block)
+            lines.append(block.lines)
+            ids.append(self._read_ids(block))
+            for name, field in self._fields.items():
+                codes[name].append(field.encode(block))
+            times += [_join_times(block, columns.time)] if columns.time else []
+            self._append(numbers.read(block))
+        if not lines:
+            raise InvalidInput(f"{table.file.where} holds no rows of numbers")
+        numbers.finish(reading)
+        all_times = pa.concat_arrays(times) if times else None
+        self.rows = Rows(np.concatenate(lines), np.concatenate(ids), all_times)
+        self._codes = {name: np.concatenate(parts) for name, parts in codes.items()}
+
+    def id_of(self, rows: Ints) -> str:
+        return self.ids.values[self.rows.ids[rows[0]]] if self.ids else ""
+
+    def fields_of(self, rows: Ints) -> Fields:
+        fields = {}
+        for name, field in self._fields.items():
+            codes = self._codes[name][rows]
+            first = codes[(codes != _BLANK).argmax()]
+            if (differs := (codes != first) & (codes != _BLANK)).any():
+                before, after = (str(field.values[c]) for c in (first, codes[differs.argmax()]))
+                raise InvalidInput(
+                    f"{self._table.place(self.rows.lines[rows[differs.argmax()]])}: "
+                    f"{self._table.column(self._columns.fields[name])} is read as the {name}, but "
+                    f"changes from {quote(before)} to {quote(after)} within a sequence; give each "
+                    "sequence its own `id`, or say in `columns` what the column is"
+                )
+            if first != _BLANK:
+                fields[name] = field.values[first]
+        return fields
+
+    def times_of(self, rows: Ints) -> list[str] | None:
+        if self.rows.times is None or not self._columns.keeps_times:
+            return None
+        return list(self.rows.times.take(rows).to_numpy(zero_copy_only=False))
+
+    def _append(self, frames: Floats) -> None:
+        """In place, as joining the blocks at the end would hold them twice."""
+        start = len(self.values)
+        self.values.resize((start + len(frames), frames.shape[1]), refcheck=False)
+        self.values[start:] = frames
+
+    def _read_ids(self, block: Block) -> Ints:
+        ids = self.ids.encode(block) if self.ids else np.zeros(len(block.lines), np.int64)
+        lengths = np.bincount(ids, minlength=len(self._lengths))
+        lengths[: len(self._lengths)] += self._lengths
+        self._lengths, place = lengths, self._table.place(block.lines[-1])
+        self._limits.check("sequences", len(lengths), place)
+        if not self._columns.time_restarts:
+            self._limits.check("frames", lengths.max(), place)
+        return ids
+
+    def _check_constants(self, block: Block) -> None:
+        for column in self._columns.constants:
+            if not pc.all(pc.equal(block.text(column), self._table.cells(column)[0])).as_py():
+                raise unexplained_text(self._table, column)
 
 
-def read_rows(table: Table, file: File, reading: Reading) -> Iterator[Example]:
-    columns = assign_columns(table.header, table.sample, file.where, reading)
-    sequences = _gather(table, columns, file.where, reading)
-    width = len(columns.features)
-    if len(sequences) > 1 and all(len(sequence.values) == width for sequence in sequences):
+def read_rows(table: Table, blocks: Iterable[Block], reading: Reading) -> Iterator[Example]:
+    file, columns = table.file, assign_columns(table, reading)
+    contents = _Contents(table, columns, blocks, reading)
+    sequences = divide_rows(contents.rows, table, columns, reading)
+    if len(sequences) > 1 and len(sequences) == len(contents.values):
         reading.warn_once(file.where, "no id repeats, so every row is a sequence of one frame")
-    if (
-        len(sequences) > 1
-        and len(sequences[-1].values) == width
-        and sequences[-1].id.lower() in _SUMMARIES
-    ):
+    last = contents.id_of(sequences[-1])
+    if len(sequences) > 1 and len(sequences[-1]) == 1 and last.lower() in _SUMMARIES:
         raise InvalidInput(
-            f"{file.where}: the last row, {quote(sequences[-1].id)}, looks like a summary of the "
-            "others; remove it, or give it another id"
+            f"{file.where}: the last row, {quote(last)}, looks like a summary of the others; "
+            "remove it, or give it another id"
         )
-    for number, sequence in enumerate(sequences, 1):
-        name, where = sequence.id, f"{file.where}, sequence {quote(sequence.id)}"
+    for number, rows in enumerate(sequences, 1):
+        name = contents.id_of(rows)
+        where = f"{file.where}, sequence {quote(name)}"
         if name in ("", _UNNAMED):
             name, where = file.id, file.where
             if len(sequences) > 1:
                 name, where = f"{name}#{number}", f"{where}, sequence {number}"
-        values = np.frombuffer(sequence.values)
+        description = Description(name, **contents.fields_of(rows))
+        is_run = rows[-1] - rows[0] == len(rows) - 1
+        values = contents.values[slice(rows[0], rows[-1] + 1) if is_run else rows]
         if columns.are_symbols:
-            content: Values = as_symbols(values, where, reading.limits)
+            content: Values = as_symbols(values[:, 0], where, reading.limits)
         else:
-            content = as_frames(values.reshape(-1, width), where, reading.limits)
-            if columns.id is None and _starts_with_counter(content):
+            content = as_frames(values, where, reading.limits)
+            is_guessed = reading.options.columns is None
+            if columns.id is None and is_guessed and _starts_with_counter(content):
                 reading.warn_once(
                     where,
                     "the first feature column holds rising whole numbers; if it numbers the "
-                    "frames or the sequences, name it `frame` or `id` in a header",
+                    "frames or the sequences, name it `frame` or `id` in a header or in `columns`",
                 )
-        yield Example(Description(name, **sequence.fields), content)
-
-
-def _gather(table: Table, columns: Columns, where: str, reading: Reading) -> list[_Sequence]:
-    names = [columns.names[i] for i in columns.features]
-    numbers = NumberReader(names, where, expect_commas=table.expect_commas)
-    sequences: list[_Sequence] = []
-    latest: dict[str, _Sequence] = {}
-    most_values = reading.limits.frames * len(names)
-    for line, cells in table.rows:
-        if cells == table.header and (columns.id is not None or columns.time_restarts):
-            continue  # files joined end to end
-        place = f"{where}, line {line}"
-        if len(cells) != columns.width:
-            _check_width(cells, columns, place, has_header=table.header is not None)
-        name = "" if columns.id is None else _read_id(cells[columns.id], place)
-        time = math.nan if columns.time is None else _read_time(cells[columns.time])
-        sequence = latest.get(name)
-        if sequence is None or (columns.time_restarts and time <= sequence.time):
-            sequence = latest[name] = _Sequence(name)
-            sequences.append(sequence)
-            reading.limits.check("sequences", len(sequences), where)
-        elif time < sequence.time:
-            raise InvalidInput(
-                f"{place}: column {columns.names[columns.time or 0]} goes back from "
-                f"{sequence.time:g} to {time:g}; sort the rows, or give each sequence its own `id`"
-            )
-        elif columns.time is None and sequence is not sequences[-1]:
-            reading.warn_once(where, "rows with one id lie apart; they are joined in file order")
-        sequence.time = time
-        _describe(sequence, cells, columns, place)
-        sequence.values.extend(numbers.read([cells[i] for i in columns.features], line))
-        if len(sequence.values) > most_values:
-            reading.limits.check("frames", len(sequence.values) // len(names), place)
-    numbers.finish()
-    return sequences
-
-
-def _check_width(cells: list[str], columns: Columns, where: str, *, has_header: bool) -> None:
-    if len(cells) < columns.width or any(map(str.strip, cells[columns.width :])):
-        raise InvalidInput(
-            f"{where} has {len(cells)} cells, but the {'header' if has_header else 'first row'} "
-            f"has {columns.width}"
-        )
+        yield Example(description, content, columns.names, contents.times_of(rows))
 
 
 def _read_id(cell: str, where: str) -> str:
@@ -126,23 +177,20 @@ def _read_id(cell: str, where: str) -> str:
     return name
 
 
-def _read_time(cell: str) -> float:
-    """NaN, which is never out of order, for dates and other times that are not plain numbers."""
-    return float(cell.replace(",", ".").replace("\u2212", "-")) if is_number(cell) else math.nan
+def _read_field(name: str, cell: str, where: str) -> Any:
+    return clean_fields({name: cell}, where).get(name)
 
 
-def _describe(sequence: _Sequence, cells: list[str], columns: Columns, where: str) -> None:
-    given = [cells[i] for i in columns.fields.values()]
-    if given == sequence.described_by:
-        return
-    sequence.described_by = given
-    for name, value in clean_fields(dict(zip(columns.fields, given, strict=True)), where).items():
-        if sequence.fields.setdefault(name, value) != value:
-            raise InvalidInput(
-                f"{where}: column {columns.names[columns.fields[name]]} is read as the {name}, but "
-                f"changes from {quote(str(sequence.fields[name]))} to {quote(str(value))} within a "
-                "sequence; give each sequence its own `id`, or rename the column if it is a feature"
-            )
+def _join_times(block: Block, parts: list[TimePart]) -> pa.Array:
+    texts = [block.text(part.column) for part in parts]
+    if len(parts) == 1:
+        return texts[0]
+    pieces = []
+    for part, text in zip(parts, texts, strict=True):
+        whole = pc.replace_substring_regex(text, r"^(\d+)\.0$", r"\1")
+        pieces += [part.separator, whole if part.separator == "-Q" else pc.utf8_lpad(whole, 2, "0")]
+    ends_in_hour = len(parts) > 2 and parts[-1].separator == " "
+    return pc.binary_join_element_wise(*pieces, ":00" * ends_in_hour, "")
 
 
 def _starts_with_counter(frames: Values) -> bool:

@@ -41,6 +41,15 @@ def decode_text(raw: bytes, where: str, warn: Callable[[str], None] | None = Non
     )
 
 
+def as_utf8(raw: bytes, where: str, warn: Callable[[str], None] | None = None) -> bytes:
+    """With newlines for line endings. Plain text is not copied, as it can be large."""
+    if not raw.isascii() or _wide_or_marked(raw):
+        raw = decode_text(raw, where, warn).encode()
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return raw.rstrip(b"\x1a")
+
+
 def peek_text(head: bytes) -> str | None:
     """The start of a file as text, good enough to tell its format; None if it is binary."""
     encoding = _wide_or_marked(head) or "utf-8"

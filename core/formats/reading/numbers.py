@@ -1,9 +1,12 @@
 """Numbers in text, with a decimal point or a decimal comma but never a guess between them."""
 
-import math
 import re
 from collections.abc import Sequence
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 
@@ -11,7 +14,7 @@ _NUMBER = re.compile(r"[-+\u2212]?(\d++([.,]\d++|\.)?|[.,]\d++)([eE][-+\u2212]?\
 _MISSING = re.compile(
     r"|\?|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE
 )
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_PROBED = 1000
 
 
 def is_number(cell: str) -> bool:
@@ -21,6 +24,27 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Blank, or one of the words that programs put where a number should be."""
     return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def to_floats(cells: pa.Array) -> Floats | None:
+    """None unless every cell is a number as programs write them. A null becomes NaN."""
+    try:
+        if len(cells) > _PROBED:  # Arrow is slow to fail, as it goes on to word every fault.
+            cells[:_PROBED].cast(pa.float64(), safe=False)
+        values: Floats = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+    return values
+
+
+def to_floats_leniently(cells: pa.Array) -> Floats:
+    """With either decimal mark, and NaN for whatever is no number."""
+    cells = pc.replace_substring(pc.utf8_trim_whitespace(cells), ",", ".")
+    if (values := to_floats(cells)) is None:
+        cells = pc.replace_substring(cells, "\u2212", "-")
+        fits = pc.match_substring_regex(cells, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+        values = pc.if_else(fits, cells, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return values
 
 
 def parse_numbers(cells: Sequence[str], where: str) -> list[float]:
@@ -38,59 +62,3 @@ def _is_float(cell: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-class NumberReader:
-    """Reads a table's rows, and holds all of them to one decimal mark."""
-
-    def __init__(self, names: Sequence[str], where: str, *, expect_commas: bool) -> None:
-        self._names, self._where = names, where
-        self._point_line = self._comma_line = 0
-        self._comma_is_decimal = expect_commas
-
-    def read(self, cells: Sequence[str], line: int) -> list[float]:
-        joined = "".join(cells)
-        if "." in joined and not self._point_line:
-            self._point_line = line
-        if "_" not in joined:  # which float() would let through
-            try:
-                values = list(
-                    map(float, self._with_points(cells, line) if "," in joined else cells)
-                )
-                if math.isfinite(sum(values)):
-                    return values
-            except ValueError:
-                pass
-        return [self._read_cell(c, name, line) for c, name in zip(cells, self._names, strict=True)]
-
-    def finish(self) -> None:
-        """Refuse a table whose commas might be separating thousands."""
-        if self._comma_line and self._point_line:
-            raise InvalidInput(
-                f"{self._where}: line {self._comma_line} has a comma in a number and line "
-                f"{self._point_line} a point; use one decimal mark and no thousands separators"
-            )
-        if self._comma_line and not self._comma_is_decimal:
-            raise InvalidInput(
-                f"{self._where}, line {self._comma_line}: the commas in the numbers could mark "
-                "decimals or thousands; write decimal points and no thousands separators"
-            )
-
-    def _with_points(self, cells: Sequence[str], line: int) -> list[str]:
-        self._comma_line = self._comma_line or line
-        self._comma_is_decimal = self._comma_is_decimal or any(
-            "," in cell and not _THOUSANDS.fullmatch(cell.strip()) for cell in cells
-        )
-        return [cell.replace(",", ".") for cell in cells]
-
-    def _read_cell(self, cell: str, name: str, line: int) -> float:
-        cell = cell.strip()
-        if is_number(cell):
-            value = float(cell.replace(",", ".").replace("\u2212", "-"))
-            if math.isfinite(value):
-                return value
-        hint = ""
-        if re.fullmatch(r"[-+]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", cell):
-            hint = "; save it without thousands separators"
-        fault = f"{quote(cell)} is not a finite number{hint}" if cell else "the cell is empty"
-        raise InvalidInput(f"{self._where}, line {line}, column {name}: {fault}")

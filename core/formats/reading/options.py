@@ -1,8 +1,17 @@
 """What the user states about an upload, and what was guessed where they did not."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from trellis_hmm.core.data.examples import Names
 from trellis_hmm.core.formats.features.roles import ColumnRoles
+
+
+class Target(NamedTuple):
+    """What the data set or the model that the files are for already takes."""
+
+    dimension: int | None  # None for symbols
+    columns: Names | None = None
 
 
 @dataclass(frozen=True)
@@ -11,6 +20,7 @@ class UploadOptions:
 
     pattern: str | None = None  # a template for the end of each path: "{speaker}/{label}_*.wav"
     columns: ColumnRoles | None = None
+    target: Target | None = None
 
 
 NO_OPTIONS = UploadOptions()

@@ -14,8 +14,10 @@ from trellis_hmm.core.formats.features.htk import plausible_headers, read_htk
 from trellis_hmm.core.formats.features.json_lines import read_json_lines
 from trellis_hmm.core.formats.features.kaldi import read_binary_archive, read_text_archive
 from trellis_hmm.core.formats.features.npy import NPY_MARK, read_npy, read_npz
+from trellis_hmm.core.formats.features.parquet import PARQUET_MARK, read_parquet
 from trellis_hmm.core.formats.features.tables import looks_like_table, read_table
 from trellis_hmm.core.formats.features.ts import read_ts
+from trellis_hmm.core.formats.features.xlsx import XLSX_SUFFIXES, read_xlsx
 from trellis_hmm.core.formats.reading.archives import ZIP_MARKS
 from trellis_hmm.core.formats.reading.encodings import peek_text
 from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
@@ -37,11 +39,11 @@ _OTHER_TABLES = (".xlsx", ".parquet", ".mat")
 _SCP = "is a Kaldi script file, whose paths and commands are never followed; send the .ark files"
 _OTHER_ARCHIVE = "is packed in a format other than zip; unpack it, or make a zip"
 _PICKLE = "is a pickle, which is never loaded; save the arrays as .npy or .npz"
-_SPREADSHEET = "is a spreadsheet; save it as CSV"
+_SPREADSHEET = "is a spreadsheet; save it as .xlsx or CSV"
 _REFUSED_SUFFIXES = {
     ".scp": _SCP,
     **dict.fromkeys((".pkl", ".pickle", ".joblib", ".pt"), _PICKLE),
-    **dict.fromkeys((".xls", ".xlsx", ".ods", ".numbers"), _SPREADSHEET),
+    **dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), _SPREADSHEET),
 }
 _REFUSED_CONTENT = {
     rb"\x80[\x02-\x05]": _PICKLE,
@@ -57,7 +59,7 @@ class Unrecognised(InvalidInput):
 
 def is_zip_of_files(file: File) -> bool:
     """An .npz is a zip too, but stands for one file of features."""
-    is_other = file.suffix == ".npz" or file.suffix in _REFUSED_SUFFIXES
+    is_other = file.suffix in (".npz", *XLSX_SUFFIXES, *_REFUSED_SUFFIXES)
     return not is_other and file.head(4) in ZIP_MARKS
 
 
@@ -96,6 +98,10 @@ def _choose_reader(file: File, head: bytes) -> Reader:
         raise _unrecognised(file, "is empty (0 bytes); the minimum is 25 ms of audio, or one frame")
     if head.startswith(NPY_MARK):
         return read_npy
+    if head.startswith(PARQUET_MARK) or file.suffix == ".parquet":
+        return read_parquet
+    if file.suffix in XLSX_SUFFIXES:
+        return read_xlsx
     if head.startswith(ZIP_MARKS):
         if file.suffix != ".npz":
             raise InvalidInput(f"{file.where} is a zip inside a zip; upload it on its own")

@@ -1,5 +1,6 @@
 import json
 import struct
+from datetime import datetime
 
 import kaldi_native_io
 import numpy as np
@@ -7,10 +8,12 @@ import pytest
 from support.audio import speech
 from support.damage import damaged_copies
 from support.service_data import npy, zip_of
-from support.uploads import described, htk, kaldi, npz, read, refusal
+from support.uploads import described, htk, kaldi, npz, parquet, read, refusal, xlsx
 
 from trellis_hmm.core.audio.decoding import decode_audio
 from trellis_hmm.core.errors import InvalidInput, TooLarge
+from trellis_hmm.core.formats.features.roles import ColumnRoles
+from trellis_hmm.core.formats.reading.options import Target, UploadOptions
 
 FRAMES = np.random.default_rng(0).normal(size=(12, 3)).astype(np.float32)
 ARFF = """% a comment
@@ -113,6 +116,24 @@ def test_kaldi_text_may_be_mixed_with_binary_or_saved_by_an_editor():
         assert described(read({"a": text.encode(encoding)}), "id") == [("a",)]
 
 
+@pytest.mark.parametrize("names", [("arr_0", "arr_1"), ("obs", "seq_lens")])
+def test_npz_with_lengths_under_another_name(names):
+    arrays, warnings = dict(zip(names, [[0, 1, 2, 1, 0], [3, 2]], strict=True)), []
+    examples = read({"a.npz": npz(**arrays)}, warnings=warnings)
+    assert [example.content.tolist() for example in examples] == [[0, 1, 2], [1, 0]]
+    assert "read as `lengths`" in warnings[0]
+    assert contents({"a.npz": npz(arr_0=[0, 1, 2], arr_1=[3, 2])}) == [[0, 1, 2], [3, 2]]
+
+
+def test_a_column_of_integers_is_symbols_only_where_that_is_known():
+    files, warnings = {"a.npz": npz(X=[[0], [1], [2]], lengths=[1, 2])}, []
+    assert read(files, warnings=warnings)[0].kind == "frames"
+    assert "if they are symbols" in warnings[0]
+    assert read(files, options=UploadOptions(target=Target(1)))[0].kind == "frames"
+    for known in ({"target": Target(None)}, {"columns": ColumnRoles(symbol="1")}):
+        assert read(files, options=UploadOptions(**known))[1].content.tolist() == [1, 2]
+
+
 def test_arff():
     assert contents({"a": ARFF}) == [[[1.5], [2.5]], [[3]]]
     assert described(read({"a": ARFF}), "id", "label") == [("it's, a", "up"), ("b", None)]
@@ -192,6 +213,7 @@ def test_a_vast_claim_is_refused_before_any_allocation(content):
     assert "over the limit" in refusal({"a": content}, TooLarge)
 
 
+DATED = {"id": ["a", "a"], "day": [datetime(2024, 3, 1), datetime(2024, 3, 2)], "x": [0.5, 1.5]}
 SAMPLES = {
     "a.npy": npy(FRAMES),
     "a.npz": npz(X=FRAMES, lengths=[5, 7], labels=["a", "b"]),
@@ -201,6 +223,10 @@ SAMPLES = {
     "b.ark": b"u \0BCM " + struct.pack("<ffii4H", 0, 1, 9, 1, 0, 9, 99, 999) + bytes(range(9)),
     "a.csv": b'Title\n,id,label,time,x,y\n0,a,up,0,1.5,2\n1,a,up,1,3,4\n2,"b",down,0,5,6\n',
     "b.csv": "1,5;2\r\n3;4,5\r\n".encode("utf-16"),
+    "c.csv": b'"Date","Time","x"\n"1",2023-12-30,11:00,1.5\n"2",2024-01-01,01:00,2\n',
+    "a.parquet": parquet(DATED),
+    "b.parquet": parquet(DATED, compression=None),
+    "a.xlsx": xlsx(Sheet=[list(DATED), *zip(*DATED.values(), strict=True)]),
     "a.arff": ARFF.encode(),
     "a.ts": TS.encode(),
     "a.jsonl": JSONL.encode(),

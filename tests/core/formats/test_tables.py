@@ -6,6 +6,7 @@ from support.uploads import described, read, refusal
 
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.errors import TooLarge
+from trellis_hmm.core.formats.features import blocks
 
 FRAMES = [[1.5, -2.25], [0.125, 4.0], [1e-5, 6.5]]
 BARE = "1.5,-2.25\n0.125,4.0\n1e-05,6.5\n"
@@ -84,10 +85,59 @@ def test_opensmile_starts_a_sequence_when_time_goes_back():
     assert contents(examples) == [[[1], [2]], [[3]], [[4]]]
 
 
+@pytest.mark.parametrize("header", ["name;frameTime;f\n", ""])
+def test_opensmile_gives_its_last_frames_one_time(header):
+    rows = "".join(f"'unknown';0.0{time}0000;{value}\n" for value, time in enumerate("01220122"))
+    assert contents(read({"a.csv": header + rows})) == [[[0], [1], [2], [3]], [[4], [5], [6], [7]]]
+
+
 def test_opensmiles_python_layout():
     row = "a.wav,0 days 00:00:00.0{0}0000,0 days 00:00:00.0{0}5000,{0}.5\n"
     table = "file,start,end,loudness\n" + row.format(1) + row.format(2)
-    assert contents(read({"a.csv": table}, warnings=[])) == [[[1.5], [2.5]]]
+    (example,) = read({"a.csv": table}, warnings=[])
+    assert (example.content.tolist(), example.times[1]) == (
+        [[1.5], [2.5]],
+        "0 days 00:00:00.020000",
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "names", "frames"),
+    [
+        ('"id" "label" "f"\n"1" "a" "x" 0.5\n"2" "a" "x" 1.5\n', ("f",), [[0.5], [1.5]]),
+        ('"x"\n"1" 0.5\n"2" 1.5\n', ("x",), [[0.5], [1.5]]),
+        ("x\ty\n1\t5\t6\n2\t7\t8\n", ("x", "y"), [[5, 6], [7, 8]]),
+        ('"","x"\n"1",0.5\n"2",1.5\n', ("x",), [[0.5], [1.5]]),
+        ('"x","y"\n"2024-03-02",1,2\n"2024-03-03",3,4\n', ("x", "y"), [[1, 2], [3, 4]]),
+        (",x\n2024-03-01,1\n2024-03-02,2\n", ("x",), [[1], [2]]),
+        ("0,1\n0.5,1.5\n", None, [[0.5, 1.5]]),
+        ("2024-03-01,1\n2024-03-02,2\n", None, [[1], [2]]),
+        ("Price,Open,Low\nTicker,A,A\nDate,,\n2024-03-01,1,2\n", ("Open", "Low"), [[1, 2]]),
+        (
+            "Price,Low,Low,High\nTicker,A,B,A\nDate,,,\n2024-03-01,1,2,3\n",
+            ("Low A", "Low B", "High A"),
+            [[1, 2, 3]],
+        ),
+    ],
+)
+def test_the_layouts_of_r_pandas_and_yfinance(table, names, frames):
+    (example,) = read({"a.txt": table}, warnings=[])
+    assert (example.columns, example.content.tolist()) == (names, frames)
+
+
+@pytest.mark.parametrize("odd_row", ['"b",  "1.5"', "b,1.5,,", "# note\nb,1.5", '"b\n",1.5'])
+def test_lines_are_counted_across_blocks_and_odd_rows(monkeypatch, odd_row):
+    monkeypatch.setattr(blocks, "_BLOCK_BYTES", 50)
+    table = "id,x\n" + "a,0.5\n\n" * 70 + f"{odd_row}\n" + "c,2.5\n" * 30
+    assert contents(read({"a.csv": table})) == [[[0.5]] * 70, [[1.5]], [[2.5]] * 30]
+    last = table.count("\n") + 1
+    assert f"line {last}, column 'x': 'oh'" in refusal({"a.csv": table + "c,oh\n"})
+
+
+def test_a_table_past_a_limit_is_not_read_to_its_end(monkeypatch):
+    monkeypatch.setattr(blocks, "_BLOCK_BYTES", 50)
+    table = "x\n" + "0.5\n" * 100 + "oh\n"
+    assert "line 14: 13 frames" in refusal({"a.csv": table}, TooLarge, limits=Limits(frames=9))
 
 
 def test_a_column_of_symbols_is_discrete():
@@ -104,6 +154,20 @@ def test_a_column_of_symbols_is_discrete():
         ("id,x\na,1\nb,2\na,3\n", [(2, 1), (1, 1)], "lie apart"),
         ("id,x\n1,1\n2,2\n", [(1, 1), (1, 1)], "every row is a sequence"),
         ("id,note,x\na,fine,1\na,good,2\n", [(2, 1)], "not taken as features: 'note'"),
+        ("ticker,x\nABC,1\nABC,2\n", [(2, 1)], "not taken as features: 'ticker'"),
+        ("id,label_id,time_sec,x\na,1,0,5\na,1,0.1,6\n", [(2, 1)], "'label_id', 'time_sec'"),
+        ("year,count\n1900,13\n1901,9\n", [(2, 1)], "not taken as features: 'year'"),
+        ("time,T,RH\n0,19.25,47\n1,19.75,51\n", [(2, 2)], "not taken as features: 'time'"),
+        ("seconds,x\n5,1\n2,1\n9,1\n", [(3, 2)], "their names suggest times: 'seconds'"),
+        ("visit_id,x\n7,1\n7,2\n9,3\n", [(2, 1), (1, 1)], "'visit_id' is read as the id"),
+        ("id,weight,hr\na,70,60\na,70,61\n", [(2, 1)], '{"weight": null}'),
+        ("x;y\n1.250;3\n920;6\n", [(2, 2)], "may mark thousands"),
+        ("x\ty\n8.400\t3\n920\t6\n", [(2, 2)], "may mark thousands"),
+        ("1 2\n3 4\n\n5 6\n\n\n7 8\n", [(2, 2), (1, 2), (1, 2)], "line 3: blank lines divide"),
+        ("1 2\n3 4\n# note\n5 6\n", [(3, 2)], "line 3: lines without values are skipped"),
+        ("x\n1\n2\n\n3\n", [(3, 1)], "line 4: lines without values are skipped"),
+        ("100,200\n0.5,0.25\n0.75,0.5\n", [(3, 2)], "unlike the others"),
+        ("400.5,401\n3,2\n1,5\n", [(3, 2)], "unlike the others"),
     ],
 )
 def test_a_judgement_is_announced(table, shapes, warning):
@@ -124,6 +188,10 @@ def test_a_judgement_is_announced(table, shapes, warning):
         ("1,2\n3,1_0\n", "line 2, column 2: '1_0'"),
         ("1.5,abc,2\n1,2,3\n4,5,6\n", "line 1, column 2: 'abc'"),
         ("x,y\n1,2\n3,\n", "line 3, column 'y': the cell is empty"),
+        ("x,y\n1,NA\n3,4\n", "line 2, column 'y': 'NA' is not a finite number; missing values"),
+        ("id,symbol\na,A\na,C\n", "named symbols are not supported"),
+        ('x,y\n1,2\n"3"4,5\n', "line 3: a quotation mark"),
+        ("kind,x\n" + "a,1\n" * 70 + "b,2\n", "column 'kind' holds text"),
         ("x,y\n1,2\n3\n", "line 3 has 1 cells, but the header has 2"),
         ("1,2\n3,4,5\n6,7,8\n", "line 2 has 3 cells, but the first row has 2"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "line 1"),
@@ -146,10 +214,6 @@ def test_a_judgement_is_announced(table, shapes, warning):
 )
 def test_a_doubtful_table_is_refused_with_the_place(table, message):
     assert message in refusal({"a.csv": table})
-
-
-def test_files_must_agree_on_the_order_of_columns():
-    assert "another order" in refusal({"a.csv": "x,y\n1,2\n", "b.csv": "y,x\n2,1\n"})
 
 
 @pytest.mark.parametrize("limit", ["frames", "dimensions"])

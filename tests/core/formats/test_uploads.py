@@ -90,7 +90,7 @@ def test_other_files_in_a_zip_are_skipped_with_a_warning():
         ({"a.npy": npy(np.array([[1], [1, 2]], object))}, "pickled"),
         ({"a.npz": npz(a=np.array([{}]))}, "pickled"),
         ({"a.tar.gz": gzip.compress(WAV)}, "other than zip"),
-        ({"a.xlsx": zip_of({"xl/workbook.xml": "<a/>"})}, "save it as CSV"),
+        ({"a.ods": zip_of({"xl/workbook.xml": "<a/>"})}, "save it as .xlsx or CSV"),
         ({"a.mat": b"MATLAB 5.0 MAT-file, Platform: x" + bytes(200)}, "MATLAB"),
         ({"a\0.wav": WAV}, "control character"),
     ],
