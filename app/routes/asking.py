@@ -17,6 +17,7 @@ from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.answers.results import Decoding
 from trellis_hmm.core.answers.words import Recognition
 from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.formats.reading.options import Target
 from trellis_hmm.core.formats.results.alignments import write_mlf
 from trellis_hmm.core.models.metrics import Metric
 from trellis_hmm.core.models.model import Model
@@ -71,7 +72,8 @@ def ask(
     limits = registry.settings.limits
     warnings: list[str] = []
     if isinstance(body, Files):
-        examples = FormReading(body, limits, warnings).examples()
+        target = Target(loaded.model.summary.dimension)
+        examples = FormReading(body, limits, target, warnings).examples()
     else:
         examples = body.numbered_examples(limits)
     results = question(loaded.model, examples)

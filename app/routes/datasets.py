@@ -125,7 +125,7 @@ def add_files(
     Labels, speakers, splits and transcripts come from `pattern` and `columns`, or else from the
     corpus's own layout, a `labels.csv` or each file's folder.
     """
-    form = FormReading(body, registry.settings.limits)
+    form = FormReading(body, registry.settings.limits, registry.sequences.target(name))
     if dry_run:
         preview = registry.sequences.preview(
             name, lambda note: while_awaited(form.examples(note), request), from_files=True

@@ -15,7 +15,7 @@ from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.json_text import parse_json
-from trellis_hmm.core.formats.reading.options import Guesses, UploadOptions
+from trellis_hmm.core.formats.reading.options import Guesses, Target, UploadOptions
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 DEFAULT_FIELDS = {
@@ -44,6 +44,7 @@ class FormReading:
 
     body: Files
     limits: Limits
+    target: Target | None
     warnings: list[str] = field(default_factory=list)
     guesses: Guesses = field(default_factory=Guesses)
 
@@ -67,7 +68,8 @@ class FormReading:
         """A field that is left empty states nothing."""
         pattern, text = (self.body.fields.get(name, "").strip() for name in ("pattern", "columns"))
         document = {"columns": parse_json(text or "null", "columns", self.limits)}
-        return UploadOptions(pattern or None, validated(_Stated, document, "columns").columns)
+        columns = validated(_Stated, document, "columns").columns
+        return UploadOptions(pattern or None, columns, self.target)
 
 
 def while_awaited(examples: Iterable[Example], request: Request) -> Iterator[Example]:

@@ -55,6 +55,6 @@ def with_columns(example: Example, wanted: Names | None, where: str) -> Example:
 
 
 def _loosely(name: str) -> str:
-    """R writes a point for a space. A single letter keeps its case, as `t` is seldom `T`."""
+    """R writes a point for a space. `T` keeps its case, as `t` is the time."""
     name = unicodedata.normalize("NFC", name)
-    return re.sub(r"[\s_.]+(?=\D)|[\s_]+", "", name).casefold() if len(name) > 1 else name
+    return re.sub(r"[\s_.]+(?=\D)|[\s_]+", "", name).casefold() if name != "T" else name

@@ -80,10 +80,15 @@ def as_symbols(values: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -
     return np.ascontiguousarray(symbols, np.int64)
 
 
-def _as_numbers(values: ArrayLike, where: str) -> Values:
+def refuse_masked(values: object, where: str) -> None:
+    """NumPy drops a mask without a word, and would bring back whatever lies under it."""
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         place = ", ".join(map(str, np.argwhere(np.ma.getmaskarray(values))[0]))
         raise InvalidInput(f"{where} is masked at [{place}]; {NO_MISSING_VALUES}")
+
+
+def _as_numbers(values: ArrayLike, where: str) -> Values:
+    refuse_masked(values, where)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import listed, quote
-from trellis_hmm.core.data.examples import Description, Example, Kind
+from trellis_hmm.core.data.examples import Description, Example, Kind, Names
 from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.registry.datasets.packs import Packed
 from trellis_hmm.core.registry.names import LONGEST_TEXT
@@ -24,12 +24,19 @@ class Form(NamedTuple):
 
     kind: Kind
     dimension: int | None
+    columns: Names | None = None
 
     @classmethod
     def of(cls, example: Example) -> "Form":
         if isinstance(example.content, AudioFile) or example.kind == "symbols":
             return cls(example.kind, None)
-        return cls("frames", example.content.shape[1])
+        return cls("frames", example.content.shape[1], example.columns)
+
+    @classmethod
+    def of_dataset(cls, dataset: DatasetRow) -> "Form | None":
+        """None while it is empty."""
+        columns = tuple(dataset.columns) if dataset.columns else None
+        return cls(dataset.kind, dataset.dimension, columns) if dataset.kind else None
 
     def __str__(self) -> str:
         return f"frames of dimension {self.dimension}" if self.dimension else self.kind
@@ -37,7 +44,7 @@ class Form(NamedTuple):
 
 def check_form(example: Example, expected: Form, where: str, others: str) -> None:
     form = Form.of(example)
-    if form == expected:
+    if (form.kind, form.dimension) == (expected.kind, expected.dimension):
         return
     is_transposed = (
         form.kind == "frames"

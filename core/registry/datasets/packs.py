@@ -1,6 +1,7 @@
 """A pack is the blob of one upload: a header, then each example's bytes back to back.
 
-Audio is kept as it was uploaded and arrays as .npy. The rows say where each example lies.
+Audio is kept as it was uploaded and arrays as .npy, followed by their frames' times, if any, as a
+JSON list. The rows say where each example lies.
 """
 
 import io
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
+import pydantic_core
 from numpy.lib import format as npy_format
 
 from trellis_hmm.core.audio.decoding import AudioFile
@@ -29,15 +31,20 @@ class Packed:
     length: int | None = None
     seconds: float | None = None
     sample_rate: int | None = None
+    times: Extent | None = None
 
     @classmethod
     def from_row(cls, row: SequenceRow) -> "Packed":
+        times = None
+        if row.times_size and row.times_digest:
+            times = Extent(row.pack, row.offset + row.size, row.times_size, row.times_digest)
         return cls(
             Description(row.id, row.label, row.speaker, row.split, row.transcript, row.weight),
             Extent(row.pack, row.offset, row.size, row.digest),
             row.length,
             row.seconds,
             row.sample_rate,
+            times,
         )
 
     def to_row(self) -> dict[str, object]:
@@ -56,6 +63,8 @@ class Packed:
             "offset": self.extent.offset,
             "size": self.extent.size,
             "digest": self.extent.digest,
+            "times_size": self.times and self.times.size,
+            "times_digest": self.times and self.times.digest,
         }
 
     def read(self, blobs: Blobs) -> Values | AudioFile:
@@ -63,6 +72,12 @@ class Packed:
         if self.sample_rate is None or self.seconds is None:
             return decode_array(content)
         return AudioFile(content, self.sample_rate, self.seconds)
+
+    def read_times(self, blobs: Blobs) -> list[str] | None:
+        if self.times is None:
+            return None
+        content = blobs.read(self.times, f"sequence {quote(self.description.id)}")
+        return list(pydantic_core.from_json(content))
 
 
 class PackWriter:
@@ -80,7 +95,8 @@ class PackWriter:
         values = np.ascontiguousarray(content)
         npy_format.write_array_header_1_0(header, npy_format.header_data_from_array_1_0(values))
         extent = self._append(header.getvalue(), values.data.cast("B"))
-        return Packed(example.description, extent, len(content))
+        times = self._append(pydantic_core.to_json(example.times)) if example.times else None
+        return Packed(example.description, extent, len(content), times=times)
 
     def _append(self, *parts: bytes | memoryview) -> Extent:
         extent = Extent(self._blob, self._offset, sum(map(len, parts)), digest_of(*parts))

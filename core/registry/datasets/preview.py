@@ -33,6 +33,7 @@ class Preview(BaseModel):
     dataset_exists: bool = Field(description="If not, it must be created before the upload.")
     kind: Kind | None
     dimension: int | None
+    columns: list[str] | None
     n_sequences: int
     n_transcripts: int
     labels: dict[str, int] = Field(description="The number of sequences with each label.")

@@ -12,6 +12,7 @@ class DatasetSummary(BaseModel):
     description: str
     kind: Kind | None = Field(description="Set by the first upload; null while it is empty.")
     dimension: int | None = Field(description="Values per frame; null for audio and symbols.")
+    columns: list[str] | None = Field(None, description="The names of those values, if known.")
     n_sequences: int
     created_at: datetime
 
@@ -42,6 +43,9 @@ class SequenceSummary(BaseModel):
 class StoredSequence(SequenceSummary):
     frames: list[list[float]] | None = Field(None, exclude_if=lambda value: value is None)
     symbols: list[int] | None = Field(None, exclude_if=lambda value: value is None)
+    times: list[str] | None = Field(
+        None, exclude_if=lambda value: value is None, description="As its table gave them."
+    )
 
 
 class Added(BaseModel):

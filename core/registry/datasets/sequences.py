@@ -10,8 +10,10 @@ from sqlalchemy.orm import Session
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.columns import with_columns
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
+from trellis_hmm.core.formats.reading.options import Target
 from trellis_hmm.core.registry.datasets import admission
 from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, PackWriter
@@ -70,9 +72,17 @@ class SequenceStore:
                 "dataset_exists": stored is not None,
                 "kind": form and form.kind,
                 "dimension": form and form.dimension,
+                "columns": form and form.columns,
                 **describe_items(items),
             }
         )
+
+    def target(self, name: str) -> Target | None:
+        """What tables for this data set must give; None if it is empty, missing or of audio."""
+        with self._database.reading() as session:
+            dataset = session.scalar(select(DatasetRow).filter_by(name=name))
+        form = Form.of_dataset(dataset) if dataset else None
+        return Target(form.dimension, form.columns) if form and form.kind != "audio" else None
 
     def page(
         self,
@@ -97,10 +107,11 @@ class SequenceStore:
         sequence = StoredSequence.model_validate(row)
         if row.length is None:
             return sequence
-        values = Packed.from_row(row).read(self._blobs)
+        packed = Packed.from_row(row)
+        values, times = packed.read(self._blobs), packed.read_times(self._blobs)
         assert not isinstance(values, AudioFile)
         field = "frames" if values.ndim == 2 else "symbols"
-        return sequence.model_copy(update={field: values.tolist()})
+        return sequence.model_copy(update={field: values.tolist(), "times": times})
 
     def delete(self, name: str, id_: str) -> None:
         """Its bytes are freed with the last sequence of the same upload."""
@@ -115,7 +126,7 @@ class SequenceStore:
             others = exists().where(SequenceRow.dataset_key == dataset.key)
             is_pack_needed = session.scalar(select(others.where(SequenceRow.pack == row.pack)))
             if not session.scalar(select(others)):
-                dataset.kind = dataset.dimension = None
+                dataset.kind = dataset.dimension = dataset.columns = None
         if not is_pack_needed:
             self._blobs.delete(row.pack)
 
@@ -124,8 +135,7 @@ class SequenceStore:
     ) -> list[str]:
         with self._database.writing() as session:
             dataset = find_dataset(session, earlier.name, lock=True)
-            is_other_form = dataset.kind and (dataset.kind, dataset.dimension) != form
-            if dataset.key != earlier.key or is_other_form:
+            if dataset.key != earlier.key or not _still_fits(form, Form.of_dataset(dataset)):
                 raise Conflict(
                     f"data set '{dataset.name}' was replaced, or given another kind of sequence, "
                     "during this upload; nothing was added"
@@ -133,9 +143,18 @@ class SequenceStore:
             items, warnings = _admit(session, dataset, items, from_files, refuse)
             rows = [{"dataset_key": dataset.key, **item.to_row()} for item in items]
             session.connection().execute(insert(SequenceRow), rows)
-            dataset.kind, dataset.dimension = form
+            if dataset.kind is None:
+                dataset.kind, dataset.dimension = form.kind, form.dimension
+                dataset.columns = list(form.columns) if form.columns else None
             dataset.n_received += len(items)
         return warnings
+
+
+def _still_fits(form: Form, stored: Form | None) -> bool:
+    """Another upload may have been the first to fill the data set."""
+    if stored is None:
+        return True
+    return form == stored or (form[:2] == stored[:2] and not (form.columns and stored.columns))
 
 
 class _Discard(io.BytesIO):
@@ -146,7 +165,7 @@ class _Discard(io.BytesIO):
 def _pack(
     examples: Iterable[Example], dataset: DatasetRow, writer: PackWriter, on_problem: OnProblem
 ) -> tuple[Form | None, list[Packed]]:
-    form = Form(dataset.kind, dataset.dimension) if dataset.kind else None
+    form = Form.of_dataset(dataset)
     model_for_others = f"data set '{dataset.name}'"
     items: list[Packed] = []
     n_refused = 0
@@ -156,6 +175,7 @@ def _pack(
         if form is None:
             form, model_for_others = Form.of(example), where
         try:
+            example = with_columns(example, form.columns, where)
             admission.check_form(example, form, where, model_for_others)
             admission.check_lengths(example.description, where)
         except InvalidInput as problem:

@@ -90,6 +90,7 @@ def _summarise(session: Session, row: DatasetRow) -> DatasetSummary:
         description=row.description,
         kind=row.kind,
         dimension=row.dimension,
+        columns=row.columns,
         n_sequences=session.execute(count).scalar_one(),
         created_at=row.created_at,
     )

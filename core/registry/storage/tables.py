@@ -81,6 +81,7 @@ class DatasetRow(Row):
     folder: Mapped[str]  # in the blob store
     kind: Mapped[Kind | None]
     dimension: Mapped[int | None]
+    columns: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
     n_received: Mapped[int] = mapped_column(default=0)  # numbers the sequences that have no id
     created_at: Mapped[datetime] = mapped_column(default=now)
 
@@ -110,6 +111,8 @@ class SequenceRow(Row):
     offset: Mapped[int]
     size: Mapped[int]
     digest: Mapped[str]
+    times_size: Mapped[int | None]  # they follow the content in the pack
+    times_digest: Mapped[str | None]
 
 
 class ModelRow(Row):

@@ -6,6 +6,7 @@ from zipfile import ZipFile
 import pytest
 from sqlalchemy import select, text
 from support.registries import add_lexicon, add_ramps, register, stored_files, submit
+from support.uploads import read
 
 from trellis_hmm.core.errors import Conflict, InvalidInput, Unavailable
 from trellis_hmm.core.registry.backups import archive
@@ -56,12 +57,16 @@ def contents(registry):
 def test_an_installation_moves_whole_and_carries_on(registry, sqlite, file, direction):
     old, new = (sqlite, registry) if direction == "from sqlite" else (registry, sqlite)
     secret = fill(old)
+    old.datasets.create("dated")
+    old.sequences.add("dated", read({"a.csv": "date,é\n2024-03-01,1\n"}))
     assert write_backup(old, file).warnings == []
     assert file.stat().st_mode & 0o077 == 0
     restore_backup(new, file)
     assert contents(new) == contents(old)
 
     assert new.keys.verify(secret).name == "kept"
+    assert new.datasets.get("dated").columns == ["é"]
+    assert new.sequences.get("dated", "a.csv").times == ["2024-03-01"]
     add_ramps(new, seed=1)
     assert register(new) == "ramp@3"
     assert new.language.text("lexicon", "ramps") == old.language.text("lexicon", "ramps")
