@@ -13,17 +13,20 @@ from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.growing import best_shares
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.kmeans import k_means
-from trellis_hmm.core.inference.decoding import best_paths
-from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.inference.graph import graph_of
-from trellis_hmm.core.kernels import lattice
-from trellis_hmm.core.kernels.lattice import Work
-from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.models.metrics import MetricConstants
-from trellis_hmm.core.models.speech import Inventory, Search, Speech
-from trellis_hmm.core.recognition.language import as_table, estimate
-from trellis_hmm.core.recognition.recogniser import Recogniser
-from trellis_hmm.core.scoring.steepness import frame_scores
+from trellis_hmm.core.hmm import forward_backward_kernels as kernels
+from trellis_hmm.core.hmm import viterbi_kernels
+from trellis_hmm.core.hmm.aligner import best_paths, e_step
+from trellis_hmm.core.hmm.forward_backward_kernels import Work
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
+from trellis_hmm.core.metrics.constants import MetricConstants
+from trellis_hmm.core.metrics.steepness import frame_scores
+from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.decoder import Decoder
+from trellis_hmm.core.speech.inventory import Inventory
+from trellis_hmm.core.speech.ngram import as_table, estimate
+from trellis_hmm.core.speech.recogniser import Search, Speech
+from trellis_hmm.core.speech.training_graph import with_transcripts
 
 
 def warm_up_in_turn(folder: Path) -> None:
@@ -35,17 +38,19 @@ def warm_up_in_turn(folder: Path) -> None:
 
 def warm_up() -> None:
     """Every piece of work here is a single batch, so no thread starts: it is safe before a fork."""
-    chain, one = Chain(np.ones(1), np.ones((1, 1))), np.ones(1)
+    chain, one = Transitions(np.ones(1), np.ones((1, 1))), np.ones(1)
     for dimension in (1, 16):  # The direct route, and the product route.
         mixtures = GaussianMixtures.single(one, np.zeros((1, dimension)), np.ones((1, dimension)))
         for dtype in (np.float32, np.float64):
-            expect(Hmm(chain, mixtures), Sequences.pack([np.zeros((1, dimension), dtype)]))
+            e_step(Hmm(chain, mixtures), Sequences.pack([np.zeros((1, dimension), dtype)]))
     discrete, symbols = Hmm(chain, Categorical(np.ones((1, 1)))), np.zeros(1, np.int64)
-    for n_sequences in (1, 8):  # One at a time, and in lockstep.
-        expect(discrete, Sequences.pack([symbols] * n_sequences))
-    arcs, cells = graph_of(chain).arcs, Cells(np.ones((1, 1)), np.ones((1, 1)))
-    lattice.backward(arcs, cells, 0, 0, True, np.inf, Work.of(arcs))
-    lattice.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))
+    for n_sequences in (1, 8):  # One at a time, and batched.
+        e_step(discrete, Sequences.pack([symbols] * n_sequences))
+    arcs, cells = chain.graph.arcs, Cells(np.ones((1, 1)), np.ones((1, 1)))
+    kernels.backward(arcs, cells, 0, 0, True, np.inf, Work.of(arcs))
+    kernels.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))
+    viterbi_kernels.backward(arcs, arcs.mantissa, cells.mantissa, 0, 0, np.inf)
+    viterbi_kernels.walk(arcs, arcs.mantissa, cells.mantissa, 0, 0, symbols.copy())
     best_paths(discrete, Sequences.pack([symbols]))
     frame_scores(mixtures, np.zeros((1, dimension)), "gradient-ebw", MetricConstants())
     _search_one_word(mixtures)
@@ -58,5 +63,9 @@ def _search_one_word(mixtures: GaussianMixtures) -> None:
     inventory = Inventory({"a": (("a",),)}, {"a": (0,)})
     ngrams = as_table(estimate([["a"]], ["a"], order=1), inventory.lexicon)
     speech = Speech(inventory, ngrams, Search())
-    recogniser = Recogniser(speech, mixtures, np.full(1, 0.5), MetricConstants())
-    recogniser.recognise(np.zeros((1, mixtures.width)), speech.search, "likelihood")
+    model, frames = (
+        AcousticModel(mixtures, np.full(1, 0.5), inventory),
+        np.zeros((1, mixtures.width)),
+    )
+    Decoder(speech, model, MetricConstants()).recognise(frames, speech.search, "likelihood")
+    e_step(model, with_transcripts(Sequences.pack([frames]), [("a",)]))

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import Path, Query
 
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric
 
 Ref = Annotated[str, Path(description="`name` (the latest version), `name@3` or `name@alias`.")]
 

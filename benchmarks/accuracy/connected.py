@@ -20,7 +20,7 @@ from trellis_hmm.core.formats.language.lexicons import read_lexicon
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.recognition.language import as_table, estimate
+from trellis_hmm.core.speech.ngram import as_table, estimate
 from trellis_hmm.core.warm_up import warm_up
 
 _TOLERANCE_SECONDS = 0.05

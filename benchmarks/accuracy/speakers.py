@@ -14,7 +14,7 @@ from trellis_hmm.core.evaluation.classifiers.predictions import predict
 from trellis_hmm.core.evaluation.classifiers.results import Result
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.evaluator import Candidate
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.fit import fit
 from trellis_hmm.core.recipes.recipe import Recipe

@@ -8,7 +8,8 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 
 # Two means lie about this many standard deviations apart, so Gaussians overlap heavily.
 # Well separated ones would give sparse posteriors, which only Trellis gains from.
@@ -73,21 +74,21 @@ def generate(shape: Shape, seed: int = 0) -> Workload:
 
 def with_exit(hmm: Hmm) -> Hmm:
     """The same left-right model, which must now end in its last state."""
-    transitions, exits = hmm.chain.transitions.copy(), np.zeros(hmm.n_states)
+    transitions, exits = hmm.transitions.matrix.copy(), np.zeros(hmm.n_states)
     transitions[-1, -1], exits[-1] = transitions[0, :2]
-    return replace(hmm, chain=Chain(hmm.chain.start, transitions, exits))
+    return replace(hmm, transitions=Transitions(hmm.transitions.start, transitions, exits))
 
 
-def _paths(shape: Shape, random: np.random.Generator) -> tuple[Chain, Ints]:
+def _paths(shape: Shape, random: np.random.Generator) -> tuple[Transitions, Ints]:
     n, size = shape.n_states, (shape.n_sequences, shape.length)
     if shape.is_ergodic:
         # One frame in five draws a new state, from all alike.
         last_jump = np.maximum.accumulate((random.random(size) < 0.2) * np.arange(size[1]), axis=1)
         states = np.take_along_axis(random.integers(0, n, size), last_jump, axis=1)
-        return Chain(np.full(n, 1 / n), 0.8 * np.eye(n) + 0.2 / n), states
+        return Transitions(np.full(n, 1 / n), 0.8 * np.eye(n) + 0.2 / n), states
     leave = n / shape.length
     transitions = (1 - leave) * np.eye(n) + leave * np.eye(n, k=1)
     transitions[-1, -1] = 1
     steps = np.zeros(size, np.int64)
     np.put_along_axis(steps[:, 1:], random.random(steps[:, 1:].shape).argsort()[:, : n - 1], 1, 1)
-    return Chain(np.eye(n)[0], transitions), steps.cumsum(axis=1)
+    return Transitions(np.eye(n)[0], transitions), steps.cumsum(axis=1)

@@ -13,8 +13,8 @@ from trellis_hmm.core.answers.inputs import (
 )
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Classification, Scores, finite
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.hmm.aligner import log_likelihood_table
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.probabilities import check_per_speaker, log_probabilities
 

@@ -9,8 +9,8 @@ from trellis_hmm.core.answers.inputs import Input, observations_of, prepared_gro
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Decoding, Segment, finite
 from trellis_hmm.core.base.arrays import Ints, run_edges
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.inference.decoding import Path
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.hmm.viterbi import Path
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.metrics import check_metric, paths_by
 from trellis_hmm.core.scoring.probabilities import log_probabilities

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from trellis_hmm.core.errors import TooLarge
-from trellis_hmm.core.inference.sampling import draw
+from trellis_hmm.core.hmm.sampling import draw
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.inputs import refuse_recogniser
 
@@ -40,9 +40,9 @@ def sample(
     for _ in range(count):
         name = labels[random.choice(len(labels), p=priors / priors.sum())]
         hmm = model.classes[name]
-        default = _DEFAULT_SAMPLE_FRAMES if hmm.chain.exit is None else _LONGEST_OPEN_SAMPLE
+        default = _DEFAULT_SAMPLE_FRAMES if hmm.transitions.exit is None else _LONGEST_OPEN_SAMPLE
         most = length or default
-        if hmm.chain.exit is None and most > frames_left:
+        if hmm.transitions.exit is None and most > frames_left:
             raise TooLarge(_TOO_MANY_VALUES)
         values, states = draw(hmm, min(most, frames_left + 1), random)
         if (frames_left := frames_left - len(states)) < 0:

@@ -17,8 +17,8 @@ from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.decoding import best_path_through
-from trellis_hmm.core.models.hmm import Chain
+from trellis_hmm.core.hmm.transitions import Transitions
+from trellis_hmm.core.hmm.viterbi import best_path_through
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.inputs import front_end_of
 from trellis_hmm.core.scoring.probabilities import log_probabilities, normalised
@@ -136,9 +136,9 @@ def _smooth(
     labels, logs = model.labels, np.array([verdict.log_probabilities for verdict in verdicts])
     n, slot_seconds = len(labels), options.window_seconds / _SLOTS_PER_WINDOW
     redraw = -np.expm1(-slot_seconds / options.stay_seconds)
-    chain = Chain(np.full(n, 1 / n), (1 - redraw) * np.eye(n) + redraw / n)
+    chain = Transitions(np.full(n, 1 / n), (1 - redraw) * np.eye(n) + redraw / n)
     # Windows overlap, so each counts only for its share of new sound.
-    path = best_path_through(chain, logs / _SLOTS_PER_WINDOW).states
+    path = best_path_through(chain.graph, logs / _SLOTS_PER_WINDOW).states
     stretches = []
     for first, last in pairwise(run_edges(path)):
         chances = np.exp(normalised(logs[first:last].mean(axis=0, keepdims=True)))[0]

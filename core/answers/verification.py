@@ -9,7 +9,7 @@ from trellis_hmm.core.answers.inputs import observations_of, prepared_groups, re
 from trellis_hmm.core.answers.results import IMPOSSIBLE, finite
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.likelihood import log_likelihood_table
+from trellis_hmm.core.hmm.aligner import log_likelihood_table
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.claims import claim_scores
 from trellis_hmm.core.scoring.thresholds import Against, choose_threshold

@@ -9,14 +9,17 @@ from pydantic import BaseModel, Field
 
 from trellis_hmm.core.answers.inputs import IS_SILENCE, Input, input_groups, span_of
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Span, finite
+from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric, MetricConstants
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.models.speech import Search
-from trellis_hmm.core.recognition.recogniser import recogniser_of
-from trellis_hmm.core.recognition.transcripts import words_of
+from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.decoder import Decoder
+from trellis_hmm.core.speech.forced_alignment import force_align
+from trellis_hmm.core.speech.recogniser import Search
+from trellis_hmm.core.speech.training_graph import words_of
 
 
 class WordSpan(Span):
@@ -47,6 +50,17 @@ class ForcedAlignment(Recognition):
     states: list[StateSpan]
 
 
+@derived_once
+def decoder_of(model: Model) -> Decoder:
+    if model.speech is None:
+        raise InvalidInput(
+            "this model labels whole sequences, so it knows no words: use classify or decode, "
+            "or train one on transcripts with the preset 'connected'"
+        )
+    acoustic_model = AcousticModel.from_units(model.classes, model.speech.inventory)
+    return Decoder(model.speech, acoustic_model, model.metrics or MetricConstants())
+
+
 def recognize(
     model: Model,
     examples: Iterable[Example],
@@ -55,14 +69,14 @@ def recognize(
     search: Mapping[str, float] | None = None,
 ) -> list[Recognition]:
     """`search` overrides some of the model's own settings."""
-    recogniser = recogniser_of(model)
-    settings = Search.model_validate({**dict(recogniser.speech.search), **(search or {})})
+    decoder = decoder_of(model)
+    settings = Search.model_validate({**dict(decoder.speech.search), **(search or {})})
 
     def answer(item: Input) -> Recognition:
         if item.is_silence:
             warning = f"{item.id} {IS_SILENCE}"
             return Recognition(id=item.id, words=[], segments=[], score=None, warnings=[warning])
-        heard, score = recogniser.recognise(item.values, settings, metric)
+        heard, score = decoder.recognise(item.values, settings, metric)
         return Recognition(
             id=item.id,
             words=[word for word, _, _ in heard],
@@ -78,7 +92,7 @@ def align(
     model: Model, examples: Iterable[Example], *, transcript: str | None = None
 ) -> list[ForcedAlignment]:
     """`transcript` serves the examples that have none of their own."""
-    inventory = recogniser_of(model).speech.inventory
+    inventory = decoder_of(model).speech.inventory
     transcripts: list[tuple[str, ...]] = []
 
     def noted() -> Iterator[Example]:
@@ -99,8 +113,10 @@ def align(
 
 
 def _align(model: Model, item: Input, words: Sequence[str]) -> ForcedAlignment:
-    recogniser = recogniser_of(model)
-    places, states, score = recogniser.align(item.values, words, f"sequence {item.id!r}")
+    decoder = decoder_of(model)
+    places, states, score = force_align(
+        decoder.acoustic_model, item.values, words, f"sequence {item.id!r}"
+    )
 
     def runs(keys: Sequence[object]) -> Iterator[tuple[int, dict[str, Any]]]:
         start = 0
@@ -121,7 +137,7 @@ def _align(model: Model, item: Input, words: Sequence[str]) -> ForcedAlignment:
         phones=[
             PhoneSpan(phone=places[t].unit, **span)
             for t, span in runs([place.turn for place in places])
-            if recogniser.speech.inventory.has_phones and places[t].word is not None
+            if decoder.speech.inventory.has_phones and places[t].word is not None
         ],
         states=[
             StateSpan(unit=places[t].unit, position=places[t].position, state=states[t], **span)

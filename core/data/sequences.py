@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ class Sequences:
     starts: Ints  # (S,) the first row of each sequence
     lengths: Ints  # (S,)
     weights: Floats  # (S,)
+    transcripts: Values | None = None  # (S,) objects, from which a recogniser makes their graphs
 
     @classmethod
     def pack(
@@ -50,12 +52,11 @@ class Sequences:
     @classmethod
     def join(cls, parts: Sequence["Sequences"]) -> "Sequences":
         """Reunite selections from one array."""
-        return cls(
-            parts[0].values,
-            np.concatenate([part.starts for part in parts]),
-            np.concatenate([part.lengths for part in parts]),
-            np.concatenate([part.weights for part in parts]),
-        )
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in parts[0]._per_sequence()
+        }
+        return cls(parts[0].values, **joined)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -75,8 +76,12 @@ class Sequences:
         return int(self.lengths.sum())
 
     def select(self, which: Ints | Bools | slice) -> "Sequences":
-        weights = np.array(self.weights[which])  # A stepped view would be a new type to compile.
-        return Sequences(self.values, self.starts[which], self.lengths[which], weights)
+        # Copied, as a stepped view would be a new type to compile.
+        chosen = {name: array[which].copy() for name, array in self._per_sequence().items()}
+        return Sequences(self.values, **chosen)
+
+    def _per_sequence(self) -> dict[str, Values]:
+        return {k: array for k, array in vars(self).items() if k != "values" and array is not None}
 
     def reweighted(self, weights: Floats) -> "Sequences":
         return replace(self, weights=weights)

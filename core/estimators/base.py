@@ -72,7 +72,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _around(cls, model: Model, card: dict[str, Any]) -> Self:
         """A fitted estimator whose parameters describe the model's shape."""
         hmms, summary = list(model.classes.values()), model.summary
-        goes_back = any(np.tril(hmm.chain.transitions, -1).any() for hmm in hmms)
+        goes_back = any(np.tril(hmm.transitions.matrix, -1).any() for hmm in hmms)
         estimator = cls(
             n_states=max(hmm.n_states for hmm in hmms),
             n_mix=max(int(hmm.emissions.sizes.max()) for hmm in hmms),

@@ -21,11 +21,11 @@ from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
 from trellis_hmm.core.estimators.inputs import read_list_or_stack
 from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_from, read_only
 from trellis_hmm.core.estimators.recipes import Trainer
-from trellis_hmm.core.inference.decoding import align
-from trellis_hmm.core.inference.likelihood import backward, forward, log_likelihoods, posteriors
-from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.checks.hmm import check_hmm
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.aligner import align, log_likelihoods
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.sampling import draw
+from trellis_hmm.core.hmm.tables import backward, forward, posteriors
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.models.model import UNLABELLED, Model
 
 
@@ -86,8 +86,10 @@ class HMM(Estimator):
             emissions = Categorical(np.atleast_2d(floats(emissionprob, "emissionprob")))
         else:
             raise InvalidInput("give either means and covars, or emissionprob")
-        hmm = Hmm(Chain(floats(startprob, "startprob"), floats(transmat, "transmat")), emissions)
-        check_hmm(hmm, "the parameters", UNLIMITED)
+        hmm = Hmm(
+            Transitions(floats(startprob, "startprob"), floats(transmat, "transmat")), emissions
+        )
+        hmm.check("the parameters", UNLIMITED)
         return cls._around(Model({UNLABELLED: hmm}, {UNLABELLED: 1.0}), {})
 
     def fit(
@@ -109,7 +111,7 @@ class HMM(Estimator):
     def decode(self, X: Any, lengths: ArrayLike | None = None) -> tuple[float, Any]:
         """The best paths' total log-probability, and their states; -1 where no path fits."""
         sequences, is_stacked = self._read(X, lengths)
-        states, log_probabilities = align(self._hmm, sequences)
+        states, log_probabilities, *_ = align(self._hmm, sequences)
         paths = states if is_stacked else np.split(states, np.cumsum(sequences.lengths)[:-1])
         return float(log_probabilities.sum()), paths
 
@@ -146,11 +148,11 @@ class HMM(Estimator):
 
     @property
     def startprob_(self) -> Floats:
-        return read_only(self._hmm.chain.start)
+        return read_only(self._hmm.transitions.start)
 
     @property
     def transmat_(self) -> Floats:
-        return read_only(self._hmm.chain.transitions)
+        return read_only(self._hmm.transitions.matrix)
 
     @property
     def weights_(self) -> Floats:

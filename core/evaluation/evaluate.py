@@ -22,7 +22,7 @@ from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
 from trellis_hmm.core.evaluation.protocols import Fold, Protocol
 from trellis_hmm.core.evaluation.recognisers.evaluator import WordEvaluator
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.recipes.checks import check_training
 from trellis_hmm.core.recipes.connected import is_connected

@@ -13,7 +13,7 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.protocols import Protocol
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.recipes.presets import RecipeSpec
 from trellis_hmm.core.recipes.recipe import Recipe

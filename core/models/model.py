@@ -15,10 +15,10 @@ from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.emissions.families import default_family
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.models.back_end import BackEnd, Standardiser
-from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.models.metrics import MetricConstants
-from trellis_hmm.core.models.speech import Speech, SpeechSummary
+from trellis_hmm.core.speech.recogniser import Speech, SpeechSummary
 
 UNLABELLED = "default"
 """The label of the one HMM that unlabelled data trains."""

@@ -14,7 +14,7 @@ from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.folds import speaker_folds, stratified_folds
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import log_likelihoods
 from trellis_hmm.core.models.model import Calibration, Impostors, Model
 from trellis_hmm.core.models.observations import observe
 from trellis_hmm.core.scoring.probabilities import label_scores

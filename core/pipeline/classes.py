@@ -1,6 +1,7 @@
 """Trains the HMMs of a model: one for each label."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline import preparation
 from trellis_hmm.core.pipeline.order import Classes, Order
@@ -66,7 +67,7 @@ def _priors(recipe: Recipe, corpora: dict[str, Corpus], base: Model | None) -> d
     return {label: mass / total for label, mass in masses.items()}
 
 
-def floor_warnings(hmms: list[Hmm], floor: Floor) -> list[str]:
+def floor_warnings(hmms: Sequence[GraphModel], floor: Floor) -> list[str]:
     warnings = []
     mixtures = [hmm.emissions for hmm in hmms if isinstance(hmm.emissions, GaussianMixtures)]
     if constant := np.flatnonzero(floor.is_constant).tolist():

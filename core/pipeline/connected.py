@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,16 +14,16 @@ from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.models.speech import Inventory, Search, Speech
 from trellis_hmm.core.pipeline.classes import floor_warnings
 from trellis_hmm.core.pipeline.order import Classes, Order
 from trellis_hmm.core.pipeline.preparation import check_against_base, require_training_memory
 from trellis_hmm.core.pipeline.usable import without_empty
 from trellis_hmm.core.recipes.connected import unit_states
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.recognition.pool import into_classes, join_classes, pooled
-from trellis_hmm.core.recognition.transcripts import compose
+from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.inventory import Inventory
+from trellis_hmm.core.speech.recogniser import Search, Speech
+from trellis_hmm.core.speech.training_graph import compose, with_transcripts
 from trellis_hmm.core.steps.ebw import ExtendedBaumWelch
 from trellis_hmm.core.steps.shrinkage import Shrinkage, frames_seen
 from trellis_hmm.core.steps.step import LabelStep
@@ -31,19 +31,17 @@ from trellis_hmm.core.steps.tying import Tying
 from trellis_hmm.core.training.embedded.discrimination import DEFAULT_SCALE, SpokenInformation
 from trellis_hmm.core.training.embedded.options import SpeechOptions
 from trellis_hmm.core.training.embedded.start import flat_start
-from trellis_hmm.core.training.embedded.task import EmbeddedTask
 from trellis_hmm.core.training.embedded.vocabulary import (
     first_inventory,
     language_model,
     spoken_words,
     transcript_of,
 )
-from trellis_hmm.core.training.task import Rules
+from trellis_hmm.core.training.task import LabelTask, Rules
 
 
 class _Stage(NamedTuple):
-    pool: Hmm
-    inventory: Inventory
+    model: AcousticModel
     logs: tuple[TrainingLog, ...] = ()
 
 
@@ -61,36 +59,36 @@ def fit_recogniser(order: Order) -> Classes:
         originals = {entry.description.id: entry for entry in corpus.entries}  # Not the copies.
         words = spoken_words(list(originals.values()), inventory)
         ngrams = language_model(options, inventory.lexicon, words, warnings)
-    corpus = _long_enough(corpus, inventory, warnings)
+    corpus = _long_enough(corpus, inventory, recipe.beam or math.inf, warnings)
 
     n_pooled = sum(map(len, inventory.units.values()))
     require_training_memory(recipe.model_copy(update={"states": n_pooled}), base, {"": corpus}, 0)
     floor = Floor.fit(corpus.sequences, recipe.variance_floor)
     if base is None:
         recipe = recipe.model_copy(update={"states": n_states, "speech": options})
-        pool = flat_start(corpus, inventory, floor, recipe.covariance == "full")
+        model = flat_start(corpus, inventory, floor, recipe.covariance == "full")
     else:
         check_against_base(base, keys, dict.fromkeys(base.labels, corpus), warnings)
-        pool = pooled(*join_classes(base.classes))
+        model = AcousticModel.from_units(base.classes, inventory)
     rules = Rules(
         floor,
         frames_per_gaussian=recipe.frames_per_gaussian,
         beam=recipe.beam or math.inf,
         seed=seed,
     )
-    steps, stage = _Steps(recipe, rules, corpus), _Stage(pool, inventory)
+    steps, stage = _Steps(recipe, rules, corpus), _Stage(model)
     for index, step in enumerate(recipe.steps):
         stretch = monitor.part(index, len(recipe.steps), step.method)
         stage = parts.once(f"step {index}", partial(steps.run, stage, index, stretch))
     monitor.report(1.0)
 
     warnings += [warning for log in stage.logs for warning in log.warnings]
-    warnings += floor_warnings([stage.pool], floor)
-    hmms = into_classes(stage.pool, stage.inventory)
+    warnings += floor_warnings([stage.model], floor)
+    hmms = stage.model.units()
     given = options.model_dump(include=options.model_fields_set & set(Search.model_fields))
     search = known.search.model_copy(update=given) if known else options.search
     priors = dict.fromkeys(hmms, 1 / len(hmms))
-    speech = Speech(stage.inventory, ngrams, search)
+    speech = Speech(stage.model.inventory, ngrams, search)
     return Classes(hmms, priors, recipe, list(stage.logs), warnings, speech=speech)
 
 
@@ -101,25 +99,22 @@ class _Steps:
     corpus: Corpus
 
     def run(self, stage: _Stage, index: int, monitor: Monitor, parts: Parts) -> _Stage:
-        (pool, inventory, logs), step = stage, self.recipe.steps[index]
-        sequences, words = self.corpus.sequences, spoken_words(self.corpus.entries, inventory)
-        graphs = {own: compose(own, inventory) for own in set(words)}
-        by_row = {int(row): graphs[own] for row, own in zip(sequences.starts, words, strict=True)}
+        (model, logs), step, sequences = stage, self.recipe.steps[index], self.corpus.sequences
         log, random = TrainingLog(None, step.method, index), self.rules.generator(index)
         monitor.watch(log)
-        task = EmbeddedTask(self.rules, log, monitor, random, parts, sequences, by_row)
+        task = LabelTask(self.rules, log, monitor, random, parts, sequences)
         if isinstance(step, Tying):
-            pool, inventory = step.tie(pool, inventory, task)
+            model = step.tie(model, task)
         elif isinstance(step, ExtendedBaumWelch):
-            data = SpokenInformation.between(task, words, inventory, pool.n_states)
-            [pool] = step.train([pool], data.scaled(step.scale or DEFAULT_SCALE), task)
+            data = SpokenInformation.between(model, sequences).scaled(step.scale or DEFAULT_SCALE)
+            model = cast(AcousticModel, step.train([model], data, task)[0])
         elif isinstance(step, Shrinkage):
-            moments = task.expect(pool, 0.0).emissions
-            [pool] = step.shrink([pool], [frames_seen(moments, sequences)], self.rules.floor)
+            moments = task.e_step(model, 0.0).emissions
+            [model] = step.shrink([model], [frames_seen(moments, sequences)], self.rules.floor)
         else:
             assert isinstance(step, LabelStep)
-            pool = step.fit(pool, task)
-        return _Stage(without_empty(pool, self.rules, log), inventory, (*logs, log))
+            model = step.fit(model, task)
+        return _Stage(without_empty(model, self.rules, log), (*logs, log))
 
 
 def _transcribed(corpus: Corpus, warnings: list[str]) -> Corpus:
@@ -149,17 +144,17 @@ def _affordable_states(recipe: Recipe, keys: set[str], corpus: Corpus, warnings:
     return states
 
 
-def _long_enough(corpus: Corpus, inventory: Inventory, warnings: list[str]) -> Corpus:
+def _long_enough(corpus: Corpus, inventory: Inventory, beam: float, warnings: list[str]) -> Corpus:
     words, fits = spoken_words(corpus.entries, inventory), []
     for own, name, length in zip(words, corpus.ids, corpus.sequences.lengths.tolist(), strict=True):
         graph = compose(own, inventory).graph if len(own) <= length else None
         fits.append(graph is not None and graph.fewest_frames <= length)
         if graph and fits[-1]:
-            graph.require_memory(length, f"sequence {name!r}")
+            graph.require_memory(length, beam, f"sequence {name!r}")
     ids = sorted(set(corpus.select(~np.array(fits)).ids))
     reason = f"fewer frames than the transcript has states: {named(ids)}"
     if not any(fits):
         raise InvalidInput(f"no sequence is usable, as each has {reason}")
     if ids:
         warnings.append(f"skipped {counted(len(ids), 'sequence')} with {reason}")
-    return corpus.select(np.array(fits))
+    return Corpus(corpus.entries, with_transcripts(corpus.sequences, words)).select(np.array(fits))

@@ -6,10 +6,10 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.models.speech import Speech
 from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.speech.recogniser import Speech
 
 
 class Order(NamedTuple):

@@ -8,9 +8,9 @@ from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.batches import CELL_BYTES, MOST_SHARDS
-from trellis_hmm.core.inference.sweeps import KEPT_RESPONSIBILITY_BYTES
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.batches import CELL_BYTES, MOST_SHARDS
+from trellis_hmm.core.hmm.forward_backward import KEPT_RESPONSIBILITY_BYTES
+from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.models.model import UNLABELLED, Model
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.training.effort import Size

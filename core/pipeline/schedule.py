@@ -18,16 +18,15 @@ from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.expectation import weighted_total
-from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import log_likelihoods, weighted_total
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.topology import initial_transitions
 from trellis_hmm.core.pipeline import usable
 from trellis_hmm.core.pipeline.preparation import training_seconds
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.steps.step import JointStep, LabelStep
 from trellis_hmm.core.training.starts import initial_emissions
 from trellis_hmm.core.training.task import JointTask, LabelTask, Rules
-from trellis_hmm.core.training.topology import first_chain
 
 
 class _Learner(NamedTuple):
@@ -134,7 +133,9 @@ class Schedule:
     def _start(self, label: str, restart: int, monitor: Monitor, parts: Parts) -> _Learner:
         recipe, corpus, log = self.recipe, self.corpora[label], TrainingLog(label, "start", 0)
         mean_length = float(np.average(corpus.sequences.lengths, weights=corpus.sequences.weights))
-        chain = first_chain(recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length)
+        chain = initial_transitions(
+            recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length
+        )
         corpus = usable.long_enough(corpus, chain, log)
         if corpus.sequences.n_frames < chain.n_states:
             raise InvalidInput(

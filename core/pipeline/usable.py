@@ -8,29 +8,29 @@ from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.graph import shortest_path
-from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.aligner import log_likelihoods
+from trellis_hmm.core.hmm.model import AnyModel, Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 
 
-def long_enough(corpus: Corpus, chain: Chain, log: TrainingLog) -> Corpus:
-    least = shortest_path(chain)
+def long_enough(corpus: Corpus, chain: Transitions, log: TrainingLog) -> Corpus:
+    least = chain.graph.fewest_frames
     reason = f"reaching an exit takes at least {least:,} frames"
     return _keep(corpus, corpus.sequences.lengths >= least, reason, log)
 
 
 def possible(corpus: Corpus, hmm: Hmm, log: TrainingLog) -> Corpus:
-    corpus = long_enough(corpus, hmm.chain, log)
+    corpus = long_enough(corpus, hmm.transitions, log)
     has_path = log_likelihoods(hmm, corpus.sequences) > -np.inf
     return _keep(corpus, has_path, "no path through the model fits", log)
 
 
-def without_empty(hmm: Hmm, settings: EmissionSettings, log: TrainingLog) -> Hmm:
+def without_empty(hmm: AnyModel, settings: EmissionSettings, log: TrainingLog) -> AnyModel:
     """Drop the components that a step left with no frames."""
     kept = hmm.emissions.tidied(settings)
     if n_empty := int(hmm.emissions.sizes.sum() - kept.sizes.sum()):
         log.warn(f"{counted(n_empty, 'component')} dropped as empty")
-    return Hmm(hmm.chain, kept)
+    return hmm.with_emissions(kept)
 
 
 def _keep(corpus: Corpus, kept: Bools, reason: str, log: TrainingLog) -> Corpus:

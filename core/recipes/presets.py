@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Discriminator, Tag
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.topology import CustomTopology
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.training.topology import CustomTopology
 
 
 class Preset(NamedTuple):

@@ -10,6 +10,7 @@ from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
 from trellis_hmm.core.emissions.floor import FloorOptions
 from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.hmm.topology import CustomTopology, Topology
 from trellis_hmm.core.steps.back_ends import BackEndStep, Fisher, Pooled
 from trellis_hmm.core.steps.baum_welch import BaumWelch, ViterbiTraining
 from trellis_hmm.core.steps.bml import BoostedMixtureLearning
@@ -22,7 +23,6 @@ from trellis_hmm.core.steps.shrinkage import Shrinkage
 from trellis_hmm.core.steps.splitting import Splitting
 from trellis_hmm.core.steps.tying import Tying
 from trellis_hmm.core.training.embedded.options import SpeechOptions
-from trellis_hmm.core.training.topology import CustomTopology, Topology
 
 AnyStep = Annotated[
     BaumWelch

@@ -4,7 +4,7 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import log_likelihoods
 from trellis_hmm.core.models.model import Model
 
 

@@ -8,12 +8,12 @@ from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.decoding import Path, best_path_through, best_paths
-from trellis_hmm.core.inference.likelihood import log_likelihoods
-from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.models.metrics import Metric, MetricConstants
+from trellis_hmm.core.hmm.aligner import best_paths, log_likelihoods
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.viterbi import Path, best_path_through
+from trellis_hmm.core.metrics.constants import Metric, MetricConstants
+from trellis_hmm.core.metrics.steepness import adapted_to, frame_scores, needs_first_pass
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.steepness import adapted_to, frame_scores, needs_first_pass
 
 DEFAULTS = MetricConstants()
 
@@ -36,7 +36,7 @@ def scores_by(model: Model, sequences: Sequences, metric: Metric) -> Floats:
         if metric != "likelihood-mllr":
             return path_by(hmm, frames, metric, constants).log_probability
         adapted = Hmm(
-            hmm.chain, adapted_to(as_mixtures(hmm.emissions), frames, first_pass(hmm, frames))
+            hmm.transitions, adapted_to(as_mixtures(hmm.emissions), frames, first_pass(hmm, frames))
         )
         return float(log_likelihoods(adapted, Sequences.pack([frames]))[0])
 
@@ -57,7 +57,7 @@ def path_by(hmm: Hmm, frames: Values, metric: Metric, constants: MetricConstants
     require_memory(32 * len(frames) * hmm.n_states, f"decoding {len(frames):,} frames by {metric}")
     states = first_pass(hmm, frames) if needs_first_pass(metric) else None
     scores = frame_scores(as_mixtures(hmm.emissions), frames, metric, constants, first_pass=states)
-    return best_path_through(hmm.chain, scores)
+    return best_path_through(hmm.transitions.graph, scores)
 
 
 def first_pass(hmm: Hmm, frames: Values) -> Ints:

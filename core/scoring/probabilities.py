@@ -10,8 +10,8 @@ from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.hmm.aligner import log_likelihood_table
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.models.observations import Observations
 from trellis_hmm.core.scoring.inputs import refuse_recogniser

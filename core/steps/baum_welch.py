@@ -6,8 +6,8 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from trellis_hmm.core.inference.statistics import Statistics
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import Statistics
+from trellis_hmm.core.hmm.model import AnyModel, GraphModel
 from trellis_hmm.core.steps.step import MOST_ITERATIONS, LabelStep
 from trellis_hmm.core.training.task import LabelTask
 
@@ -24,7 +24,7 @@ class _ExpectationMaximisation(LabelStep):
     def n_passes(self) -> int:
         return self.iterations
 
-    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
         first, hmm, previous = task.resume((0, hmm, -math.inf))
         for iteration in range(first, self.iterations):
@@ -40,8 +40,8 @@ class _ExpectationMaximisation(LabelStep):
         task.log.stop("iteration_cap")
         return hmm
 
-    def _expect(self, hmm: Hmm, task: LabelTask, progress: float) -> Statistics:
-        return task.expect(hmm, progress)
+    def _expect(self, hmm: GraphModel, task: LabelTask, progress: float) -> Statistics:
+        return task.e_step(hmm, progress)
 
 
 class BaumWelch(_ExpectationMaximisation):
@@ -55,6 +55,5 @@ class ViterbiTraining(_ExpectationMaximisation):
 
     method: Literal["viterbi"] = "viterbi"
 
-    def _expect(self, hmm: Hmm, task: LabelTask, progress: float) -> Statistics:
-        task.monitor.report(progress)
-        return task.expect_best_paths(hmm)
+    def _expect(self, hmm: GraphModel, task: LabelTask, progress: float) -> Statistics:
+        return task.viterbi_e_step(hmm, progress)

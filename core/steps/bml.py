@@ -1,6 +1,5 @@
 """Boosted mixture learning: each new Gaussian goes where the mixture so far fits worst."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,7 +13,7 @@ from trellis_hmm.core.emissions.assigned import assigned_log_densities
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.growing import blend, collapse, emphasise, line_search, refit
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import AnyModel, GraphModel
 from trellis_hmm.core.steps.growth import DEFAULT_PASSES, Growth, GrowthStep, aligned_frames
 from trellis_hmm.core.training.task import LabelTask
 
@@ -44,7 +43,7 @@ class BoostedMixtureLearning(GrowthStep):
         False, description="Align with the finished model, and grow every state again on that."
     )
 
-    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
         frames, objective = aligned_frames(hmm, task)
         targets = task.affordable_sizes(frames.totals(), self.components)
         progress = task.monitor.between(0, 0.5 if self.iterative else 1)
@@ -56,17 +55,17 @@ class BoostedMixtureLearning(GrowthStep):
                 break
             task.checkpoint((round_, mixtures, growth))
             if round_:
-                frames, objective = aligned_frames(replace(hmm, emissions=mixtures), task)
+                frames, objective = aligned_frames(hmm.with_emissions(mixtures), task)
             task.log.record(objective)
             mixtures = self._grow(mixtures, frames, growth, task.rules.floor)
         mixtures, reason = growth.result(frames, task.rules.floor)
         if self.iterative:
-            mixtures, reason = self._regrow(replace(hmm, emissions=mixtures), targets, task)
+            mixtures, reason = self._regrow(hmm.with_emissions(mixtures), targets, task)
         task.log.stop(reason)
-        return replace(hmm, emissions=mixtures)
+        return hmm.with_emissions(mixtures)
 
     def _regrow(
-        self, hmm: Hmm, targets: Ints, task: LabelTask
+        self, hmm: GraphModel, targets: Ints, task: LabelTask
     ) -> tuple[GaussianMixtures, StopReason]:
         frames, objective = aligned_frames(hmm, task)
         task.log.record(objective)

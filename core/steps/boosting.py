@@ -22,11 +22,10 @@ from trellis_hmm.core.emissions.gmm.growing import (
     refit,
 )
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
-from trellis_hmm.core.inference.soft_frames import align_softly
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import align_softly
+from trellis_hmm.core.hmm.model import AnyModel
 from trellis_hmm.core.steps.step import MOST_ITERATIONS, LabelStep
 from trellis_hmm.core.training.task import LabelTask
-from trellis_hmm.core.training.updates import update_chain
 
 _LEAST_GAIN = 1e-6  # In nats per frame; less is rounding.
 
@@ -56,7 +55,7 @@ class Boosting(LabelStep):
     def n_passes(self) -> int:
         return self.iterations * self.rounds
 
-    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
         targets = np.ones(hmm.n_states, np.int64)
         first, hmm, previous, targets = task.resume((0, hmm, -math.inf, targets))
@@ -65,7 +64,7 @@ class Boosting(LabelStep):
             task.checkpoint((iteration, hmm, previous, targets))
             monitor = task.monitor.part(iteration, self.iterations)
             tick = partial(monitor.report, 0.0)
-            frames, total, *counts = align_softly(hmm, task.sequences, task.rules.beam, tick)
+            frames, total, counts = align_softly(hmm, task.sequences, task.rules.beam, tick)
             task.log.record(total)
             if total - previous < least_gain:
                 reason = "converged"
@@ -75,7 +74,7 @@ class Boosting(LabelStep):
             old, previous = as_mixtures(hmm.emissions), total
             new, log_new = self._ensemble(frames, targets, old.is_full, task, monitor)
             is_better = frames.totals(log_new - assigned_log_densities(old, frames)) > 0
-            hmm = Hmm(update_chain(hmm.chain, *counts), choose(is_better, new, old))
+            hmm = hmm.with_transitions_from(counts).with_emissions(choose(is_better, new, old))
         if short := int((as_mixtures(hmm.emissions).sizes < targets).sum()):
             task.log.warn(
                 f"{short} of {counted(hmm.n_states, 'state')} kept fewer Gaussians than the rounds "

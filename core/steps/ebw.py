@@ -1,9 +1,8 @@
 """Extended Baum-Welch: discriminative training by maximum mutual information."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field
@@ -15,8 +14,8 @@ from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
-from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import log_likelihood_table
+from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.steps.step import MOST_ITERATIONS, JointStep
 from trellis_hmm.core.training.discriminative import rules
 from trellis_hmm.core.training.discriminative.held_out import Watch, set_aside
@@ -30,7 +29,7 @@ _LEAST_CONTROL = 1e-3
 
 
 class _Iterate(NamedTuple):
-    hmms: list[Hmm]
+    hmms: list[GraphModel]
     judgement: Judgement
     caution: float = 1.0  # multiplies C in the next update
     n_retries: int = 0  # so far
@@ -88,15 +87,21 @@ class ExtendedBaumWelch(JointStep):
         return 4 * self.iterations
 
     def fit(self, classes: Mapping[str, Hmm], task: JointTask) -> dict[str, Hmm]:
-        hmms = list(classes.values())
+        hmms: list[GraphModel] = list(classes.values())
         data = MutualInformation.of(list(classes), task, self.per_frame, self.margin)
         table = log_likelihood_table(hmms, data.sequences)
         data = data.scaled(self.scale or _TYPICAL_LEAD / data.typical_lead(table))
-        return dict(zip(classes, self.train(hmms, data, task, table), strict=True))
+        return dict(
+            zip(classes, cast("list[Hmm]", self.train(hmms, data, task, table)), strict=True)
+        )
 
     def train(
-        self, hmms: list[Hmm], data: MutualInformation, task: Task, table: Floats | None = None
-    ) -> list[Hmm]:
+        self,
+        hmms: list[GraphModel],
+        data: MutualInformation,
+        task: Task,
+        table: Floats | None = None,
+    ) -> list[GraphModel]:
         """`table` has the sequences' log-likelihoods under `hmms`, if those are known."""
         aside = set_aside(data.truth, self.held_out, task.random)
         if self.held_out and not aside.any():
@@ -148,7 +153,7 @@ class ExtendedBaumWelch(JointStep):
             monitor.report(0.5)
             hmms, caution = list(old.hmms), min(old.caution * 2**n_retries, _MOST_CAUTION)
             for label, update in zip(labels, updates, strict=True):
-                hmms[label] = replace(hmms[label], emissions=update.take(caution, floor))
+                hmms[label] = hmms[label].with_emissions(update.take(caution, floor))
             # A first try seldom fails, so it gathers the next iteration's statistics as it goes.
             if is_last or n_retries:
                 judgement = data.judge(hmms)

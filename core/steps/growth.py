@@ -13,7 +13,7 @@ from trellis_hmm.core.emissions.assigned import assigned_log_densities
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.growing import choose, merge_closest, refit
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.steps.step import LabelStep
 from trellis_hmm.core.training.task import LabelTask
 
@@ -123,9 +123,9 @@ def _bic_gains(
     return net
 
 
-def aligned_frames(hmm: Hmm, task: LabelTask) -> tuple[StateFrames, float]:
+def aligned_frames(hmm: GraphModel, task: LabelTask) -> tuple[StateFrames, float]:
     """Each state's frames along the best paths, and those paths' total log-probability."""
-    states, log_probabilities = task.align(hmm)
+    states, log_probabilities, *_ = task.align(hmm)
     frames = StateFrames.from_paths(task.sequences, states, hmm.n_states)
     # BIC counts frames, so the weights are scaled to average 1.
     frames = frames.reweighted(frames.weights / frames.weights.mean())

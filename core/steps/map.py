@@ -1,6 +1,5 @@
 """Maximum a posteriori adaptation, to a new speaker or from a background model."""
 
-from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, products
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import AnyModel
 from trellis_hmm.core.steps.step import LabelStep
 from trellis_hmm.core.training.task import LabelTask
 
@@ -22,15 +21,15 @@ class _TowardsFrames(LabelStep):
 
     adapts: ClassVar[bool] = True
 
-    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
         prior = as_mixtures(hmm.emissions)
         for iteration in range(self.iterations):
-            statistics = task.expect(hmm, iteration / self.iterations)
+            statistics = task.e_step(hmm, iteration / self.iterations)
             task.log.record(statistics.total)
             adapted = self._update(
                 as_mixtures(hmm.emissions), prior, statistics.emissions, task.rules.floor
             )
-            hmm = replace(hmm, emissions=adapted)
+            hmm = hmm.with_emissions(adapted)
         task.log.stop("iteration_cap")
         return hmm
 

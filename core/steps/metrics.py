@@ -14,11 +14,11 @@ from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
-from trellis_hmm.core.inference.decoding import best_path_through
-from trellis_hmm.core.models.metrics import Family, MetricConstants
+from trellis_hmm.core.hmm.viterbi import best_path_through
+from trellis_hmm.core.metrics.constants import Family, MetricConstants
+from trellis_hmm.core.metrics.steepness import measure_steepness
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.scoring.metrics import first_pass
-from trellis_hmm.core.scoring.steepness import measure_steepness
 from trellis_hmm.core.steps.step import Step
 from trellis_hmm.core.training.temperature import fit_scale
 
@@ -97,7 +97,9 @@ class _Development:
                     as_mixtures(hmm.emissions), frames, family, constants, path
                 )
                 tables = [-found.slopes, *map(found.mixed, _LAMBDAS)]
-                rows.append([best_path_through(hmm.chain, t).log_probability for t in tables])
+                rows.append(
+                    [best_path_through(hmm.transitions.graph, t).log_probability for t in tables]
+                )
             return rows
 
         scores = np.array(parallel_map(score, range(len(self.sequences))))

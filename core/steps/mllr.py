@@ -14,9 +14,8 @@ from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
 from trellis_hmm.core.emissions.kmeans import cluster
-from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.inference.statistics import Statistics
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import Statistics, e_step
+from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.steps.step import JointStep
 from trellis_hmm.core.training.task import JointTask
 
@@ -96,6 +95,6 @@ class LinearRegression(JointStep):
 def _expect_all(hmms: dict[str, Hmm], task: JointTask, progress: float) -> dict[str, Statistics]:
     def one(label: str) -> Statistics:
         tick = partial(task.monitor.report, progress)
-        return expect(hmms[label], task.corpora[label].sequences, beam=task.rules.beam, tick=tick)
+        return e_step(hmms[label], task.corpora[label].sequences, beam=task.rules.beam, tick=tick)
 
     return dict(zip(task.corpora, parallel_map(one, list(task.corpora)), strict=True))

@@ -15,8 +15,8 @@ from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.growing import collapse
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, per_component, products
-from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import e_step
+from trellis_hmm.core.hmm.model import AnyModel, GraphModel, Hmm
 from trellis_hmm.core.steps.step import JointStep
 from trellis_hmm.core.training.task import JointTask
 
@@ -45,7 +45,7 @@ class Shrinkage(JointStep):
         shrunk = self.shrink([classes[label] for label in labels], counts, task.rules.floor)
         return dict(classes) | dict(zip(labels, shrunk, strict=True))
 
-    def shrink(self, hmms: list[Hmm], counts: list[Floats], floor: Floor) -> list[Hmm]:
+    def shrink(self, hmms: list[AnyModel], counts: list[Floats], floor: Floor) -> list[AnyModel]:
         """`counts` are the frames that each HMM's Gaussians saw."""
         mixtures = [as_mixtures(hmm.emissions) for hmm in hmms]
         log_variances = _average([np.log(own.variances) for own in mixtures], counts)
@@ -57,7 +57,7 @@ class Shrinkage(JointStep):
                 scales = products(roots, roots, own.covariances)
                 covariances = scales * self._correlations(own, seen)
             emissions = replace(own, covariances=floor.apply(covariances))
-            shrunk.append(replace(hmm, emissions=emissions))
+            shrunk.append(hmm.with_emissions(emissions))
         return shrunk
 
     def _variances(
@@ -77,9 +77,9 @@ class Shrinkage(JointStep):
         return kept * correlations + (1 - kept) * _average([correlations], [seen])
 
 
-def _frames_seen(hmm: Hmm, label: str, task: JointTask) -> Floats:
+def _frames_seen(hmm: GraphModel, label: str, task: JointTask) -> Floats:
     sequences, tick = task.corpora[label].sequences, partial(task.monitor.report, 0.0)
-    return frames_seen(expect(hmm, sequences, beam=task.rules.beam, tick=tick).emissions, sequences)
+    return frames_seen(e_step(hmm, sequences, beam=task.rules.beam, tick=tick).emissions, sequences)
 
 
 def frames_seen(statistics: GaussianStatistics, sequences: Sequences) -> Floats:

@@ -1,6 +1,5 @@
 """Mixture splitting, the usual way to grow mixtures and the baseline for the others."""
 
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +7,7 @@ from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Bools, Ints, offsets_of
 from trellis_hmm.core.emissions.gmm.mixtures import EMPTY_WEIGHT, GaussianMixtures, as_mixtures
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import AnyModel
 from trellis_hmm.core.steps.growth import DEFAULT_PASSES, Growth, GrowthStep, aligned_frames
 from trellis_hmm.core.training.task import LabelTask
 
@@ -27,7 +26,7 @@ class Splitting(GrowthStep):
         0.2, gt=0, le=3, description="How far each copy's mean moves, in standard deviations."
     )
 
-    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm:
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
         frames, _ = aligned_frames(hmm, task)
         mixtures = as_mixtures(hmm.emissions)
         targets = task.affordable_sizes(frames.totals(), self.components)
@@ -42,17 +41,17 @@ class Splitting(GrowthStep):
                 frames, _ = aligned_frames(hmm, task)
             before = as_mixtures(hmm.emissions)
             mixtures, times_split = split_once(before, times_split, growth.growing, self.offset)
-            hmm = self._settle(replace(hmm, emissions=mixtures), task, round_ / growth.n_rounds)
+            hmm = self._settle(hmm.with_emissions(mixtures), task, round_ / growth.n_rounds)
             growth.finish_round(before, as_mixtures(hmm.emissions), frames)
         mixtures, reason = growth.result(frames, task.rules.floor)
         if reason == "bic":
-            hmm = self._settle(replace(hmm, emissions=mixtures), task, 1.0)
+            hmm = self._settle(hmm.with_emissions(mixtures), task, 1.0)
         task.log.stop(reason)
         return hmm
 
-    def _settle(self, hmm: Hmm, task: LabelTask, progress: float) -> Hmm:
+    def _settle(self, hmm: AnyModel, task: LabelTask, progress: float) -> AnyModel:
         for _ in range(self._passes(self.passes, as_mixtures(hmm.emissions).width)):
-            statistics = task.expect(hmm, progress)
+            statistics = task.e_step(hmm, progress)
             task.log.record(statistics.total)
             hmm = task.rules.m_step(hmm, statistics)
         return hmm

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from trellis_hmm.core.base.options import Options
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import AnyModel, Hmm
 from trellis_hmm.core.training.task import JointTask, LabelTask
 
 MOST_ITERATIONS = 1_000_000
@@ -36,7 +36,7 @@ class LabelStep(Step):
     """Trains each label's HMM on that label's data alone."""
 
     @abstractmethod
-    def fit(self, hmm: Hmm, task: LabelTask) -> Hmm: ...
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel: ...
 
 
 class JointStep(Step):

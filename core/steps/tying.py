@@ -3,7 +3,7 @@
 import heapq
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import count, groupby
+from itertools import count
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,13 +12,12 @@ from scipy.cluster.hierarchy import linkage
 
 from trellis_hmm.core.base.arrays import Bools, Floats, run_edges
 from trellis_hmm.core.base.wording import named
-from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.models.speech import SILENCE, Fork, Inventory
-from trellis_hmm.core.recognition.pool import pooled
+from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.inventory import SILENCE, Inventory, TreeNode
 from trellis_hmm.core.steps.step import Step
-from trellis_hmm.core.training.embedded.task import EmbeddedTask
+from trellis_hmm.core.training.task import LabelTask
 
 Side = Literal["left", "right"]
 Question = tuple[Side, tuple[str, ...]]
@@ -37,7 +36,7 @@ class _Split(NamedTuple):
 class _Node:
     sums: Floats  # (contexts, 2 + 2 D)
     answers: Bools  # (questions, contexts)
-    fork: "tuple[Question, _Node, _Node] | None" = None
+    split_by: "tuple[Question, _Node, _Node] | None" = None
 
 
 class Tying(Step):
@@ -54,9 +53,10 @@ class Tying(Step):
     def size_after(self, components: int) -> int:
         return 1
 
-    def tie(self, pool: Hmm, inventory: Inventory, task: EmbeddedTask) -> tuple[Hmm, Inventory]:
-        centre, floor = as_mixtures(pool.emissions).means.mean(axis=0), task.rules.floor
-        seen = _gather(pool, task, centre)
+    def tie(self, model: AcousticModel, task: LabelTask) -> AcousticModel:
+        inventory = model.inventory
+        centre, floor = model.emissions.means.mean(axis=0), task.rules.floor
+        seen = _gather(model, task, centre)
         if unseen := [
             unit for unit in inventory.units if unit != SILENCE and (unit, 0) not in seen
         ]:
@@ -68,30 +68,30 @@ class Tying(Step):
         for unit, nodes in inventory.units.items():
             for position in range(len(nodes)):
                 state = inventory.states_of(unit, SILENCE, SILENCE)[position]
-                contexts = seen.get((unit, position)) or _stand_in(pool, state, centre)
+                contexts = seen.get((unit, position)) or _stand_in(model, state, centre)
                 asked = [] if unit == SILENCE else questions
                 answers = [[c[side == "right"] in own for c in contexts] for side, own in asked]
                 table = np.array(answers, bool).reshape(len(asked), len(contexts))
                 roots[unit, position] = _Node(np.array(list(contexts.values())), table)
         task.log.stop(self._grow(list(roots.values()), questions, floor.variances))
 
-        leaves, forks = list[Floats](), list[Fork]()
-        numbers = {key: _number(root, leaves, forks) for key, root in roots.items()}
+        leaves, tree = list[Floats](), list[TreeNode]()
+        numbers = {key: _number(root, leaves, tree) for key, root in roots.items()}
         units = {
             unit: tuple(numbers[unit, position] for position in range(len(nodes)))
             for unit, nodes in inventory.units.items()
         }
         sums, n = np.array(leaves), len(leaves)
         means, variances = _moments(sums, floor.variances)
-        if as_mixtures(pool.emissions).is_full:
+        if model.emissions.is_full:
             variances = variances[:, :, None] * np.eye(len(centre))
         mixtures = GaussianMixtures(np.arange(n + 1), np.ones(n), centre + means, variances)
         states = mixtures.states()
         for new, old in zip(units.get(SILENCE, ()), inventory.units.get(SILENCE, ()), strict=True):
-            states[new] = as_mixtures(pool.emissions).state(old)
-        stays = np.clip(1 - sums[:, 1] / sums[:, 0], 0.1, 0.99)
-        tied = replace(inventory, units=units, forks=tuple(forks))
-        return pooled(GaussianMixtures.join(states), stays), tied
+            states[new] = model.emissions.state(old)
+        self_loops = np.clip(1 - sums[:, 1] / sums[:, 0], 0.1, 0.99)
+        tied = replace(inventory, units=units, tree=tuple(tree))
+        return AcousticModel(GaussianMixtures.join(states), self_loops, tied)
 
     def _phone_sets(
         self, seen: dict[tuple[str, int], Contexts], inventory: Inventory, spread: Floats
@@ -126,7 +126,7 @@ class Tying(Step):
                 return "no_gain"
             *_, node, (_, question, says_yes) = heapq.heappop(waiting)
             fresh = [_Node(node.sums[own], node.answers[:, own]) for own in (says_yes, ~says_yes)]
-            node.fork = question, fresh[0], fresh[1]
+            node.split_by = question, fresh[0], fresh[1]
         return "target_size"
 
     def _best_split(self, node: _Node, questions: list[Question], floor: Floats) -> _Split | None:
@@ -140,30 +140,37 @@ class Tying(Step):
         return _Split(gain, questions[best], node.answers[best]) if gain > self.min_gain else None
 
 
-def _gather(pool: Hmm, task: EmbeddedTask, centre: Floats) -> dict[tuple[str, int], Contexts]:
+def _gather(
+    model: AcousticModel, task: LabelTask, centre: Floats
+) -> dict[tuple[str, int], Contexts]:
     """For each place in each unit, along the best paths."""
     seen: dict[tuple[str, int], Contexts] = defaultdict(dict)
-    sequences, paths = task.sequences, task.best_nodes(pool)
-    task.log.record(float(sequences.weights @ [total for _, total in paths]))
+    sequences, alignment = task.sequences, task.align(model)
+    assert sequences.transcripts is not None
+    task.log.record(float(sequences.weights @ alignment.log_probabilities))
     weights = sequences.weights / sequences.weights.mean()
-    for index, (nodes, _) in enumerate(paths):
+    paths = np.split(alignment.nodes, sequences.lengths.cumsum()[:-1])
+    for index, nodes in enumerate(paths):
         firsts, frames = run_edges(nodes)[:-1], sequences[index] - centre
-        columns = np.column_stack([np.ones((len(frames), 2)), frames, frames**2])
-        sums = np.add.reduceat(columns, firsts)
+        sums = np.add.reduceat(
+            np.column_stack([np.ones((len(frames), 2)), frames, frames**2]), firsts
+        )
         sums[:, 1] = 1
-        places = [task.transcripts[sequences.starts[index]].places[n] for n in nodes[firsts]]
-        turns = [list(own) for _, own in groupby(places, lambda place: place.turn)]
-        units, rows = [SILENCE, *(turn[0].unit for turn in turns), SILENCE], iter(sums)
-        for left, turn, right in zip(units, turns, units[2:], strict=False):
-            for place in turn:
-                own = seen[place.unit, place.position]
-                own[left, right] = own.get((left, right), 0.0) + weights[index] * next(rows)
+        _, turns, positions, units = sequences.transcripts[index].compiled(model.inventory)
+        spoken, places = np.unique(turns[nodes[firsts]], return_inverse=True)
+        phones = [SILENCE, *(units[turn][1] for turn in spoken), SILENCE]
+        for place, position, row in zip(
+            places, positions[nodes[firsts]].tolist(), sums, strict=True
+        ):
+            left, phone, right = phones[place : place + 3]
+            contexts = seen[phone, position]
+            contexts[left, right] = contexts.get((left, right), 0.0) + weights[index] * row
     return dict(seen)
 
 
-def _stand_in(pool: Hmm, state: int, centre: Floats) -> Contexts:
+def _stand_in(model: AcousticModel, state: int, centre: Floats) -> Contexts:
     """Sums that give back the state's first Gaussian."""
-    own = as_mixtures(pool.emissions).state(state)
+    own = model.emissions.state(state)
     mean = own.means[0] - centre
     return {(SILENCE, SILENCE): np.concatenate([[1, 0.5], mean, own.variances[0] + mean**2])}
 
@@ -179,12 +186,12 @@ def _log_likelihoods(sums: Floats, floor: Floats) -> Floats:
     return logs
 
 
-def _number(node: _Node, leaves: list[Floats], forks: list[Fork]) -> int:
-    """Append the tree's leaves and forks, each fork before those below it, and name its root."""
-    if node.fork is None:
+def _number(node: _Node, leaves: list[Floats], tree: list[TreeNode]) -> int:
+    """Append the tree's leaves and nodes, each node before those below it, and name its root."""
+    if node.split_by is None:
         leaves.append(node.sums.sum(axis=0))
         return len(leaves) - 1
-    (question, yes, no), index = node.fork, len(forks)
-    forks.append(Fork(*question, 0, 0))
-    forks[index] = Fork(*question, _number(yes, leaves, forks), _number(no, leaves, forks))
+    (question, yes, no), index = node.split_by, len(tree)
+    tree.append(TreeNode(*question, 0, 0))
+    tree[index] = TreeNode(*question, _number(yes, leaves, tree), _number(no, leaves, tree))
     return ~index

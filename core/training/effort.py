@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import GraphModel
 
 # One thread's seconds for one frame in one pass: in any case, per Gaussian, and per parameter.
 _PER_FRAME, _PER_GAUSSIAN, _PER_PARAMETER = 3e-7, 5e-9, 1e-10
@@ -17,7 +17,7 @@ class Size(NamedTuple):
     is_full: bool
 
     @classmethod
-    def of(cls, hmm: Hmm) -> "Size":
+    def of(cls, hmm: GraphModel) -> "Size":
         sizes = hmm.emissions.sizes
         return cls(len(sizes), int(sizes.mean()), hmm.emissions.covariance_type == "full")
 

@@ -7,16 +7,16 @@ from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.kmeans import cluster, sample_size
 from trellis_hmm.core.emissions.protocol import Emissions
-from trellis_hmm.core.models.hmm import Chain
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.training.task import LabelTask
 
 
 def initial_emissions(
-    family: type[Emissions], chain: Chain, components: int, task: LabelTask
+    family: type[Emissions], chain: Transitions, components: int, task: LabelTask
 ) -> Emissions:
     """Assign frames to the states, evenly along a left-right chain or else by k-means."""
     sequences, n_states, settings = task.sequences, chain.n_states, task.rules
-    components, is_left_right = components if family.is_mixture else 1, _runs_one_way(chain)
+    components, is_left_right = components if family.is_mixture else 1, chain.is_left_right
     if family.takes_symbols:  # A sample could miss a rare one.
         count = sequences.n_frames
     elif is_left_right:
@@ -38,10 +38,6 @@ def initial_emissions(
     if missing := int(sizes.sum() - emissions.sizes.sum()):
         task.log.warn(f"{counted(missing, 'component')} dropped as empty: too few distinct frames")
     return emissions
-
-
-def _runs_one_way(chain: Chain) -> bool:
-    return not np.tril(chain.transitions, -1).any() and not chain.start[1:].any()
 
 
 def _even_cut(places: Ints, lengths: Ints, n_states: int) -> Ints:

@@ -18,12 +18,9 @@ from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.protocol import EmissionSettings
-from trellis_hmm.core.inference.decoding import Alignment, align
-from trellis_hmm.core.inference.expectation import expect, expect_best_paths
-from trellis_hmm.core.inference.statistics import Statistics
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import Alignment, Statistics, align, e_step, viterbi_e_step
+from trellis_hmm.core.hmm.model import AnyModel, GraphModel
 from trellis_hmm.core.training.effort import Size
-from trellis_hmm.core.training.updates import update_chain_from
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,10 +35,10 @@ class Rules(EmissionSettings):
         """Random numbers that depend on the seed and the purpose, not on what ran before."""
         return np.random.default_rng([self.seed % 2**64, zlib.crc32(repr(purpose).encode())])
 
-    def m_step(self, hmm: Hmm, statistics: Statistics) -> Hmm:
+    def m_step(self, model: AnyModel, statistics: Statistics) -> AnyModel:
         """The maximum-likelihood update of every parameter."""
-        emissions = hmm.emissions.m_step(statistics.emissions, self)
-        return Hmm(update_chain_from(hmm.chain, statistics), emissions)
+        emissions = model.emissions.m_step(statistics.emissions, self)
+        return model.with_transitions_from(statistics.transitions).with_emissions(emissions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,18 +77,19 @@ class LabelTask(Task):
     def weighted_frames(self) -> float:
         return float(self.sequences.weights @ self.sequences.lengths)
 
-    def expect(self, hmm: Hmm, progress: float) -> Statistics:
+    def e_step(self, hmm: GraphModel, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
-        return expect(hmm, self.sequences, beam=self.rules.beam, tick=tick)
+        return e_step(hmm, self.sequences, beam=self.rules.beam, tick=tick)
 
-    def expect_best_paths(self, hmm: Hmm) -> Statistics:
-        return expect_best_paths(hmm, self.sequences)
+    def viterbi_e_step(self, hmm: GraphModel, progress: float) -> Statistics:
+        tick = partial(self.monitor.report, progress)
+        return viterbi_e_step(hmm, self.sequences, beam=self.rules.beam, tick=tick)
 
-    def align(self, hmm: Hmm) -> Alignment:
-        return align(hmm, self.sequences)
+    def align(self, hmm: GraphModel) -> Alignment:
+        return align(hmm, self.sequences, beam=self.rules.beam)
 
     def in_shards(
-        self, name: str, hmm: Hmm, count: Callable[["LabelTask"], Statistics]
+        self, name: str, hmm: GraphModel, count: Callable[["LabelTask"], Statistics]
     ) -> Statistics:
         """`count(self)`, perhaps as the sum of what other workers count on shares of the data.
 

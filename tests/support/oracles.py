@@ -10,8 +10,9 @@ from support.random_models import random_hmm
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.sampling import draw
+from trellis_hmm.core.hmm.transitions import Transitions
 
 
 def log(probabilities):
@@ -22,9 +23,9 @@ def log(probabilities):
 def left_right(n_states, exits=False, stay=0.7):
     transitions = stay * np.eye(n_states) + (1 - stay) * np.eye(n_states, k=1)
     if exits:
-        return Chain(np.eye(n_states)[0], transitions, 1 - transitions.sum(axis=1).round(12))
+        return Transitions(np.eye(n_states)[0], transitions, 1 - transitions.sum(axis=1).round(12))
     transitions[-1, -1] = 1
-    return Chain(np.eye(n_states)[0], transitions)
+    return Transitions(np.eye(n_states)[0], transitions)
 
 
 def gaussians(means, variance=1.0):
@@ -42,7 +43,7 @@ def sampled(hmm, lengths, seed=0, dtype=None):
 
 def random_case(kind, dimension, n_states=4, lengths=(150, 1, 37, 300), dense=True, dtype=None):
     hmm = random_hmm(kind, sizes=(2,) * n_states, dimension=dimension)
-    hmm = hmm if dense else replace(hmm, chain=left_right(n_states, stay=0.95))
+    hmm = hmm if dense else replace(hmm, transitions=left_right(n_states, stay=0.95))
     return hmm, sampled(hmm, lengths, dtype=dtype)
 
 
@@ -80,17 +81,17 @@ def moments(mixtures, frames, occupancy):
 
 def every_path(hmm: Hmm, values):
     """All N^T paths, and the log-probability of each together with `values`."""
-    chain, scores = hmm.chain, state_scores(hmm.emissions, values)
+    chain, scores = hmm.transitions, state_scores(hmm.emissions, values)
     paths = np.array(list(product(range(hmm.n_states), repeat=len(values))))
     totals = log(chain.start)[paths[:, 0]] + scores[np.arange(len(values)), paths].sum(axis=1)
-    totals += log(chain.transitions)[paths[:, :-1], paths[:, 1:]].sum(axis=1)
+    totals += log(chain.matrix)[paths[:, :-1], paths[:, 1:]].sum(axis=1)
     return paths, totals + (0 if chain.exit is None else log(chain.exit)[paths[:, -1]])
 
 
 def forward_backward(hmm: Hmm, values):
     """The textbook recursions in the log domain: log α, log β and the log-likelihood."""
-    chain, scores = hmm.chain, state_scores(hmm.emissions, values)
-    arcs = log(chain.transitions)
+    chain, scores = hmm.transitions, state_scores(hmm.emissions, values)
+    arcs = log(chain.matrix)
     alpha, beta = np.empty((2, *scores.shape))
     alpha[0], beta[-1] = log(chain.start) + scores[0], 0 if chain.exit is None else log(chain.exit)
     for t in range(1, len(values)):
@@ -104,8 +105,11 @@ def emission_arrays(statistics):
 
 
 def arrays_of(statistics):
-    counts = statistics.start, statistics.transitions, statistics.ends
-    return [statistics.log_likelihoods, *counts, *emission_arrays(statistics.emissions)]
+    return [
+        statistics.log_likelihoods,
+        statistics.transitions,
+        *emission_arrays(statistics.emissions),
+    ]
 
 
 def assert_same_statistics(actual, expected, tolerance=1e-9):

@@ -5,14 +5,15 @@ import numpy as np
 from trellis_hmm.core.base.arrays import offsets_of
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.models.model import Model
 
 
 def random_hmm(kind="diag", seed=0, sizes=(2, 1, 3), dimension=3, exits=False):
     rng, n, k = np.random.default_rng(seed), len(sizes), sum(sizes)
     rows = rng.dirichlet(np.ones(n + exits), n)
-    chain = Chain(
+    chain = Transitions(
         rng.dirichlet(np.ones(n)), rows[:, :n].copy(), rows[:, n].copy() if exits else None
     )
     if kind == "discrete":

@@ -1,13 +1,22 @@
 """A tiny language, spoken as frames whose true boundaries are known."""
 
 from functools import cache
+from itertools import chain, product
 
 import numpy as np
+from scipy.special import logsumexp, softmax
+from support.oracles import forward_backward
 
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.inventory import SILENCE
+from trellis_hmm.core.speech.training_graph import with_transcripts
 
 LEXICON = "AB a b\nBC b c\nBC(2) c b\nCAD c a d\nDA d a\n"
 WORDS = {"ab": ["ab"], "bc": ["bc", "cb"], "cad": ["cad"], "da": ["da"]}
@@ -52,3 +61,45 @@ def trained(*steps, sequences=None, base=None, states=2, **speech):
 def triphone_model():
     steps = FLAT, TIE, {"method": "bw", "iterations": 2}
     return trained(*steps, lexicon=LEXICON, order=3, language_weight=1, insertion_penalty=3).model
+
+
+def acoustic_model(model):
+    return AcousticModel.from_units(model.classes, model.speech.inventory)
+
+
+def transcribed(sequences):
+    packed = Sequences.pack(np.array(each["frames"]) for each in sequences)
+    return with_transcripts(packed, [tuple(each["transcript"].split()) for each in sequences])
+
+
+def every_way_to_say(model, words):
+    """Each choice of pronunciations and pauses as a left-right HMM, without any graph code."""
+    inventory = model.inventory
+    spoken = [inventory.lexicon[word] for word in words]
+    for pronunciations in product(*spoken):
+        for pauses in product([(), (SILENCE,)], repeat=len(words) + 1):
+            units = [
+                u for pair in zip(pauses, [*pronunciations, ()], strict=True) for u in chain(*pair)
+            ]
+            around = zip(units, [SILENCE, *units], [*units[1:], SILENCE], strict=False)
+            states = np.array([s for triphone in around for s in inventory.states_of(*triphone)])
+            loops, n = model.self_loops[states], len(states)
+            matrix = np.diag(loops) + np.diag(1 - loops[:-1], 1)
+            line = Transitions(np.eye(n)[0], matrix, np.eye(n)[-1] * (1 - loops))
+            prior = 0.5 ** len(pauses) / np.prod(list(map(len, spoken)))
+            yield np.log(prior), states, Hmm(line, model.emissions.select(states))
+
+
+def textbook_posteriors(model, sequence):
+    """The log-likelihood, the states' posteriors (T, N), and how often each state is entered."""
+    frames, ways = np.array(sequence["frames"]), []
+    for log_prior, states, line in every_way_to_say(model, sequence["transcript"].split()):
+        alpha, beta, total = forward_backward(line, frames)
+        if total > -np.inf:
+            nodes = np.eye(model.n_states)[states]
+            ways.append(
+                (log_prior + total, np.exp(alpha + beta - total) @ nodes, nodes.sum(axis=0))
+            )
+    totals, posteriors, entries = map(np.array, zip(*ways, strict=True))
+    shares = softmax(totals)
+    return logsumexp(totals), np.tensordot(shares, posteriors, 1), shares @ entries

@@ -5,7 +5,7 @@ import numpy as np
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.likelihood import log_likelihood_table
+from trellis_hmm.core.hmm.aligner import log_likelihood_table
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
 
@@ -81,7 +81,7 @@ def parameters(model):
     parts = [
         value
         for hmm in model.classes.values()
-        for value in (*vars(hmm.chain).values(), *vars(hmm.emissions).values())
+        for value in (*vars(hmm.transitions).values(), *vars(hmm.emissions).values())
         if isinstance(value, np.ndarray)
     ]
     return np.concatenate([part.ravel() for part in parts])
@@ -95,9 +95,9 @@ def assert_sound(model, data):
     """Finite, normalised, positive definite, and able to produce its own training data."""
     assert np.isfinite(parameters(model)).all()
     for hmm in model.classes.values():
-        chain, mixtures = hmm.chain, hmm.emissions
+        chain, mixtures = hmm.transitions, hmm.emissions
         exits = 0 if chain.exit is None else chain.exit
-        np.testing.assert_allclose(chain.transitions.sum(axis=1) + exits, 1)
+        np.testing.assert_allclose(chain.matrix.sum(axis=1) + exits, 1)
         np.testing.assert_allclose(np.bincount(mixtures.owners, mixtures.weights), 1)
         assert (mixtures.weights > 0).all() and (mixtures.variances > 0).all()
         if mixtures.is_full:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.models.hmm import Chain
+from trellis_hmm.core.hmm.transitions import Transitions
 
 RADIUS = 17
 _PITCH = 74
@@ -31,14 +31,14 @@ class Diagram(NamedTuple):
     radius: int = RADIUS
 
 
-def state_diagram(chain: Chain) -> Diagram | None:
+def state_diagram(chain: Transitions) -> Diagram | None:
     """None for a chain that is too large or too dense to draw this way."""
     if chain.n_states > _MOST_STATES:
         return None
-    moves = np.argwhere(chain.transitions > 0).tolist()
+    moves = np.argwhere(chain.matrix > 0).tolist()
     if sum(to - source not in (0, 1) for source, to in moves) > _MOST_ARCS:
         return None
-    arrows = [_move(source, to, chain.transitions[source, to]) for source, to in moves]
+    arrows = [_move(source, to, chain.matrix[source, to]) for source, to in moves]
     arrows += [_entry(state, chain.start[state]) for state in np.flatnonzero(chain.start).tolist()]
     if chain.exit is not None:
         exits = np.flatnonzero(chain.exit).tolist()

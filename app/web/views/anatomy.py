@@ -35,8 +35,8 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
         label,
         model.priors[label],
         hmm.n_states,
-        state_diagram(hmm.chain),
-        heat_map(hmm.chain.transitions),
+        state_diagram(hmm.transitions),
+        heat_map(hmm.transitions.matrix),
         _sizes(emissions.sizes.tolist()) if emissions.is_mixture else None,
         heat_map(emissions.probabilities) if isinstance(emissions, Categorical) else None,
     )

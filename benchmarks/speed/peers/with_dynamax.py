@@ -19,8 +19,8 @@ def settings(workload: Workload) -> Iterator[Setting]:
     batch = jnp.asarray(values.reshape(shape.n_sequences, shape.length, -1))
     model, emissions = _model(workload)
     parameters, properties = model.initialize(
-        initial_probs=jnp.asarray(start.chain.start),
-        transition_matrix=jnp.asarray(start.chain.transitions),
+        initial_probs=jnp.asarray(start.transitions.start),
+        transition_matrix=jnp.asarray(start.transitions.matrix),
         **{f"emission_{name}": jnp.asarray(array) for name, array in emissions.items()},
     )
     state = model.initialize_m_step_state(parameters, properties)

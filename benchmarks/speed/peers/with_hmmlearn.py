@@ -50,5 +50,5 @@ def _model(workload: Workload, **options: object) -> Any:
             for part in (emissions.weights, emissions.means, emissions.covariances)
         )
     model.n_features = shape.dimension
-    model.startprob_, model.transmat_ = start.chain.start, start.chain.transitions
+    model.startprob_, model.transmat_ = start.transitions.start, start.transitions.matrix
     return model

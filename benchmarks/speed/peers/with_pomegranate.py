@@ -49,7 +49,7 @@ def _model(workload: Workload) -> Any:
             if len(parts) > 1:
                 parts = [GeneralMixtureModel(parts, _tensor(mixture.weights), check_data=False)]
             states += parts
-    edges, starts = _tensor(start.chain.transitions), _tensor(start.chain.start)
+    edges, starts = _tensor(start.transitions.matrix), _tensor(start.transitions.start)
     return DenseHMM(states, edges, starts, torch.ones(shape.n_states), check_data=False)
 
 

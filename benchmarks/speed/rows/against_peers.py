@@ -9,7 +9,7 @@ from benchmarks.speed.rows.products import product_seconds
 from benchmarks.speed.workloads import SHAPES, generate
 from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import log_likelihoods
 
 AGREEMENT = 1e-5  # relative
 

@@ -6,8 +6,8 @@ from unittest.mock import patch
 from benchmarks.speed.measuring import Row, duration, fastest
 from benchmarks.speed.workloads import Shape, generate, with_exit
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.inference import graph
-from trellis_hmm.core.inference.expectation import expect
+from trellis_hmm.core.hmm import graph
+from trellis_hmm.core.hmm.aligner import e_step
 
 _CHAIN = Shape("1,000 states", 1000, 1, 39, n_sequences=8, length=3000)
 _BEAM = 200
@@ -18,10 +18,10 @@ def pruning() -> list[Row]:
     hmm, sequences = with_exit(workload.start), Sequences.pack(workload.values)
 
     def measure(beam: float) -> tuple[float, float]:
-        total = expect(hmm, sequences, beam=beam).total
-        return fastest(lambda: expect(hmm, sequences, beam=beam)), total
+        total = e_step(hmm, sequences, beam=beam).total
+        return fastest(lambda: e_step(hmm, sequences, beam=beam)), total
 
-    with patch.object(graph, "LONG_CHAIN_STEPS", math.inf):
+    with patch.object(graph, "LONG_GRAPH_DEPTH", math.inf):
         plain, exact = measure(math.inf)
     rows = []
     for name, beam in [("Windowing, infinite beam", math.inf), (f"… and a beam of {_BEAM}", _BEAM)]:

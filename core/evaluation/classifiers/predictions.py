@@ -6,7 +6,7 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.models.model import Model, Summary
 from trellis_hmm.core.models.observations import observe
 from trellis_hmm.core.scoring.claims import claim_scores, decidable

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 
+from trellis_hmm.core.answers.words import decoder_of
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.corpus import Corpus
@@ -16,7 +17,6 @@ from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScor
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.models.observations import observe
 from trellis_hmm.core.recipes.presets import RecipeSpec
-from trellis_hmm.core.recognition.recogniser import recogniser_of
 from trellis_hmm.core.training.embedded.vocabulary import transcript_of
 
 
@@ -31,16 +31,16 @@ class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
             raise InvalidInput("per_speaker needs a back end, which a recogniser does not have")
 
     def predict(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Hypotheses:
-        recogniser, front_end = recogniser_of(model), model.front_end if from_audio else None
+        decoder, front_end = decoder_of(model), model.front_end if from_audio else None
         sequences = observe(test.sequences, front_end, model.reduction).sequences
 
         def hear(index: int) -> list[str]:
             monitor.report(index / len(test))
-            found = recogniser.recognise(sequences[index], recogniser.speech.search, self.metric)
+            found = decoder.recognise(sequences[index], decoder.speech.search, self.metric)
             return [heard.word for heard in found.words]
 
         said = {word for entry in test.entries for word in transcript_of(entry).split()}
-        unknown = [w for w in said if w.casefold() not in recogniser.speech.inventory.spellings]
+        unknown = [w for w in said if w.casefold() not in decoder.speech.inventory.spellings]
         return Hypotheses(parallel_map(hear, range(len(test))), model.summary, sorted(unknown))
 
     def score(

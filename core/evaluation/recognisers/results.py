@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from trellis_hmm.core.evaluation.evaluator import Size
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.evaluation.uncertainty import Interval
-from trellis_hmm.core.models.metrics import Metric
+from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.recipes.recipe import Recipe
 
 

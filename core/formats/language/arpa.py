@@ -7,12 +7,7 @@ from collections import Counter
 
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.speech import HIGHEST_ORDER
-
-BEGIN, END = "<s>", "</s>"
-
-Grams = dict[tuple[str, ...], tuple[float, float]]
-"""Each n-gram's log-probability and log back-off weight, in nats."""
+from trellis_hmm.core.speech.ngram import HIGHEST_ORDER, Grams
 
 _COUNT = re.compile(r"ngram\s+(\d{1,3})\s*=\s*(\d{1,12})")
 _SECTION = re.compile(r"\\(\d{1,3})-grams:")

@@ -11,11 +11,12 @@ from pydantic import BaseModel, Field
 
 from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.language.arpa import BEGIN, END, read_arpa
+from trellis_hmm.core.formats.language.arpa import read_arpa
 from trellis_hmm.core.formats.language.lexicons import read_lexicon
 from trellis_hmm.core.formats.reading.archives import ZIP_MARKS, list_zip
 from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
 from trellis_hmm.core.formats.reading.files import File, Reading
+from trellis_hmm.core.speech.ngram import BEGIN, END
 
 LanguageKind = Literal["lexicon", "language_model"]
 """Each is also the key of a recipe's `speech` that takes such a file."""

@@ -12,7 +12,7 @@ from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.htk_names import unescape_name
-from trellis_hmm.core.models.speech import SILENCE, Lexicon, Pronunciation
+from trellis_hmm.core.speech.inventory import SILENCE, Lexicon, Pronunciation
 
 _COMMENT = re.compile(r"^\s*(;;;|#\s|##).*|\s#\s.*")
 _QUOTED = re.compile(r"""(["'])(\\.|(?!\1)[^\\])+\1(?=\s|$)""")

@@ -65,7 +65,7 @@ def _is_htk(file: File) -> bool:
 
 
 def _htk_warnings(model: Model) -> list[str]:
-    tees = [label for label, hmm in model.classes.items() if hmm.chain.bypass]
+    tees = [label for label, hmm in model.classes.items() if hmm.transitions.bypass]
     if not tees:
         return []
     return [

@@ -9,8 +9,8 @@ from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.checks.hmm import check_hmm
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 
 
 def from_hmmlearn(estimator: Any) -> Hmm:
@@ -18,10 +18,12 @@ def from_hmmlearn(estimator: Any) -> Hmm:
     name = type(estimator).__name__
     try:
         emissions = _emissions(estimator)
-        hmm = Hmm(Chain(_floats(estimator.startprob_), _floats(estimator.transmat_)), emissions)
+        hmm = Hmm(
+            Transitions(_floats(estimator.startprob_), _floats(estimator.transmat_)), emissions
+        )
     except AttributeError as error:
         raise InvalidInput(f"the {name} is not fitted: {error}") from None
-    check_hmm(hmm, f"the {name}")
+    hmm.check(f"the {name}")
     return hmm
 
 
@@ -29,7 +31,7 @@ def to_hmmlearn(hmm: Hmm) -> Any:
     """An estimator with the same scores, whose `fit` continues from these parameters."""
     from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM
 
-    if hmm.chain.exit is not None or hmm.chain.bypass:
+    if hmm.transitions.exit is not None or hmm.transitions.bypass:
         raise InvalidInput(
             "hmmlearn has no exit or bypass probabilities, so it would score this HMM differently"
         )
@@ -50,7 +52,10 @@ def to_hmmlearn(hmm: Hmm) -> Any:
             estimator = GMMHMM(n, n_mix=size, covariance_type=kind, init_params="")
             estimator.weights_, estimator.means_, estimator.covars_ = _evened_out(emissions, size)
         estimator.n_features = emissions.width
-    estimator.startprob_, estimator.transmat_ = hmm.chain.start.copy(), hmm.chain.transitions.copy()
+    estimator.startprob_, estimator.transmat_ = (
+        hmm.transitions.start.copy(),
+        hmm.transitions.matrix.copy(),
+    )
     return estimator
 
 

@@ -12,8 +12,9 @@ from trellis_hmm.core.formats.htk_names import quote_name
 from trellis_hmm.core.formats.models.htk_parser import Definition, HtkParser
 from trellis_hmm.core.formats.models.parameters import equal_priors
 from trellis_hmm.core.formats.reading.files import File
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.models.model import Model
 
 ADDED_EXIT = 1e-4
@@ -44,7 +45,7 @@ def read_htk_models(files: Sequence[File], limits: Limits) -> Model:
 def write_htk_models(model: Model) -> str:
     """The format has no place for priors, calibration or a front end."""
     summary = model.summary
-    if model.speech and model.speech.inventory.forks:
+    if model.speech and model.speech.inventory.tree:
         raise InvalidInput("tied triphones cannot be written for HTK; export a bundle")
     d, kind = summary.dimension, "FULLC" if summary.covariance == "full" else "DIAGC"
     lines = ["~o", f"<STREAMINFO> 1 {d}", f"<VECSIZE> {d}<NULLD><USER><{kind}>"]
@@ -54,7 +55,7 @@ def write_htk_models(model: Model) -> str:
         lines += [f"~h {quote_name(label)}", "<BEGINHMM>", f"<NUMSTATES> {hmm.n_states + 2}"]
         for number, state in enumerate(hmm.emissions.states(), 2):
             lines += [f"<STATE> {number}", *_state_lines(state)]
-        matrix = _transition_matrix(hmm.chain)
+        matrix = _transition_matrix(hmm.transitions)
         lines += [f"<TRANSP> {len(matrix)}", *map(_numbers, matrix), "<ENDHMM>"]
     return "\n".join(lines) + "\n"
 
@@ -71,7 +72,7 @@ def _is_full(definition: Definition) -> bool:
     return any(gaussian.covariance.ndim == 2 for state in distinct for _, gaussian in state)
 
 
-def _chain(definition: Definition) -> Chain:
+def _chain(definition: Definition) -> Transitions:
     matrix, where = definition.transitions, definition.where
     if matrix[:, 0].any():
         raise InvalidInput(
@@ -81,7 +82,7 @@ def _chain(definition: Definition) -> Chain:
         [_normalised(row, f"{where}, <TRANSP> row {i}") for i, row in enumerate(matrix[:-1], 1)]
     )
     start, transitions, exits = rows[0, 1:-1], rows[1:, 1:-1], rows[1:, -1]
-    return Chain(start.copy(), transitions.copy(), exits.copy(), float(rows[0, -1]))
+    return Transitions(start.copy(), transitions.copy(), exits.copy(), float(rows[0, -1]))
 
 
 def _mixtures(definition: Definition) -> GaussianMixtures:
@@ -125,13 +126,13 @@ def _state_lines(state: GaussianMixtures) -> Iterator[str]:
         yield f"<GCONST> {d * np.log(2 * np.pi) + log_determinant:e}"
 
 
-def _transition_matrix(chain: Chain) -> Floats:
+def _transition_matrix(chain: Transitions) -> Floats:
     matrix = np.zeros((chain.n_states + 2, chain.n_states + 2))
     matrix[0, 1:-1], matrix[0, -1] = chain.start, chain.bypass
     if chain.exit is None:
-        matrix[1:-1, 1:-1], matrix[1:-1, -1] = chain.transitions * (1 - ADDED_EXIT), ADDED_EXIT
+        matrix[1:-1, 1:-1], matrix[1:-1, -1] = chain.matrix * (1 - ADDED_EXIT), ADDED_EXIT
     else:
-        matrix[1:-1, 1:-1], matrix[1:-1, -1] = chain.transitions, chain.exit
+        matrix[1:-1, 1:-1], matrix[1:-1, -1] = chain.matrix, chain.exit
     return matrix
 
 

@@ -25,11 +25,13 @@ from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.emissions.families import FAMILIES, FamilyName
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
+from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.models.back_end import BackEnd, Head, Standardiser, View
-from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.model import Calibration, Familiarity, Impostors, Model, Reduction
-from trellis_hmm.core.models.speech import Fork, Inventory, Pronunciation, Search, Speech
+from trellis_hmm.core.speech.inventory import Inventory, Pronunciation, TreeNode
+from trellis_hmm.core.speech.recogniser import Search, Speech
 
 VERSION = 2
 
@@ -100,7 +102,7 @@ class _Hmm(_Part):
     emissions: _Emissions
 
     def build(self) -> Hmm:
-        chain = Chain(self.start, self.transitions, self.exit, self.bypass)
+        chain = Transitions(self.start, self.transitions, self.exit, self.bypass)
         return Hmm(chain, self.emissions.build())
 
 
@@ -168,7 +170,7 @@ class _Familiarity(_Part):
 class _Inventory(_Part):
     lexicon: dict[str, tuple[Pronunciation, ...]]
     units: dict[str, tuple[int, ...]]
-    forks: tuple[Fork, ...]
+    tree: tuple[TreeNode, ...]
     has_phones: bool
 
 
@@ -224,4 +226,6 @@ class Manifest(_Part):
 
 
 def _flat(hmm: Hmm) -> dict[str, Any]:
-    return vars(hmm.chain) | {"emissions": hmm.emissions}
+    parts = vars(hmm.transitions) | {"emissions": hmm.emissions}
+    parts["transitions"] = parts.pop("matrix")
+    return parts

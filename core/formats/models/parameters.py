@@ -13,9 +13,10 @@ from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
+from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.models.metrics import MetricConstants
 from trellis_hmm.core.models.model import Calibration, Model
 
 Vector = list[float]
@@ -108,11 +109,11 @@ def equal_priors(labels: list[str]) -> dict[str, float]:
 
 
 def _class_parameters(hmm: Hmm) -> ClassParameters:
-    chain, emissions = hmm.chain, hmm.emissions
+    chain, emissions = hmm.transitions, hmm.emissions
     is_usual = type(emissions) is default_family(emissions.takes_symbols)
     return ClassParameters(
         start=chain.start.tolist(),
-        transitions=chain.transitions.tolist(),
+        transitions=chain.matrix.tolist(),
         exit=None if chain.exit is None else chain.exit.tolist(),
         bypass=chain.bypass or None,
         emissions=None if is_usual else emissions.family,
@@ -128,7 +129,7 @@ def _state_parameters(arrays: dict[str, Floats]) -> StateParameters:
 
 def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
     limits.check("states", len(given.states), where)
-    chain = Chain(
+    chain = Transitions(
         np.array(given.start, np.float64),
         _array(given.transitions, f"{where}: transitions"),
         None if given.exit is None else np.array(given.exit, np.float64),

@@ -20,6 +20,10 @@ def _from_version_1(old: dict[str, Any]) -> dict[str, Any]:
     if back_end := old["back_end"]:
         views = [view | {"background": _gaussian(view["background"])} for view in back_end["views"]]
         new["back_end"] = back_end | {"views": views}
+    if speech := old.get("speech"):
+        inventory = dict(speech["inventory"].items())
+        inventory["tree"] = inventory.pop("forks")
+        new["speech"] = speech | {"inventory": inventory}
     return new
 
 

@@ -16,7 +16,6 @@ from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.back_end import N_STATISTICS, BackEnd, Standardiser
-from trellis_hmm.core.models.checks.hmm import check_hmm
 from trellis_hmm.core.models.checks.speech import check_speech
 from trellis_hmm.core.models.model import Model
 
@@ -29,7 +28,7 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
     for label, hmm in model.classes.items():
         if not label or clean_text(label, f"the label {quote(label)}") != label:
             raise InvalidInput(f"the label {quote(label)} must be trimmed text, and not empty")
-        check_hmm(hmm, f"class {quote(label)}", limits)
+        hmm.check(f"class {quote(label)}", limits)
     _check_one_input(model)
     if set(model.priors) != set(model.classes):
         odd = min(set(model.priors) ^ set(model.classes))
@@ -82,7 +81,7 @@ def _check_audio_parts(model: Model) -> None:
 
 def _check_verification(model: Model, limits: Limits) -> None:
     if model.background is not None:
-        check_hmm(model.background, "the background", limits)
+        model.background.check("the background", limits)
         expected = _input_of(model.emissions)
         if _input_of(model.background.emissions) != expected:
             raise InvalidInput(f"the background must take {expected}, as the classes do")

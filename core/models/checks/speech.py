@@ -7,7 +7,9 @@ from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.models.speech import HIGHEST_ORDER, SILENCE, Inventory, Speech
+from trellis_hmm.core.speech.inventory import SILENCE, Inventory
+from trellis_hmm.core.speech.ngram import HIGHEST_ORDER
+from trellis_hmm.core.speech.recogniser import Speech
 
 
 def check_speech(model: Model, speech: Speech) -> None:
@@ -23,14 +25,14 @@ def check_speech(model: Model, speech: Speech) -> None:
 
 
 def _check_trees(inventory: Inventory, n_states: int) -> None:
-    n_forks = len(inventory.forks)
+    n_nodes = len(inventory.tree)
     for unit, roots in inventory.units.items():
-        if not roots or not all(-n_forks <= root < n_states for root in roots):
+        if not roots or not all(-n_nodes <= root < n_states for root in roots):
             raise InvalidInput(f"speech: unit {quote(unit)} has no states, or unknown ones")
-    for index, fork in enumerate(inventory.forks):
-        # Answers lead to later forks only, so every walk down a tree ends.
-        if not all(0 <= to < n_states or index < ~to < n_forks for to in (fork.yes, fork.no)):
-            raise InvalidInput(f"speech: fork {index} leads to no state and to no later fork")
+    for index, node in enumerate(inventory.tree):
+        # Answers lead to later nodes only, so every walk down a tree ends.
+        if not all(0 <= to < n_states or index < ~to < n_nodes for to in (node.yes, node.no)):
+            raise InvalidInput(f"speech: tree node {index} leads to no state and no later node")
 
 
 def _check_lexicon(inventory: Inventory) -> None:

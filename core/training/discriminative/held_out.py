@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Bools, Ints
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.training.discriminative.mutual_information import MutualInformation
 
 _PATIENCE = 2
@@ -25,12 +25,12 @@ def set_aside(truth: Ints, share: float, random: np.random.Generator) -> Bools:
 class Watch:
     """Keeps the iterate that did best on the watched sequences; without any, the latest."""
 
-    best: list[Hmm] = field(default_factory=list)
+    best: list[GraphModel] = field(default_factory=list)
     latest_objective: float | None = None
     _best_objective: float = -math.inf
     _n_worse: int = 0
 
-    def see(self, hmms: list[Hmm], watched: MutualInformation) -> None:
+    def see(self, hmms: list[GraphModel], watched: MutualInformation) -> None:
         if len(watched.sequences):
             self.latest_objective = watched.judge(hmms).objective
             if self.latest_objective <= self._best_objective:

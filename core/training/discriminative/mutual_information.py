@@ -12,9 +12,8 @@ from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
-from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.inference.likelihood import log_likelihood_table
-from trellis_hmm.core.models.hmm import Hmm
+from trellis_hmm.core.hmm.aligner import e_step, log_likelihood_table
+from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.training.discriminative.contest import fits_in_one_sweep, sweep_all
 from trellis_hmm.core.training.task import JointTask
 
@@ -71,10 +70,10 @@ class MutualInformation:
             scales=self.scales[which],
         )
 
-    def judge(self, hmms: Sequence[Hmm]) -> Judgement:
+    def judge(self, hmms: Sequence[GraphModel]) -> Judgement:
         return self.judge_table(log_likelihood_table(hmms, self.sequences))
 
-    def judge_ahead(self, hmms: Sequence[Hmm], tick: Callable[[], None]) -> Judgement:
+    def judge_ahead(self, hmms: Sequence[GraphModel], tick: Callable[[], None]) -> Judgement:
         """As `judge`, for when the contrasts will be wanted next."""
         if not fits_in_one_sweep(hmms, self.sequences):
             return self.judge(hmms)
@@ -90,7 +89,7 @@ class MutualInformation:
                 sides[int(other != label)] += statistics[other]
         return self.judge_table(table)._replace(contrasts=[Contrast(*sides) for sides in found])
 
-    def _weigh(self, group: Ints, which: Ints, log_likelihoods: Floats) -> Floats:
+    def _weigh(self, group: Ints, which: slice, log_likelihoods: Floats) -> Floats:
         """How much some of a group's sequences count for each label, as `contrast` has it."""
         rows = group[which]
         posteriors = self.select(rows).judge_table(log_likelihoods).posteriors
@@ -112,7 +111,7 @@ class MutualInformation:
         )
 
     def contrast(
-        self, label: int, hmm: Hmm, judgement: Judgement, tick: Callable[[], None]
+        self, label: int, hmm: GraphModel, judgement: Judgement, tick: Callable[[], None]
     ) -> Contrast:
         if judgement.contrasts is not None:
             return judgement.contrasts[label]
@@ -122,7 +121,9 @@ class MutualInformation:
             self._statistics(hmm, ~is_own * posteriors, tick),
         )
 
-    def own_statistics(self, label: int, hmm: Hmm, tick: Callable[[], None]) -> GaussianStatistics:
+    def own_statistics(
+        self, label: int, hmm: GraphModel, tick: Callable[[], None]
+    ) -> GaussianStatistics:
         """The maximum-likelihood statistics."""
         return _gather(hmm, self._normalised.select(self.truth == label), tick)
 
@@ -138,14 +139,14 @@ class MutualInformation:
         return emphasis
 
     def _statistics(
-        self, hmm: Hmm, coefficients: Floats, tick: Callable[[], None]
+        self, hmm: GraphModel, coefficients: Floats, tick: Callable[[], None]
     ) -> GaussianStatistics:
         weights = coefficients * self._emphasis
         matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
         return _gather(hmm, self.sequences.reweighted(weights).select(matters), tick)
 
 
-def _gather(hmm: Hmm, sequences: Sequences, tick: Callable[[], None]) -> GaussianStatistics:
+def _gather(hmm: GraphModel, sequences: Sequences, tick: Callable[[], None]) -> GaussianStatistics:
     if not len(sequences):
         return as_mixtures(hmm.emissions).no_statistics()
-    return cast(GaussianStatistics, expect(hmm, sequences, tick=tick).emissions)
+    return cast(GaussianStatistics, e_step(hmm, sequences, tick=tick).emissions)

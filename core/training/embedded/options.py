@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from trellis_hmm.core.models.speech import HIGHEST_ORDER, Search
+from trellis_hmm.core.speech.ngram import HIGHEST_ORDER
+from trellis_hmm.core.speech.recogniser import Search
 
 
 class SpeechOptions(Search):

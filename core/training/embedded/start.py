@@ -8,16 +8,15 @@ from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.models.hmm import Hmm
-from trellis_hmm.core.models.speech import SILENCE, Inventory
-from trellis_hmm.core.recognition.pool import pooled
+from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.inventory import SILENCE, Inventory
 
 _FIRST_STAY = 0.7
 _QUIET_BANDS = [0.001, 0.04, 0.12, 0.25]  # Quantiles of the distinct log energies.
 _SAMPLE_FRAMES = 50_000
 
 
-def flat_start(corpus: Corpus, inventory: Inventory, floor: Floor, is_full: bool) -> Hmm:
+def flat_start(corpus: Corpus, inventory: Inventory, floor: Floor, is_full: bool) -> AcousticModel:
     """Every state is the Gaussian of all the data, but in audio, silence takes the quiet frames.
 
     It gets a Gaussian for each degree of quiet. A single one would settle on one kind of pause,
@@ -36,7 +35,9 @@ def flat_start(corpus: Corpus, inventory: Inventory, floor: Floor, is_full: bool
     quiet, loud = (_mixture(own, floor, is_full) for own in (pause, speech))
     units = inventory.units.items()
     states = [quiet if unit == SILENCE else loud for unit, own in units for _ in own]
-    return pooled(GaussianMixtures.join(states), np.full(len(states), _FIRST_STAY))
+    return AcousticModel(
+        GaussianMixtures.join(states), np.full(len(states), _FIRST_STAY), inventory
+    )
 
 
 def _mixture(groups: list[Floats], floor: Floor, is_full: bool) -> GaussianMixtures:

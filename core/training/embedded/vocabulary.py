@@ -7,11 +7,11 @@ from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.language.arpa import BEGIN, END, read_arpa
+from trellis_hmm.core.formats.language.arpa import read_arpa
 from trellis_hmm.core.formats.language.lexicons import read_lexicon
-from trellis_hmm.core.models.speech import SILENCE, Inventory, Lexicon
-from trellis_hmm.core.recognition.language import as_table, estimate, unigrams_of
-from trellis_hmm.core.recognition.transcripts import words_of
+from trellis_hmm.core.speech.inventory import SILENCE, Inventory, Lexicon
+from trellis_hmm.core.speech.ngram import BEGIN, END, as_table, estimate, unigrams_of
+from trellis_hmm.core.speech.training_graph import words_of
 from trellis_hmm.core.training.embedded.options import SpeechOptions
 
 _SILENCE_STATES = 3

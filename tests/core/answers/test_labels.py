@@ -15,7 +15,8 @@ from trellis_hmm.core.answers.samples import sample
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.models.model import Calibration, Model
 
 
@@ -34,7 +35,7 @@ def test_probabilities_are_bayes_rule_and_calibration_only_softens_them():
 
 
 def test_an_impossible_sequence_is_null_everywhere():
-    only_zeros = Hmm(Chain(np.ones(1), np.ones((1, 1))), Categorical(np.array([[1.0, 0]])))
+    only_zeros = Hmm(Transitions(np.ones(1), np.ones((1, 1))), Categorical(np.array([[1.0, 0]])))
     model, asked = Model({"a": only_zeros, "b": only_zeros}, {"a": 0.5, "b": 0.5}), examples([0, 1])
     assert score(model, asked)[0].log_likelihoods == {"a": None, "b": None}
     [found], [path] = classify(model, asked), decode(model, asked)

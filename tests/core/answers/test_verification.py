@@ -14,7 +14,7 @@ from trellis_hmm.core.evaluation.classifiers.detection import detection
 from trellis_hmm.core.evaluation.evaluate import evaluate_model
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
 from trellis_hmm.core.formats.models.parameters import from_parameters, to_parameters
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import log_likelihoods
 from trellis_hmm.core.pipeline.train import train
 
 ENROL = {"method": "enrol"}

@@ -6,7 +6,7 @@ from support.random_models import random_hmm
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.models.hmmlearn_objects import from_hmmlearn, to_hmmlearn
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import log_likelihoods
 
 FRAMES = np.random.default_rng(0).normal(size=(200, 3)) * [1, 2, 3]
 SYMBOLS = np.random.default_rng(0).integers(3, size=50)

@@ -13,7 +13,7 @@ from trellis_hmm.core.formats.models.bundle import write_bundle
 from trellis_hmm.core.formats.models.detection import read_model_files
 from trellis_hmm.core.formats.models.htk import ADDED_EXIT, write_htk_models
 from trellis_hmm.core.formats.models.parameters import to_parameters
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import log_likelihoods
 
 SEQUENCES = Sequences.pack([np.random.default_rng(0).normal(size=(20, 3))])
 MACROS = """~o <StreamInfo> 1 2 <VecSize> 2<NullD><MFCC_0_D><DiagC>
@@ -44,12 +44,12 @@ def scores(model):
 def test_htk_macros_are_shared_between_files_in_any_order():
     model, _, warnings = imported({"hmmdefs": HMMS, "macros": MACROS.encode("utf-16")})
     pause, vowel = model.classes["sp"], model.classes['ä"']
-    assert (pause.chain.start[0], pause.chain.bypass) == (0.6, 0.4)
-    assert pause.chain.exit[0] == pytest.approx(0.501 / 1.001)
+    assert (pause.transitions.start[0], pause.transitions.bypass) == (0.6, 0.4)
+    assert pause.transitions.exit[0] == pytest.approx(0.501 / 1.001)
     assert pause.emissions.weights.tolist() == [0.25, 0.75]
     np.testing.assert_allclose(pause.emissions.covariances, [[[3, 0], [0, 4]], [[1, 1], [1, 2]]])
     assert vowel.emissions.means.tolist() == [[7, 8], [1, 2]]
-    assert vowel.chain.transitions.tolist() == [[0.5, 0.5], [0, 0.9]]
+    assert vowel.transitions.matrix.tolist() == [[0.5, 0.5], [0, 0.9]]
     assert "tee models ('sp')" in warnings[0]
 
 

@@ -62,7 +62,7 @@ def test_optional_parts_read_back():
 
 def test_a_row_off_by_rounding_is_accepted():
     model = load(altered("diag", "classes/b/transitions/1", [0.5, 0.5 + 1e-9, 0]))
-    assert model.classes["b"].chain.transitions[1, 2] == 0
+    assert model.classes["b"].transitions.matrix[1, 2] == 0
 
 
 @pytest.mark.parametrize(

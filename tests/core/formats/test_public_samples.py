@@ -9,8 +9,7 @@ from support.uploads import described, read, uploads_of
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.formats.models.detection import read_model_files
-from trellis_hmm.core.inference.decoding import best_paths
-from trellis_hmm.core.inference.likelihood import log_likelihoods
+from trellis_hmm.core.hmm.aligner import best_paths, log_likelihoods
 
 
 @pytest.fixture
@@ -76,7 +75,7 @@ def test_htk_models_give_htks_scores(samples, expected, names):
         values = summary["models"][label]
         assert_matches(hmm.emissions.means, values["means"])
         assert_matches(hmm.emissions.variances, values["covariance_diagonals"])
-        assert hmm.chain.bypass == pytest.approx(values["tee"])
+        assert hmm.transitions.bypass == pytest.approx(values["tee"])
         assert log_likelihoods(hmm, sequences)[0] == pytest.approx(
             values["forward_loglik"], abs=0.01
         )

@@ -2,39 +2,28 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.speech import FLAT, LEXICON, TIE, examples, trained, triphone_model, utterances
+from support.speech import (
+    FLAT,
+    LEXICON,
+    TIE,
+    acoustic_model,
+    examples,
+    trained,
+    transcribed,
+    triphone_model,
+    utterances,
+)
 
 from trellis_hmm.core.answers.words import align, recognize
-from trellis_hmm.core.base.monitor import SILENT
-from trellis_hmm.core.base.parts import HERE
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.gmm.scorer import components_of
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.recognisers.word_errors import count_errors
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.inference.expectation import expect
-from trellis_hmm.core.models.hmm import Chain, Hmm
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.recognition.pool import join_classes, pooled
-from trellis_hmm.core.recognition.transcripts import compose
 from trellis_hmm.core.training.embedded.discrimination import SpokenInformation
-from trellis_hmm.core.training.embedded.task import EmbeddedTask
-from trellis_hmm.core.training.task import Rules
 
 GENTLE = {"language_weight": 1, "insertion_penalty": 10}
-
-
-def embedded(sequences):
-    model = triphone_model()
-    packed = Sequences.pack(np.array(own["frames"]) for own in sequences)
-    graphs = [compose(own["transcript"].split(), model.speech.inventory) for own in sequences]
-    by_row = dict(zip(packed.starts.tolist(), graphs, strict=True))
-    task = EmbeddedTask(
-        Rules(None, frames_per_gaussian=1), None, SILENT, None, HERE, packed, by_row
-    )
-    return pooled(*join_classes(model.classes)), task
 
 
 def word_error(model):
@@ -44,48 +33,18 @@ def word_error(model):
     return np.sum(list(map(count_errors, said, heard))) / sum(map(len, said))
 
 
-def test_statistics_are_those_of_the_composed_hmm():
-    longest = max(utterances(5, 4, 2.0)[0], key=lambda own: len(own["frames"]))
-    pool, task = embedded([longest | {"transcript": "bc ab bc"}])
-    graph = task.transcripts[0].graph
-    states, n = graph.states[graph.columns], len(graph.columns)
-    stays = np.append(pool.chain.transitions.diagonal()[states], 0)
-    matrix = np.zeros((n + 1, n))
-    matrix[graph.source, graph.target] = (1 - stays[graph.source]) * graph.branch
-    matrix[range(n), range(n)] = stays[:n]
-    mixtures, owners = (
-        pool.emissions.select(states),
-        components_of(pool.emissions.offsets, states)[1],
-    )
-    composed = Hmm(Chain(matrix[n], matrix[:n], (1 - stays[:n]) * graph.ends), mixtures)
-
-    ours, usual = task.expect(pool, 0), expect(composed, task.sequences)
-    assert np.isfinite(ours.log_likelihoods).all() and ours.total == pytest.approx(usual.total)
-    stayed = np.bincount(states, usual.transitions.diagonal(), pool.n_states)
-    np.testing.assert_allclose(ours.transitions.diagonal(), stayed, atol=1e-8)
-    for name in ("occupancy", "first", "second"):
-        summed = np.zeros_like(getattr(ours.emissions, name))
-        np.add.at(summed, owners, getattr(usual.emissions, name))
-        np.testing.assert_allclose(getattr(ours.emissions, name), summed, atol=1e-7)
-
-
 def test_the_contrast_is_the_gradient_of_mutual_information():
-    sequences = utterances(4, seed=5, noise=2.0)[0]
-    pool, task = embedded(sequences)
-    words, inventory = (
-        [s["transcript"].split() for s in sequences],
-        triphone_model().speech.inventory,
-    )
-    data = SpokenInformation.between(task, words, inventory, pool.n_states).scaled(0.01)
-    true, rival = data.contrast(0, pool, None, lambda: None)
-    own = pool.emissions
-    direction = np.random.default_rng(0).normal(size=own.means.shape)
+    model, sequences = acoustic_model(triphone_model()), utterances(4, seed=5, noise=2.0)[0]
+    data = SpokenInformation.between(model, transcribed(sequences)).scaled(0.01)
+    true, rival = data.contrast(0, model, None, lambda: None)
+    mixtures = model.emissions
+    direction = np.random.default_rng(0).normal(size=mixtures.means.shape)
 
     def objective(step):
-        moved = replace(own, means=own.means + step * direction)
-        return data.judge([replace(pool, emissions=moved)]).objective
+        moved = replace(mixtures, means=mixtures.means + step * direction)
+        return data.judge([model.with_emissions(moved)]).objective
 
-    slope = 0.01 * ((true.first - rival.first) / own.variances * direction).sum()
+    slope = 0.01 * ((true.first - rival.first) / mixtures.variances * direction).sum()
     assert objective(0) < -0.01
     assert (objective(1e-4) - objective(-1e-4)) / 2e-4 == pytest.approx(slope, rel=1e-4)
 
@@ -128,7 +87,7 @@ def test_the_order_of_the_data_does_not_matter():
 
 
 def test_trees_find_that_the_left_neighbour_matters_and_alignment_finds_the_words():
-    forks = triphone_model().speech.inventory.forks
+    forks = triphone_model().speech.inventory.tree
     assert sum(fork.side == "left" for fork in forks) > len(forks) / 2
     sequences, spans = utterances(20, seed=7)
     results = align(triphone_model(), examples(sequences))
@@ -138,7 +97,7 @@ def test_trees_find_that_the_left_neighbour_matters_and_alignment_finds_the_word
 
 def test_a_users_questions_are_asked():
     tie = TIE | {"questions": {"front": ["a", "b"]}}
-    forks = trained(FLAT, tie, lexicon=LEXICON).model.speech.inventory.forks
+    forks = trained(FLAT, tie, lexicon=LEXICON).model.speech.inventory.tree
     assert {fork.phones for fork in forks if len(fork.phones) > 1} == {("a", "b")}
 
 
@@ -204,9 +163,7 @@ def test_a_bundle_keeps_the_recogniser_and_refuses_a_broken_one():
     assert recognize(copy, tests) == recognize(model, tests)
     speech, own = model.speech, model.speech.inventory
     for broken in [
-        replace(
-            speech, inventory=replace(own, forks=(own.forks[0]._replace(no=-1), *own.forks[1:]))
-        ),
+        replace(speech, inventory=replace(own, tree=(own.tree[0]._replace(no=-1), *own.tree[1:]))),
         replace(speech, inventory=replace(own, units={**own.units, "a": (10**6,)})),
         replace(speech, inventory=replace(own, lexicon={**own.lexicon, "ab": (("z",),)})),
         replace(speech, ngrams=speech.ngrams + 50),

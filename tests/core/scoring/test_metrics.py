@@ -17,12 +17,13 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import AtRandom
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.models.hmm import Chain, Hmm
-from trellis_hmm.core.models.metrics import Metric, MetricConstants
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.transitions import Transitions
+from trellis_hmm.core.metrics.constants import Metric, MetricConstants
+from trellis_hmm.core.metrics.steepness import frame_scores
 from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.scoring.metrics import path_by
-from trellis_hmm.core.scoring.steepness import frame_scores
 
 FRAMES = np.random.default_rng(5).normal(size=(4, 3))
 CONSTANTS = MetricConstants(
@@ -90,7 +91,7 @@ def test_for_large_c_it_tends_to_the_closed_form(kind):
 
 def test_mllr_on_the_utterance_takes_its_offset_away():
     normal = GaussianMixtures.single(np.ones(1), np.zeros((1, 3)), np.ones((1, 3)))
-    hmm, frames = Hmm(Chain(np.ones(1), np.ones((1, 1))), normal), FRAMES + 5
+    hmm, frames = Hmm(Transitions(np.ones(1), np.ones((1, 1))), normal), FRAMES + 5
     before, half, whole = (
         norm.logpdf(frames - share * frames.mean(0)).sum() for share in (0, 0.5, 1)
     )
@@ -105,12 +106,12 @@ def test_mllr_on_the_utterance_takes_its_offset_away():
 
 def test_the_path_is_the_best_of_all_under_the_metric():
     hmm = random_hmm(exits=True)
-    scores, chain = frame_scores(hmm.emissions, FRAMES, "gradient-ebw", CONSTANTS), hmm.chain
+    scores, chain = frame_scores(hmm.emissions, FRAMES, "gradient-ebw", CONSTANTS), hmm.transitions
 
     def total(path):
         steps = [
             chain.start[path[0]],
-            *chain.transitions[path[:-1], path[1:]],
+            *chain.matrix[path[:-1], path[1:]],
             chain.exit[path[-1]],
         ]
         return np.log(steps).sum() + scores[range(4), path].sum()

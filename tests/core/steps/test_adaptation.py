@@ -17,8 +17,9 @@ from support.training import (
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.sampling import draw
+from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.models.model import Model
 from trellis_hmm.core.pipeline.train import train
 
@@ -29,7 +30,7 @@ def mixture(means):
     means = np.array(means, float)
     even = np.full(len(means), 1 / len(means))
     emissions = GaussianMixtures.single(even, means, np.ones(means.shape))
-    return Hmm(Chain(np.ones(1), np.ones((1, 1))), emissions)
+    return Hmm(Transitions(np.ones(1), np.ones((1, 1))), emissions)
 
 
 def model_of(**hmms):
@@ -60,7 +61,7 @@ def test_map_moves_only_the_means_of_labels_with_data():
     old, new = base.classes["a"], adapted.classes["a"]
     assert (new.emissions.means > old.emissions.means).mean() > 0.7
     np.testing.assert_array_equal(new.emissions.covariances, old.emissions.covariances)
-    np.testing.assert_array_equal(new.chain.transitions, old.chain.transitions)
+    np.testing.assert_array_equal(new.transitions.matrix, old.transitions.matrix)
     assert adapted.classes["b"] is base.classes["b"] and adapted.priors == base.priors
 
 

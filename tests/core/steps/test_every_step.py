@@ -26,7 +26,7 @@ from trellis_hmm.core.base import memory
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.inference.decoding import best_paths
+from trellis_hmm.core.hmm.aligner import best_paths
 from trellis_hmm.core.pipeline.train import train
 
 
@@ -101,16 +101,16 @@ def test_a_users_zeros_stay_zero_and_paths_obey_them(step):
     allowed = np.array([[1, 1, 0, 0], [1, 1, 1, 0], [0, 1, 1, 1], [0, 0, 1, 1]])
     data, topology = ramps(), {"start": [0.7, 0.3, 0, 0], "transitions": allowed.tolist()}
     hmm = trained(data, step, states=4, topology=topology).model.classes["a"]
-    assert not hmm.chain.start[2:].any() and not hmm.chain.transitions[allowed == 0].any()
+    assert not hmm.transitions.start[2:].any() and not hmm.transitions.matrix[allowed == 0].any()
     for states, _ in best_paths(hmm, Sequences.pack([values[::-1] for values in data["a"]])):
         assert states[0] < 2 and allowed[states[:-1], states[1:]].all()
 
 
 def test_a_users_probabilities_are_where_training_starts():
     topology = {"start": [3, 1], "transitions": [[0.9, 0.1], [0.4, 0.6]]}
-    chain = trained(ramps(), "bml", states=2, topology=topology).model.classes["a"].chain
+    chain = trained(ramps(), "bml", states=2, topology=topology).model.classes["a"].transitions
     np.testing.assert_allclose(chain.start, [0.75, 0.25])
-    np.testing.assert_allclose(chain.transitions, topology["transitions"])
+    np.testing.assert_allclose(chain.matrix, topology["transitions"])
 
 
 @pytest.mark.parametrize("method", ["bw", "viterbi", "boosting", "ebw"])

@@ -98,7 +98,7 @@ def test_one_round_of_bml_follows_the_published_steps(first_weights, gradient_pa
 def test_bml_leaves_the_transitions_alone_and_its_objective_rises(covariance):
     base = trained(ramps(n=8), "bw", covariance=covariance).model
     training = trained(ramps(n=8), {"method": "bml", "components": 5}, base=base)
-    assert training.model.classes["a"].chain is base.classes["a"].chain
+    assert training.model.classes["a"].transitions is base.classes["a"].transitions
     assert training.model.classes["a"].emissions.sizes.tolist() == [5, 5, 5]
     assert (np.diff(objectives(training, "a")) > 0).all()
 

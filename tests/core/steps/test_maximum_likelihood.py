@@ -20,8 +20,9 @@ from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.inference.sampling import draw
-from trellis_hmm.core.models.hmm import Chain, Hmm
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.sampling import draw
+from trellis_hmm.core.hmm.transitions import Transitions
 
 TRANSITIONS = np.array([[0.8, 0.15, 0.05], [0.1, 0.7, 0.2], [0.25, 0.05, 0.7]])
 MEANS = np.array([[0.0, 0], [6, 1], [1, 7]])
@@ -36,7 +37,7 @@ def drawn(hmm, count, length, seed=0):
 @pytest.mark.parametrize("method", ["bw", "viterbi"])
 def test_a_known_model_is_recovered(method):
     emissions = GaussianMixtures(np.arange(4), np.ones(3), MEANS, COVARIANCES)
-    data = {"a": drawn(Hmm(Chain(np.full(3, 1 / 3), TRANSITIONS), emissions), 20, 300)}
+    data = {"a": drawn(Hmm(Transitions(np.full(3, 1 / 3), TRANSITIONS), emissions), 20, 300)}
     training = trained(data, {"method": method}, topology="ergodic", covariance="full")
     hmm = training.model.classes["a"]
     order = min(
@@ -44,17 +45,17 @@ def test_a_known_model_is_recovered(method):
     )
     np.testing.assert_allclose(hmm.emissions.means[order], MEANS, atol=0.1)
     np.testing.assert_allclose(hmm.emissions.covariances[order], COVARIANCES, atol=0.2)
-    np.testing.assert_allclose(hmm.chain.transitions[order][:, order], TRANSITIONS, atol=0.03)
+    np.testing.assert_allclose(hmm.transitions.matrix[order][:, order], TRANSITIONS, atol=0.03)
     assert training.report.stops[0].reason == "converged"
 
 
 def test_a_known_discrete_chain_with_exits_is_recovered():
     table = np.array([[0.7, 0.2, 0.1], [0.1, 0.1, 0.8]])
-    chain = Chain(np.array([1.0, 0]), np.array([[0.9, 0.1], [0, 0.8]]), np.array([0, 0.2]))
+    chain = Transitions(np.array([1.0, 0]), np.array([[0.9, 0.1], [0, 0.8]]), np.array([0, 0.2]))
     data = {"a": drawn(Hmm(chain, Categorical(table)), 400, 1000)}
     hmm = trained(data, {"method": "bw"}, states=2, exit=True).model.classes["a"]
     np.testing.assert_allclose(hmm.emissions.probabilities, table, atol=0.04)
-    np.testing.assert_allclose(hmm.chain.exit, chain.exit, atol=0.03)
+    np.testing.assert_allclose(hmm.transitions.exit, chain.exit, atol=0.03)
 
 
 def test_a_plain_step_is_exact_maximum_likelihood(covariance):

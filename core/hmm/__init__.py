@@ -1,0 +1,1 @@
+"""Transitions, graphs and the recursions over them. Nothing here knows an emission family."""

@@ -1,1 +1,0 @@
-"""The algorithms on one HMM: likelihoods, posteriors, statistics, best paths and samples."""

@@ -1,0 +1,1 @@
+"""Decoding by gradient steepness: scores for frames, in place of their log-densities."""

@@ -1,1 +1,0 @@
-"""Connected speech: the graphs of transcripts and of the word loop, and their search."""

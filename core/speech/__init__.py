@@ -1,0 +1,1 @@
+"""Connected speech: acoustic models, lexicons, language models, their graphs and the decoder."""

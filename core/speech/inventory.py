@@ -1,0 +1,60 @@
+"""From words to states: the lexicon, and the decision trees that tie triphones' states.
+
+States are numbered through all the model's classes in order. A unit is a word, a phone or silence.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+SILENCE = "<sil>"
+"""The unit of a pause, and the neighbour of a recording's first and last phones."""
+
+
+Pronunciation = tuple[str, ...]
+Lexicon = Mapping[str, tuple[Pronunciation, ...]]
+
+
+class TreeNode(NamedTuple):
+    """A decision tree's question. An answer n is state n if n ≥ 0, else tree node −1 − n."""
+
+    side: Literal["left", "right"]
+    phones: tuple[str, ...]
+    yes: int
+    no: int
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    lexicon: Lexicon  # a whole word is pronounced as itself
+    units: Mapping[str, tuple[int, ...]]  # for each place in a unit, a state or a tree's root
+    tree: tuple[TreeNode, ...] = ()
+    has_phones: bool = False
+
+    def states_of(self, unit: str, left: str, right: str) -> tuple[int, ...]:
+        """Between these neighbours, whether or not the training data had them."""
+        states = []
+        for node in self.units[unit]:
+            while node < 0:
+                side, phones, yes, no = self.tree[~node]
+                node = yes if (left if side == "left" else right) in phones else no
+            states.append(node)
+        return tuple(states)
+
+    def leaves(self, root: int) -> list[int]:
+        """The states that a tree can lead to."""
+        nodes = [root]
+        for node in nodes:
+            if node < 0:
+                nodes += self.tree[~node].yes, self.tree[~node].no
+        return [node for node in nodes if node >= 0]
+
+    def context(self, unit: str) -> str:
+        """The unit as its neighbours see it: without trees, all look alike."""
+        return unit if self.tree else SILENCE
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """The lexicon's words by their case-folded form."""
+        return {word.casefold(): word for word in self.lexicon}

@@ -1,0 +1,50 @@
+"""What a recogniser stores beside its HMMs: its inventory, language model and search settings."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.speech.inventory import Inventory
+from trellis_hmm.core.speech.ngram import HIGHEST_ORDER
+
+
+class Search(Options):
+    language_weight: float = Field(
+        12.0, ge=0, le=1e4, description="Multiplies the language model's log-probabilities."
+    )
+    insertion_penalty: float = Field(
+        60.0, ge=-1e4, le=1e4, description="Nats taken off for each word; more gives fewer words."
+    )
+    beam: float = Field(400.0, ge=1, le=1e6, description="Drop paths this many nats behind.")
+    max_active: int = Field(4000, ge=1, le=100_000, description="The most paths kept at a frame.")
+
+
+@dataclass(frozen=True, eq=False)
+class Speech:
+    """A row of `ngrams` is three words, a log-probability and a log back-off weight, in nats.
+
+    Words count through the lexicon's V entries; V starts a sentence, V + 1 ends it, and −1 pads
+    a shorter n-gram on the left. Only a word with a unigram can be recognised.
+    """
+
+    inventory: Inventory
+    ngrams: Floats  # (G, 5)
+    search: Search
+
+
+class SpeechSummary(Options):
+    units: Literal["words", "phones", "triphones"]
+    n_words: int = Field(description="That it can recognise.")
+    order: int = Field(description="Of the language model.")
+
+    @classmethod
+    def of(cls, speech: Speech) -> "SpeechSummary":
+        inventory, words = speech.inventory, speech.ngrams[:, :HIGHEST_ORDER]
+        return cls(
+            units="triphones" if inventory.tree else "phones" if inventory.has_phones else "words",
+            n_words=int(((words[:, -2] < 0) & (words[:, -1] < len(inventory.lexicon))).sum()),
+            order=int((words >= 0).sum(axis=1).max()),
+        )

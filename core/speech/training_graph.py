@@ -1,0 +1,138 @@
+"""The training graph: every way to say a transcript: any pronunciation, with or without pauses."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from trellis_hmm.core.base.arrays import Ints
+from trellis_hmm.core.base.wording import named
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.graph import Graph
+from trellis_hmm.core.speech.inventory import SILENCE, Inventory
+
+PAUSE_PROBABILITY = 0.5
+_EDGE = -1  # The start or the end of the recording, in place of a unit.
+
+
+Branches = Sequence[tuple[int, float]]
+"""Where a path can go on leaving a node, and with what probability."""
+
+
+class TrainingGraph(NamedTuple):
+    """It holds no parameter of the model, so it serves a whole training."""
+
+    graph: Graph
+    turns: Ints  # (n,) each node's place in `units`
+    positions: Ints  # (n,) within its unit
+    units: list[tuple[int | None, str]]  # each with its word's position; None for a pause
+
+
+class Transcript:
+    """Words as the lexicon spells them. Their graph is kept for as long as the inventory lasts."""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self.words = tuple(words)
+        self._compiled: tuple[Inventory, TrainingGraph] | None = None
+
+    def compiled(self, inventory: Inventory) -> TrainingGraph:
+        if self._compiled is None or self._compiled[0] is not inventory:
+            self._compiled = inventory, compose(self.words, inventory)
+        return self._compiled[1]
+
+
+def with_transcripts(sequences: Sequences, words: Sequence[tuple[str, ...]]) -> Sequences:
+    distinct = {sentence: Transcript(sentence) for sentence in set(words)}
+    return replace(sequences, transcripts=np.array([distinct[sentence] for sentence in words]))
+
+
+def state_graph(
+    states: list[int], onward: list[Branches], starts: Branches, ends: Mapping[int, float]
+) -> Graph:
+    """Every node gets a self-loop. Transition id 0 starts; 1 + 2j stays in j, and 2 + 2j leaves."""
+    arcs = [(node, node, 1.0, 1 + 2 * state) for node, state in enumerate(states)]
+    arcs += [(i, j, p, 2 + 2 * states[i]) for i, branches in enumerate(onward) for j, p in branches]
+    arcs += [(len(states), j, p, 0) for j, p in starts]
+    source, target, probabilities, ids = map(np.array, zip(*sorted(arcs), strict=True))
+    exits, nodes = np.array([ends.get(node, 0.0) for node in range(len(states))]), np.array(states)
+    graph = Graph.build(source, target, probabilities, exits)
+    return replace(graph, states=nodes, transition_ids=np.append(ids, 2 + 2 * nodes))
+
+
+def words_of(transcript: str, inventory: Inventory, where: str) -> tuple[str, ...]:
+    """In the lexicon's spelling."""
+    words, known = transcript.split(), inventory.spellings
+    if unknown := [word for word in words if word.casefold() not in known]:
+        lacking = "the lexicon" if inventory.has_phones else "the model"
+        raise InvalidInput(f"{where} has words that {lacking} lacks: {named(sorted(set(unknown)))}")
+    return tuple(known[word.casefold()] for word in words)
+
+
+def compose(words: Sequence[str], inventory: Inventory) -> TrainingGraph:
+    """A unit gets a copy for each pair of neighbours that it can have, across words too."""
+    units, links = _spell(words, inventory)
+    seen_as = [*(inventory.context(unit) for _, unit in units), SILENCE]
+    lefts, rights = [set[str]() for _ in seen_as], [set[str]() for _ in seen_as]
+    for before, after, _ in links:
+        rights[before].add(seen_as[after])
+        lefts[after].add(seen_as[before])
+
+    states: list[int] = []
+    places: list[tuple[int, int]] = []
+    onward: list[Branches] = []
+    entries: dict[tuple[int, str], list[int]] = {}
+    exits: dict[tuple[int, str], list[int]] = {}
+    for turn, (_, unit) in enumerate(units):
+        for left, right in product(sorted(lefts[turn]), sorted(rights[turn])):
+            entries.setdefault((turn, left), []).append(len(states))
+            for position, state in enumerate(inventory.states_of(unit, left, right)):
+                states.append(state)
+                places.append((turn, position))
+                onward.append([(len(states), 1.0)])
+            onward[-1] = []
+            exits.setdefault((turn, right), []).append(len(states) - 1)
+
+    starts, ends = list[tuple[int, float]](), dict[int, float]()
+    for before, after, probability in links:
+        branches = [(node, probability) for node in entries.get((after, seen_as[before]), [])]
+        if before == _EDGE:
+            starts += branches
+        for node in exits.get((before, seen_as[after]), []):
+            onward[node] = [*onward[node], *branches]
+            if after == _EDGE:
+                ends[node] = probability
+    turns, positions = np.array(places).T
+    return TrainingGraph(state_graph(states, onward, starts, ends), turns, positions, units)
+
+
+def _spell(
+    words: Sequence[str], inventory: Inventory
+) -> tuple[list[tuple[int | None, str]], list[tuple[int, int, float]]]:
+    """The units, each with its word's position, and the links between them."""
+    units: list[tuple[int | None, str]] = []
+    links: list[tuple[int, int, float]] = []
+
+    def add(word: int | None, unit: str, after: Branches, probability: float) -> Branches:
+        links.extend((before, len(units), probability * reached) for before, reached in after)
+        units.append((word, unit))
+        return [(len(units) - 1, 1.0)]
+
+    def maybe_pause(after: Branches) -> Branches:
+        if SILENCE not in inventory.units:
+            return after
+        straight = [(before, reached * (1 - PAUSE_PROBABILITY)) for before, reached in after]
+        return [*straight, *add(None, SILENCE, after, PAUSE_PROBABILITY)]
+
+    loose = maybe_pause([(_EDGE, 1.0)])
+    for index, word in enumerate(words):
+        pronunciations, finished = inventory.lexicon[word], list[tuple[int, float]]()
+        for first, *rest in pronunciations:
+            last = add(index, first, loose, 1 / len(pronunciations))
+            for unit in rest:
+                last = add(index, unit, last, 1.0)
+            finished += last
+        loose = maybe_pause(finished)
+    return units, [*links, *((before, _EDGE, probability) for before, probability in loose)]
