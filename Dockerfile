@@ -1,5 +1,5 @@
 FROM python:3.11-slim AS build
-ARG EXTRAS=media,s3
+ARG EXTRAS=s3
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY core core

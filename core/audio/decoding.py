@@ -1,5 +1,6 @@
 """Check an uploaded recording, and turn it into mono samples at a chosen rate."""
 
+import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from typing import IO
 import numpy as np
 import soxr
 
-from trellis_hmm.core.audio.containers import Recording, open_recording
+from trellis_hmm.core.audio.containers.opening import open_recording
+from trellis_hmm.core.audio.containers.recording import Recording
 from trellis_hmm.core.base.arrays import Singles
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.errors import InvalidInput
@@ -25,6 +27,7 @@ class AudioFile:
     encoded: bytes
     sample_rate: int
     seconds: float
+    samples_digest: str | None = None  # equal for equal samples, in whatever format
 
 
 def probe_audio(encoded: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> AudioFile:
@@ -35,14 +38,17 @@ def probe_audio(encoded: bytes, where: str, limits: Limits = DEFAULT_LIMITS) -> 
     n_samples, lowest, highest = 0, np.inf, -np.inf
     with open_recording(encoded, where) as recording:
         rate = recording.sample_rate
-        for mono in map(_mix_down, checked_blocks(recording, where, limits)):
+        digest = hashlib.sha256(f"samples at {rate} Hz".encode())
+        for block in checked_blocks(recording, where, limits):
+            digest.update(np.ascontiguousarray(block, "<f4").data)
+            mono = _mix_down(block)
             n_samples += len(mono)
             lowest, highest = min(lowest, mono.min()), max(highest, mono.max())
     if n_samples < int(SHORTEST_SECONDS * rate):
         raise too_short(where, n_samples / rate, SHORTEST_SECONDS)
     if lowest == highest:
         raise silent(where)
-    return AudioFile(encoded, rate, n_samples / rate)
+    return AudioFile(encoded, rate, n_samples / rate, digest.hexdigest())
 
 
 def stream_audio(
@@ -50,7 +56,7 @@ def stream_audio(
 ) -> Iterator[Singles]:
     """Mono blocks on a scale of ±1. `inspect` sees each block before mixing and resampling."""
     with open_recording(audio.encoded, "the recording") as (rate, blocks):
-        yield from _converted(blocks, rate, sample_rate, inspect)
+        yield from _converted(_accepted(blocks, audio), rate, sample_rate, inspect)
 
 
 @contextmanager
@@ -109,6 +115,19 @@ def checked_blocks(recording: Recording, where: str, limits: Limits) -> Iterator
         return block
 
     return map(check, recording.blocks)
+
+
+def _accepted(blocks: Iterator[Singles], audio: AudioFile) -> Iterator[Singles]:
+    """Damage past the length that was stored, where an earlier release never looked, ends it."""
+    n_samples = 0
+    try:
+        for block in blocks:
+            check_samples(block, audio.sample_rate, "the recording", n_samples)
+            n_samples += len(block)
+            yield block
+    except InvalidInput:
+        if n_samples < round(audio.seconds * audio.sample_rate):
+            raise
 
 
 def _converted(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from trellis_hmm.core.audio.containers import open_recording
+from trellis_hmm.core.audio.containers.opening import open_recording
 from trellis_hmm.core.audio.decoding import AudioFile, checked_blocks, probe_audio
 from trellis_hmm.core.base.arrays import Singles
 from trellis_hmm.core.base.limits import Limits

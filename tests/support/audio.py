@@ -2,10 +2,12 @@
 
 import io
 
+import av
 import numpy as np
-import pytest
 import scipy.signal
 import soundfile
+
+_CODECS = {"mp4": "aac", "adts": "aac", "webm": "libopus"}
 
 
 def speech(seconds=1.0, rate=16000, pitch=140.0, seed=0):
@@ -24,7 +26,7 @@ def noise(seconds, level, rate=16000, seed=1):
 
 
 def encode(samples, rate=16000, container="WAV", subtype=None):
-    if container in ("mp4", "webm"):
+    if container in _CODECS:
         return _encode_media(samples, rate, container)
     output = io.BytesIO()
     soundfile.write(output, samples, rate, subtype, format=container)
@@ -32,11 +34,9 @@ def encode(samples, rate=16000, container="WAV", subtype=None):
 
 
 def _encode_media(samples, rate, container):
-    av = pytest.importorskip("av", reason="needs the media extra")
     output = io.BytesIO()
     with av.open(output, "w", format=container) as file:
-        codec = "aac" if container == "mp4" else "libopus"
-        stream = file.add_stream(codec, rate=rate, layout="mono")
+        stream = file.add_stream(_CODECS[container], rate=rate, layout="mono")
         frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
         frame.sample_rate, frame.pts = rate, 0
         file.mux([*stream.encode(frame), *stream.encode(None)])

@@ -2,6 +2,7 @@
 
 import io
 import struct
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,6 +15,8 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.uploads.examples import read_uploads
+
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def uploads_of(files):

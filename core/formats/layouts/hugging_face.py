@@ -14,8 +14,9 @@ def _claims(file: File, contents: Contents) -> bool:
     if file.name == "metadata.jsonl":
         return re.search(r'"\w{0,30}file_name"', file.peek()) is not None
     # A table of features may have this name too, and a column `file`.
-    has_data = contents.recordings or any(other.is_archive for other in contents.files)
-    return file.name == "metadata.csv" and bool(has_data and find_header(file.peek()))
+    return (
+        file.name == "metadata.csv" and contents.may_hold_audio and bool(find_header(file.peek()))
+    )
 
 
 def _read(file: File, contents: Contents, reading: Reading) -> Iterator[Row]:

@@ -107,8 +107,9 @@ def read_rows(
 
 def _read(file: File, contents: Contents, reading: Reading) -> Iterator[Row]:
     """Only recordings can be cut, so beside features `start` and `end` are unused columns."""
-    is_features = file.is_packed and not contents.recordings
-    return read_table(file, reading, FIELD_COLUMNS | ({} if is_features else _SPAN_COLUMNS))
+    return read_table(
+        file, reading, FIELD_COLUMNS | (_SPAN_COLUMNS if contents.may_hold_audio else {})
+    )
 
 
 LABELS_CSV = Layout("labels.csv", lambda file, _: file.name in LABEL_TABLES, _read)

@@ -1,21 +1,23 @@
 """List a zip without trusting it. Members are read into memory, never written to disk."""
 
 import io
-import re
 import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
-from pathlib import PurePosixPath
 from typing import IO
 
-from trellis_hmm.core.base.limits import MIB
-from trellis_hmm.core.base.text import clean_text
-from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.formats.reading.deflate64 import DEFLATE64, open_deflate64
 from trellis_hmm.core.formats.reading.files import File, Reading
+from trellis_hmm.core.formats.reading.members import (
+    check_inflation,
+    decode_names,
+    member_path,
+    reporting_damage,
+)
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -33,18 +35,20 @@ _DAMAGE = (
 
 def list_zip(stream: IO[bytes], where: str, reading: Reading) -> list[File]:
     """The files in a zip, in its order. They can be read while `stream` stays open."""
-    with _reporting_damage(where):
+    with reporting_damage(where, "zip", _DAMAGE):
         reading.limits.check("files", _declared_entries(stream), where)
         archive = zipfile.ZipFile(stream)
-    entries = [entry for entry in archive.infolist() if not entry.filename.endswith(("/", "\\"))]
-    reading.count(where, files=len(entries), inflated=sum(entry.file_size for entry in entries))
+    names = decode_names([_raw_name(entry) for entry in archive.infolist()], where, reading)
+    entries = [
+        (entry, name)
+        for entry, name in zip(archive.infolist(), names, strict=True)
+        if not name.endswith(("/", "\\"))
+    ]
+    reading.count(where, files=len(entries), inflated=sum(entry.file_size for entry, _ in entries))
     files = []
-    for entry in entries:
-        name = _name(entry)
-        if any(_is_hidden(part) for part in name.split("/")):
+    for entry, name in entries:
+        if (path := member_path(name, where, reading)) is None:
             continue
-        reading.limits.check("nesting", name.count("/"), f"{where}: the path {quote(name)}")
-        path = _safe_path(name, where)
         place = f"{where}: {path}"
         _check_entry(entry, place, reading)
         opener = partial(_open, archive, entry, place)
@@ -65,26 +69,17 @@ def _declared_entries(stream: IO[bytes]) -> int:
     return int(max(count, size // _LONGEST_ENTRY))
 
 
-def _name(entry: zipfile.ZipInfo) -> str:
-    name = entry.filename
-    if not entry.flag_bits & 0x800:  # macOS writes UTF-8 without saying so.
-        with suppress(UnicodeError):
-            name = name.encode("cp437").decode("utf-8")
-    return name.replace("\\", "/")
-
-
-def _is_hidden(part: str) -> bool:
-    return part in ("__MACOSX", "Icon\r") or (
-        part.startswith((".", "~$")) and part.strip(".") != ""
-    )
-
-
-def _safe_path(name: str, where: str) -> PurePosixPath:
-    place = f"{where}: the path {quote(name)}"
-    path = PurePosixPath(*(clean_text(part, place) for part in name.split("/")))
-    if ".." in path.parts or re.match(r"/|[A-Za-z]:/", name) or not path.parts:
-        raise InvalidInput(f"{place} leads outside the archive; paths must be relative, without ..")
-    return path
+def _raw_name(entry: zipfile.ZipInfo) -> bytes:
+    """In UTF-8 if the entry has it so, in its name or in Info-ZIP's extra field."""
+    if entry.flag_bits & 0x800:
+        return entry.filename.encode()
+    name, extra = entry.orig_filename.partition("\0")[0].encode("cp437"), entry.extra
+    while len(extra) >= 4:
+        kind, size = struct.unpack_from("<HH", extra)
+        if kind == 0x7075 and size > 5 and extra[5:9] == zlib.crc32(name).to_bytes(4, "little"):
+            return extra[9 : 4 + size]
+        extra = extra[4 + size :]
+    return name
 
 
 def _check_entry(entry: zipfile.ZipInfo, where: str, reading: Reading) -> None:
@@ -95,24 +90,13 @@ def _check_entry(entry: zipfile.ZipInfo, where: str, reading: Reading) -> None:
     if entry.external_attr >> 28 == 0xA:
         raise InvalidInput(f"{where} is a symbolic link, and links are never followed")
     # zipfile puts no bound on what one read of bzip2 or LZMA inflates to.
-    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, DEFLATE64):
         raise InvalidInput(f"{where} uses an unusual compression method; zip it with Deflate")
-    if entry.file_size > 32 * MIB:
-        reading.limits.check("inflation", entry.file_size / max(1, entry.compress_size), where)
+    check_inflation(entry.file_size, entry.compress_size, where, reading)
 
 
 @contextmanager
 def _open(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, where: str) -> Iterator[IO[bytes]]:
-    with _reporting_damage(where), archive.open(entry) as stream:
+    opener = partial(open_deflate64, archive) if entry.compress_type == DEFLATE64 else archive.open
+    with reporting_damage(where, "zip", _DAMAGE), opener(entry) as stream:
         yield stream
-
-
-@contextmanager
-def _reporting_damage(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InvalidInput:
-        raise
-    except _DAMAGE as error:
-        cause = str(error)[:100] or "it ends early"
-        raise InvalidInput(f"{where}: the zip is truncated or damaged ({cause})") from None

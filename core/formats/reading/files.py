@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import PurePosixPath
 from typing import IO, BinaryIO, NamedTuple
 
@@ -15,6 +15,8 @@ from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
 from trellis_hmm.core.formats.reading.options import NO_OPTIONS, Guesses, UploadOptions
+
+COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")
 
 
 class Upload(NamedTuple):
@@ -30,7 +32,7 @@ class File:
     where: str  # how messages name it
     size: int
     open: Callable[[], AbstractContextManager[IO[bytes]]]
-    is_packed: bool = False  # in a zip
+    is_packed: bool = False  # in an archive or compressed, so that seeking is slow
 
     @classmethod
     def of(cls, upload: Upload) -> "File":
@@ -47,13 +49,15 @@ class File:
     def id(self) -> str:
         return str(self.path)
 
-    @property
+    @cached_property
     def suffix(self) -> str:
-        return self.path.suffix.lower()
+        return PurePosixPath(self.name).suffix
 
-    @property
+    @cached_property
     def name(self) -> str:
-        return self.path.name.lower()
+        """In lower case, and without a last .gz or the like."""
+        is_compressed = self.path.suffix.lower() in COMPRESSION_SUFFIXES
+        return (self.path.stem if is_compressed else self.path.name).lower()
 
     @property
     def is_recording(self) -> bool:
@@ -76,7 +80,9 @@ class File:
     def read(self, limits: Limits) -> bytes:
         limits.check("file_bytes", self.size, self.where)
         with self.open() as stream:
-            return read_exactly(stream, self.size, self.where)
+            content = read_exactly(stream, self.size, self.where)
+        refuse_pointer(content, self.where)
+        return content
 
     def read_text(self, limits: Limits, warn: Callable[[str], None] | None = None) -> str:
         """The content with every kind of line ending made a newline."""
@@ -132,6 +138,14 @@ class Reading:
             self.n_sequences > self.limits.sequences
             or self.n_files > self.limits.files
             or self.n_inflated > self.limits.inflated_bytes
+        )
+
+
+def refuse_pointer(head: bytes, where: str) -> None:
+    if head.startswith(b"version https://git-lfs"):
+        raise InvalidInput(
+            f"{where} is a Git LFS pointer, not the file that it stands for; "
+            "run `git lfs pull` in its repository, and upload it again"
         )
 
 

@@ -25,15 +25,21 @@ class Surroundings:
     """The side files and folders of one archive, or of the loose files."""
 
     def __init__(
-        self, listings: list[Listing], data: list[File], loose: list[Listing], n_wrappers: int = 0
+        self,
+        listings: list[Listing],
+        data: list[File],
+        loose: list[Listing] | None = None,
+        n_wrappers: int = 0,
     ) -> None:
+        """`loose` has the side files that were sent beside an archive."""
+        self.is_archive = loose is not None
         self.folders = Folders(data)
         self.n_wrappers = n_wrappers  # leading folders, which ids leave out
         self.has_sidecars = any(listing.layout.is_sidecar for listing in listings)
-        self._loose = [listing for listing in loose if not listing.layout.is_sidecar]
+        self._loose = [x for x in (listings if loose is None else loose) if not x.layout.is_sidecar]
         self._by_scope: dict[PurePosixPath, list[Listing]] = defaultdict(list)
         for listing in sorted(listings, key=lambda listing: not listing.is_in_scope):
-            if listing not in self._loose:
+            if self.is_archive or listing.layout.is_sidecar:
                 self._by_scope[listing.scope].append(listing)
 
     def id_of(self, file: File) -> PurePosixPath:
@@ -95,10 +101,7 @@ class Describer:
             key = example.description.id
             rows = origin.rows(None if key == origin.id else key)
             if place := next((row.place for _, row in rows if row.span), None):
-                if example.kind == "audio" and key == origin.id:  # under an unusual name
-                    yield from self._segments(origin, rows)
-                    return
-                self._warnings[f"{place}: only recordings are cut, so these stay whole:"] += [key]
+                self._warnings[f"{place}: only files named as audio are cut; left whole:"] += [key]
             yield self._described(example, origin, rows)
 
     def report(self, listings: list[Listing]) -> None:
@@ -177,7 +180,7 @@ class Describer:
         )
         if known.label or known.transcript or is_transcribed or not self._may_guess("label"):
             return {}
-        is_in_folder = origin.file.is_packed and "/" in origin.id
+        is_in_folder = origin.around.is_archive and "/" in origin.id
         label = origin.around.folders.label(origin.file.path) if is_in_folder else None
         # Beside a table of labels, a folder is more likely "wav" or "clips" than a new label.
         if not label or any(listing.labels and label not in listing.labels for listing in others):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
-from trellis_hmm.core.audio.containers import NotAudio
+from trellis_hmm.core.audio.containers.recording import NotAudio
 from trellis_hmm.core.audio.decoding import AudioFile, probe_audio
 from trellis_hmm.core.audio.segments import Span, cut_audio
 from trellis_hmm.core.base.side_files import AUDIO_SUFFIXES
@@ -19,12 +19,14 @@ from trellis_hmm.core.formats.features.tables import looks_like_table, read_tabl
 from trellis_hmm.core.formats.features.ts import read_ts
 from trellis_hmm.core.formats.features.xlsx import XLSX_SUFFIXES, read_xlsx
 from trellis_hmm.core.formats.reading.archives import ZIP_MARKS
+from trellis_hmm.core.formats.reading.compressed import COMPRESSED
 from trellis_hmm.core.formats.reading.encodings import peek_text
-from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
+from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines, refuse_pointer
 
 Reader = Callable[[File, Reading], Iterator[Example]]
 
 _HEAD_BYTES = 2**16
+_AUDIO_AS_TEXT = (b"NIST_1A", b"#!AMR")
 _TEXT_READERS: dict[str, Reader] = {
     ".csv": read_table,
     ".tsv": read_table,
@@ -34,10 +36,12 @@ _TEXT_READERS: dict[str, Reader] = {
     ".ndjson": read_json_lines,
 }
 _DATA_SUFFIXES = {*AUDIO_SUFFIXES, *_TEXT_READERS, ".npy", ".npz", ".ark", ".htk", ".mfc", ".zip"}
-_OTHER_TABLES = (".xlsx", ".parquet", ".mat")
+_OTHER_TABLES = (*XLSX_SUFFIXES, ".parquet", ".mat")
 
 _SCP = "is a Kaldi script file, whose paths and commands are never followed; send the .ark files"
-_OTHER_ARCHIVE = "is packed in a format other than zip; unpack it, or make a zip"
+_OTHER_ARCHIVE = "is packed in a format other than zip or tar; unpack it, or make a zip"
+_MATLAB = "is a MATLAB or HDF5 file; save it as .npy or CSV"
+_INNER_ARCHIVE = "is an archive inside another, or a damaged one; upload it on its own"
 _PICKLE = "is a pickle, which is never loaded; save the arrays as .npy or .npz"
 _SPREADSHEET = "is a spreadsheet; save it as .xlsx or CSV"
 _REFUSED_SUFFIXES = {
@@ -47,9 +51,12 @@ _REFUSED_SUFFIXES = {
 }
 _REFUSED_CONTENT = {
     rb"\x80[\x02-\x05]": _PICKLE,
-    rb"\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|.{257}ustar": _OTHER_ARCHIVE,
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": _OTHER_ARCHIVE,
+    COMPRESSED + rb"|.{257}ustar": _INNER_ARCHIVE,
     # libsndfile would play any MATLAB matrix as sound.
-    rb"MATLAB \d(?!.{0,40}libsndfile)|\x89HDF": "is a MATLAB or HDF5 file; save it as .npy or CSV",
+    rb"MATLAB \d(?!.{0,40}libsndfile)|\x89HDF": _MATLAB,
+    # Version 4 has no mark: this is a first variable of 1 × 1, which would pass for a rate.
+    rb"(\0{4}(\x01\0\0\0){2}|\0\0\x03\xe8(\0\0\0\x01){2})\0{4}.{4}(?!samplerate)": _MATLAB,
 }
 
 
@@ -57,10 +64,10 @@ class Unrecognised(InvalidInput):
     """A file that neither its content nor its name marks as data; in a zip it is skipped."""
 
 
-def is_zip_of_files(file: File) -> bool:
+def is_zip_of_files(file: File, head: bytes) -> bool:
     """An .npz is a zip too, but stands for one file of features."""
     is_other = file.suffix in (".npz", *XLSX_SUFFIXES, *_REFUSED_SUFFIXES)
-    return not is_other and file.head(4) in ZIP_MARKS
+    return not is_other and head.startswith(ZIP_MARKS)
 
 
 def is_table_or_note(file: File) -> bool:
@@ -68,7 +75,7 @@ def is_table_or_note(file: File) -> bool:
         return False
     if file.suffix in _REFUSED_SUFFIXES or file.suffix in _OTHER_TABLES:
         return True
-    return bool(text := file.peek()) and not text.startswith(("NIST_1A", "#!AMR"))
+    return bool(file.peek()) and not file.head(8).startswith(_AUDIO_AS_TEXT)
 
 
 def read_segments(
@@ -96,6 +103,7 @@ def read_file(file: File, reading: Reading) -> Iterator[Example]:
 def _choose_reader(file: File, head: bytes) -> Reader:
     if not head:
         raise _unrecognised(file, "is empty (0 bytes); the minimum is 25 ms of audio, or one frame")
+    refuse_pointer(head, file.where)
     if head.startswith(NPY_MARK):
         return read_npy
     if head.startswith(PARQUET_MARK) or file.suffix == ".parquet":
@@ -112,7 +120,7 @@ def _choose_reader(file: File, head: bytes) -> Reader:
         return read_binary_archive
     if re.match(rb"\s*[^\s\0{\[#%]\S{0,1024}[ \t]+\[\s+[-+.\d\]]", head):
         return read_text_archive
-    if not head.startswith(b"NIST_1A") and (text := peek_text(head)) is not None:
+    if not head.startswith(_AUDIO_AS_TEXT) and (text := peek_text(head)) is not None:
         return _choose_text_reader(file, text.replace("\r", "\n"))
     for pattern, refusal in _REFUSED_CONTENT.items():
         if re.match(pattern, head, re.DOTALL):
@@ -145,6 +153,8 @@ def _read_audio(file: File, reading: Reading) -> Iterator[Example]:
     except NotAudio:
         if file.suffix in _TEXT_READERS:  # which finds the line with the stray control character
             return _TEXT_READERS[file.suffix](file, reading)
+        if file.suffix == ".mat":
+            raise InvalidInput(f"{file.where} {_MATLAB}") from None
         if not file.is_recording and plausible_headers(file.head(12)):
             return read_htk(file, reading)  # which says how its size is wrong
         raise _unrecognised(

@@ -7,7 +7,6 @@ from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.formats.reading.archives import list_zip
 from trellis_hmm.core.formats.reading.descriptions import clean_fields
 from trellis_hmm.core.formats.reading.files import File, Reading, Upload
 from trellis_hmm.core.formats.reading.options import NO_OPTIONS, Guesses, UploadOptions
@@ -15,9 +14,9 @@ from trellis_hmm.core.formats.uploads.describing import Describer, Surroundings
 from trellis_hmm.core.formats.uploads.detection import (
     Unrecognised,
     is_table_or_note,
-    is_zip_of_files,
 )
 from trellis_hmm.core.formats.uploads.listings import Listing, find_listings
+from trellis_hmm.core.formats.uploads.unpacking import is_archive, open_archive, with_inflated
 
 _CLUTTER = re.compile(
     r"(read_?me|licen[cs]es?|copying|notice|citation|changelog)(\.(txt|md|rst|cff))?"
@@ -62,17 +61,16 @@ def _read_all(
     files = [File.of(upload) for upload in uploads]
     reading.limits.check("upload_bytes", sum(file.size for file in files), "the request")
     describer = Describer(clean_fields(keywords, "the request"), reading)
-    loose, data = find_listings(files, reading)
+    loose, data = find_listings(with_inflated(files, reading), reading)
     if not data:
         raise InvalidInput("the request holds no audio or feature file")
-    around = Surroundings(loose, data, loose)
+    around = Surroundings(loose, data)
     has_recordings = any(file.is_recording for file in data)
     listings = list(loose)
     for file in data:
         with reading.carrying_on():
-            if is_zip_of_files(file):
-                with file.open() as stream:
-                    members = list_zip(stream, file.where, reading)
+            if is_archive(file):
+                with open_archive(file, reading) as members:
                     listings += yield from _read_archive(file, members, loose, describer, reading)
             elif has_recordings and is_table_or_note(file):
                 yield from _read_if_features(file, around, describer, reading)
@@ -100,7 +98,7 @@ def _read_archive(
 ) -> Generator[Example, None, list[Listing]]:
     """Returns its side files."""
     files = [file for file in members if not _CLUTTER.fullmatch(file.name)]
-    listings, data = find_listings(files, reading)
+    listings, data = find_listings(with_inflated(files, reading), reading)
     has_table = any(not listing.layout.is_sidecar for listing in listings)
     n_wrappers = _count_wrappers(files, keep_last=not (has_table or "label" in describer.keywords))
     around = Surroundings(listings, data, loose, n_wrappers)

@@ -1,5 +1,4 @@
 import struct
-import sys
 
 import numpy as np
 import pytest
@@ -109,12 +108,6 @@ def test_a_playlist_is_not_followed(tmp_path):
     (tmp_path / "a.wav").write_bytes(encode(VOICE))
     with pytest.raises(InvalidInput, match="not in a known audio format"):
         probe_audio(f"ffconcat version 1.0\nfile {tmp_path / 'a.wav'}\n".encode(), "list.m4a")
-
-
-def test_without_the_media_extra_the_refusal_gives_the_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(InvalidInput, match=r'pip install "\.\[media\]"'):
-        probe_audio(b"\0\0\0\x20ftypM4A " + bytes(100), "memo.m4a")
 
 
 @pytest.mark.parametrize("container", ["WAV", "FLAC", "AIFF", "OGG", "MP3", "mp4", "webm"])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.audio import encode, speech
 from support.service_data import npy, zip_of
-from support.uploads import described, kaldi, npz, read, refusal, uploads_of
+from support.uploads import SAMPLES, described, kaldi, npz, read, refusal, uploads_of
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, MIB, Limits
 from trellis_hmm.core.errors import TooLarge
@@ -89,7 +89,10 @@ def test_other_files_in_a_zip_are_skipped_with_a_warning():
         ({"a.npy": pickle.dumps([1])}, "pickle"),
         ({"a.npy": npy(np.array([[1], [1, 2]], object))}, "pickled"),
         ({"a.npz": npz(a=np.array([{}]))}, "pickled"),
-        ({"a.tar.gz": gzip.compress(WAV)}, "other than zip"),
+        ({"a.7z": b"7z\xbc\xaf\x27\x1c" + bytes(99)}, "other than zip or tar"),
+        ({"a.gz": gzip.compress(gzip.compress(WAV))}, "archive inside another"),
+        ({"a.mat": (SAMPLES / "s19_matlab_v4.mat").read_bytes()}, "MATLAB"),
+        ({"a.wav": (SAMPLES / "r19_git_lfs_pointer.wav").read_bytes()}, "Git LFS"),
         ({"a.ods": zip_of({"xl/workbook.xml": "<a/>"})}, "save it as .xlsx or CSV"),
         ({"a.mat": b"MATLAB 5.0 MAT-file, Platform: x" + bytes(200)}, "MATLAB"),
         ({"a\0.wav": WAV}, "control character"),

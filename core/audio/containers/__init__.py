@@ -1,0 +1,1 @@
+"""Encoded audio, read to its real end whatever its header claims."""
