@@ -10,9 +10,6 @@ from pydantic import BaseModel
 from trellis_hmm.core.answers.timeline import make_timeline
 from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
-from trellis_hmm.core.pipeline.fit import Training
-from trellis_hmm.core.pipeline.preparation import KEPT_FROM_BASE
-from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
 from trellis_hmm.core.registry.jobs.requests import (
@@ -24,6 +21,9 @@ from trellis_hmm.core.registry.jobs.results import TimelineResult, TrainingResul
 from trellis_hmm.core.registry.language.references import with_references, with_texts
 from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.training.fit import Training
+from trellis_hmm.core.training.preparation import KEPT_FROM_BASE
+from trellis_hmm.core.training.train import train
 from trellis_hmm.worker.parts.inputs import HeldInputs
 
 Finish = Callable[[Lease], None]

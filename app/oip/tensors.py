@@ -17,7 +17,7 @@ from trellis_hmm.core.data.examples import Description, Example, as_frames, as_s
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.uploads.examples import read_uploads
-from trellis_hmm.core.models.model import Summary
+from trellis_hmm.core.model.model import Summary
 
 Json = dict[str, Any]
 

@@ -20,7 +20,7 @@ from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.formats.reading.options import Target
 from trellis_hmm.core.formats.results.alignments import write_mlf
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.registry.models.starter import default_emotion_model
 from trellis_hmm.core.registry.models.versions import Loaded
 from trellis_hmm.core.registry.registry import Registry

@@ -30,9 +30,9 @@ from trellis_hmm.core.answers import labels, paths, samples, verification
 from trellis_hmm.core.answers.results import Classification, Decoding, Scores
 from trellis_hmm.core.answers.samples import Sample
 from trellis_hmm.core.answers.verification import Verdict
+from trellis_hmm.core.classification.verification import Against
 from trellis_hmm.core.registry.jobs.requests import Seed
 from trellis_hmm.core.registry.names import ShortText
-from trellis_hmm.core.scoring.thresholds import Against
 
 router = APIRouter(prefix="/v1", tags=["Inference"])
 

@@ -6,8 +6,8 @@ from pydantic import BaseModel, Field
 from trellis_hmm.app.http.paging import Page
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import NotFound
-from trellis_hmm.core.recipes.presets import PRESETS, expand
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.presets import PRESETS, expand
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 router = APIRouter(prefix="/v1/recipes", tags=["Recipes"])
 

@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime
 
 from trellis_hmm.core.base.wording import counted
-from trellis_hmm.core.models.model import Summary
+from trellis_hmm.core.model.model import Summary
 
 _UNITS = [(86_400, "day"), (3_600, "hour"), (60, "minute")]
 

@@ -17,10 +17,10 @@ from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.evaluation.evaluator import Candidate
 from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScores
 from trellis_hmm.core.formats.language.lexicons import read_lexicon
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.ngram import as_table, estimate
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 from trellis_hmm.core.warm_up import warm_up
 
 _TOLERANCE_SECONDS = 0.05

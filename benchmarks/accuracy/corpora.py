@@ -11,7 +11,7 @@ from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.uploads.examples import read_uploads
-from trellis_hmm.core.pipeline.fit import front_end_for
+from trellis_hmm.core.training.fit import front_end_for
 
 # Each corpus's files, with the split of those that do not state their own.
 FILES: dict[str, dict[str, str | None]] = {

@@ -15,9 +15,9 @@ from trellis_hmm.core.evaluation.classifiers.results import Result
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.evaluator import Candidate
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.pipeline.fit import fit
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.training.fit import fit
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 
 def field(corpus: Corpus, name: str) -> np.ndarray:

@@ -9,11 +9,11 @@ from trellis_hmm.core.evaluation.classifiers.results import Result
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import BySpeakers
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.registry.models.card import Card, Seen
 from trellis_hmm.core.registry.models.starter import STARTER, STARTER_FILE
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 # It will hear other microphones and rooms than its own, so it ignores each clip's mean frame.
 RECIPE = Recipe.model_validate({"preset": "emotion", "front_end": {"remove_mean": True}})

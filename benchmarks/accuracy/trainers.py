@@ -11,9 +11,9 @@ from trellis_hmm.core.evaluation.classifiers.predictions import Predictions, pre
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.evaluator import Candidate
 from trellis_hmm.core.evaluation.protocols import AtRandom, BySpeakers, OwnSplit, Protocol
-from trellis_hmm.core.pipeline.fit import Training, fit
-from trellis_hmm.core.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.fit import Training, fit
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 SPEAKERS = BySpeakers(kind="speakers", folds=10)
 ALIGN = {"method": "bw", "iterations": 8}

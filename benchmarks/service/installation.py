@@ -18,10 +18,10 @@ import psutil
 import redis
 
 from trellis_hmm.core.data.examples import Description, Example
-from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.registry.jobs.requests import TrainingRequest
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.worker.broker import Broker
 from trellis_hmm.worker.tasks import run_job, run_part
 

@@ -24,7 +24,7 @@ from benchmarks.service.installation import (
 )
 from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.pipeline.train import train
+from trellis_hmm.core.training.train import train
 
 ROUNDS = 5
 INDEPENDENT_ITERATIONS = 1500  # about as long as a job, so that both feel the same noise

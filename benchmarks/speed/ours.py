@@ -8,10 +8,10 @@ from benchmarks.speed.workloads import Workload
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.pipeline.fit import Training
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.training.fit import Training
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 ITERATIONS = 20  # The default of the `bw` step.
 

@@ -11,14 +11,13 @@ from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import Features
 from trellis_hmm.core.base.arrays import Floats, Singles, Values
 from trellis_hmm.core.base.threads import parallel_map, thread_count
+from trellis_hmm.core.classification.calibration import normalised
+from trellis_hmm.core.classification.out_of_distribution import ood_distance
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.models.observations import Observations, divide
-from trellis_hmm.core.scoring.familiarity import strangeness
-from trellis_hmm.core.scoring.inputs import check_values, front_end_of, refuse_recogniser
-from trellis_hmm.core.scoring.probabilities import normalised
+from trellis_hmm.core.model.model import Model, check_values, front_end_of, refuse_recogniser
+from trellis_hmm.core.transforms.pca import Observations, divide
 
 IS_SILENCE = "is silence: it holds nothing but faint, steady noise"
 UNLIKE_TRAINING = (
@@ -35,7 +34,7 @@ class Input(NamedTuple):
     pooled: Singles | None  # from a neural front end
     offset_seconds: float  # where frame 0 lies in the recording
     warnings: list[str]
-    strangeness: float = 0.0  # above 1 for a recording unlike the training data
+    ood_distance: float = 0.0  # above 1 for a recording unlike the training data
     is_silence: bool = False
 
 
@@ -81,13 +80,13 @@ def prepare(model: Model, example: Example) -> Input:
 
 def from_features(model: Model, features: Features, name: str, speaker: str | None = None) -> Input:
     frames, pooled, warnings = features.frames, None, list(features.warnings)
-    if model.front_end and model.reduction:
-        frames, pooled = divide(frames, model.front_end, model.reduction)
-    distance = strangeness(model.familiarity, frames) if model.familiarity else 0.0
+    if model.front_end and model.pca:
+        frames, pooled = divide(frames, model.front_end, model.pca)
+    distance = ood_distance(model.ood_detector, frames) if model.ood_detector else 0.0
     if distance > 1:
         warnings.append(f"{name} {UNLIKE_TRAINING}")
     # A model that was taught what a quiet room sounds like may have a label for it.
-    is_silence = features.is_hushed and (distance > 1 or model.familiarity is None)
+    is_silence = features.is_hushed and (distance > 1 or model.ood_detector is None)
     offset = features.offset_seconds
     return Input(name, speaker, frames, pooled, offset, warnings, distance, is_silence)
 
@@ -106,7 +105,7 @@ def span_of(model: Model, item: Input, start: int, end: int) -> dict[str, Any]:
 
 def doubted(log_probabilities: Floats, inputs: Sequence[Input]) -> Floats:
     """Far from the training data the scores grow, and mean less. The order stays the same."""
-    doubts = np.array([max(item.strangeness, 1.0) ** 2 for item in inputs])
+    doubts = np.array([max(item.ood_distance, 1.0) ** 2 for item in inputs])
     return normalised(log_probabilities / doubts[:, None])
 
 

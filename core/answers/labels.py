@@ -11,12 +11,12 @@ from trellis_hmm.core.answers.inputs import (
     prepared_groups,
     refuse_silence,
 )
+from trellis_hmm.core.answers.probabilities import check_per_speaker, log_probabilities
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Classification, Scores, finite
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.hmm.aligner import log_likelihood_table
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.probabilities import check_per_speaker, log_probabilities
+from trellis_hmm.core.model.model import Model
 
 _BYPASSED = "under a metric the HMMs give the label, in place of the model's back end"
 
@@ -65,7 +65,7 @@ def _classify(
             id=item.id,
             label=labels[winner] if any(row) else None,
             probabilities=dict(zip(labels, row, strict=True)),
-            calibrated=is_calibrated and item.strangeness <= 1,
+            calibrated=is_calibrated and item.ood_distance <= 1,
             warnings=[*item.warnings, *(remarks if any(row) else [IMPOSSIBLE])],
         )
         for item, winner, row in zip(inputs, logs.argmax(1), np.exp(logs).tolist(), strict=True)

@@ -13,8 +13,7 @@ from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.inputs import front_end_of
+from trellis_hmm.core.model.model import Model, front_end_of
 
 _NAME = "the stream"
 _KEPT_BYTES = 32 * 2**20  # 17 minutes of 16-bit audio at 16 kHz

@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 
 from trellis_hmm.core.answers.inputs import Input, observations_of, prepared_groups, span_of
+from trellis_hmm.core.answers.metrics import check_metric, paths_by
+from trellis_hmm.core.answers.probabilities import log_probabilities
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Decoding, Segment, finite
 from trellis_hmm.core.base.arrays import Ints, run_edges
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.hmm.viterbi import Path
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.metrics import check_metric, paths_by
-from trellis_hmm.core.scoring.probabilities import log_probabilities
+from trellis_hmm.core.model.model import Model
 
 
 def decode(

@@ -5,8 +5,7 @@ from pydantic import BaseModel
 
 from trellis_hmm.core.errors import TooLarge
 from trellis_hmm.core.hmm.sampling import draw
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.inputs import refuse_recogniser
+from trellis_hmm.core.model.model import Model, refuse_recogniser
 
 _DEFAULT_SAMPLE_FRAMES = 100
 _LONGEST_OPEN_SAMPLE = 10_000

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.answers.inputs import UNLIKE_TRAINING, doubted, from_features, observations_of
+from trellis_hmm.core.answers.probabilities import log_probabilities
 from trellis_hmm.core.audio.decoding import stream_file
 from trellis_hmm.core.audio.speech import Span, cut, survey
 from trellis_hmm.core.base.arrays import Floats, Singles, run_edges
@@ -16,12 +17,11 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.classification.calibration import normalised
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.hmm.viterbi import best_path_through
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.inputs import front_end_of
-from trellis_hmm.core.scoring.probabilities import log_probabilities, normalised
+from trellis_hmm.core.model.model import Model, front_end_of
 
 _SLOTS_PER_WINDOW = 3
 _WINDOWS_AT_ONCE = 16
@@ -126,7 +126,7 @@ def _judge(model: Model, name: str, samples: Singles) -> _Verdict:
         return _Verdict(np.zeros(len(model.classes)), False)
     item = from_features(model, front_end_of(model, name).extract_samples(samples, name), name)
     [logs] = doubted(log_probabilities(model, observations_of([item])), [item])
-    return _Verdict(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.strangeness > 1)
+    return _Verdict(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.ood_distance > 1)
 
 
 def _smooth(

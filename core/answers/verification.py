@@ -7,12 +7,11 @@ from pydantic import BaseModel, Field
 
 from trellis_hmm.core.answers.inputs import observations_of, prepared_groups, refuse_silence
 from trellis_hmm.core.answers.results import IMPOSSIBLE, finite
+from trellis_hmm.core.classification.verification import Against, choose_threshold, claim_scores
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.aligner import log_likelihood_table
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.scoring.claims import claim_scores
-from trellis_hmm.core.scoring.thresholds import Against, choose_threshold
+from trellis_hmm.core.model.model import Model
 
 
 class Verdict(BaseModel):
@@ -44,7 +43,7 @@ def verify(
     column = model.index_of(claim)
     threshold = choose_threshold(model.impostors, false_accept, against)
     hmms = list(model.classes.values())
-    if model.background is not None:
+    if model.ubm is not None:
         hmms, column = [hmms[column]], 0
     elif len(model.classes) == 1:
         raise InvalidInput(
@@ -56,7 +55,7 @@ def verify(
         refuse_silence(group)
         sequences = observations_of(group).sequences
         table = log_likelihood_table(hmms, sequences)
-        scores = claim_scores(model, sequences, table)[:, column].tolist()
+        scores = claim_scores(model.ubm, sequences, table)[:, column].tolist()
         verdicts += [
             Verdict(
                 id=item.id,

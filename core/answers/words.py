@@ -14,7 +14,7 @@ from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.metrics.constants import Metric, MetricConstants
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.decoder import Decoder
 from trellis_hmm.core.speech.forced_alignment import force_align

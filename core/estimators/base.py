@@ -21,9 +21,9 @@ from trellis_hmm.core.estimators.inputs import one_each
 from trellis_hmm.core.estimators.parameters import floats
 from trellis_hmm.core.estimators.recipes import recipe_of_parameters, recipe_of_spec
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 Seed = int | np.random.Generator | np.random.RandomState | None
 

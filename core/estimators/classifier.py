@@ -16,7 +16,7 @@ from trellis_hmm.core.estimators.base import Estimator, Seed, described
 from trellis_hmm.core.estimators.inputs import one_each, read_list
 from trellis_hmm.core.estimators.recipes import Trainer
 from trellis_hmm.core.estimators.single import HMM
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 
 
 class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]

@@ -8,8 +8,8 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.classifier import HMMClassifier
 from trellis_hmm.core.estimators.single import HMM
 from trellis_hmm.core.formats.models import hmmlearn_objects
-from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.model import UNLABELLED, Model
+from trellis_hmm.core.model.checks import check_model
+from trellis_hmm.core.model.model import UNLABELLED, Model
 
 
 @overload

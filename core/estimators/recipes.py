@@ -10,8 +10,8 @@ from pydantic import Field
 from trellis_hmm.core.base.faults import validated
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.recipes.recipe import Recipe
-from trellis_hmm.core.steps.step import MOST_ITERATIONS
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.steps.step import MOST_ITERATIONS
 
 Trainer = Literal["bw", "viterbi", "split", "boosting", "bml", "ebw"]
 

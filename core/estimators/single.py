@@ -26,7 +26,7 @@ from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.sampling import draw
 from trellis_hmm.core.hmm.tables import backward, forward, posteriors
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.models.model import UNLABELLED, Model
+from trellis_hmm.core.model.model import UNLABELLED, Model
 
 
 class HMM(Estimator):

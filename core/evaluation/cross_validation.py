@@ -15,11 +15,11 @@ from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.errors import located
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, FoldRun
 from trellis_hmm.core.evaluation.protocols import Fold
-from trellis_hmm.core.pipeline.fit import fit, front_end_for
-from trellis_hmm.core.pipeline.preparation import training_seconds
-from trellis_hmm.core.recipes.names import distinct_names
-from trellis_hmm.core.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.fit import fit, front_end_for
+from trellis_hmm.core.training.preparation import training_seconds
+from trellis_hmm.core.training.recipes.names import distinct_names
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 
 @dataclass(eq=False)

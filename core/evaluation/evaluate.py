@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from trellis_hmm.core.answers.probabilities import check_per_speaker
 from trellis_hmm.core.base.arrays import Ints
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, UNLIMITED, Limits
 from trellis_hmm.core.base.monitor import SILENT, Monitor
@@ -23,12 +24,10 @@ from trellis_hmm.core.evaluation.protocols import Fold, Protocol
 from trellis_hmm.core.evaluation.recognisers.evaluator import WordEvaluator
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.recipes.checks import check_training
-from trellis_hmm.core.recipes.connected import is_connected
-from trellis_hmm.core.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.scoring.inputs import check_values
-from trellis_hmm.core.scoring.probabilities import check_per_speaker
+from trellis_hmm.core.model.model import Model, check_values
+from trellis_hmm.core.training.recipes.checks import check_training
+from trellis_hmm.core.training.recipes.connected import is_connected
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 
 Report = Evaluation | WordEvaluation
 _AnyEvaluator = Evaluator[Any, Evaluation] | Evaluator[Any, WordEvaluation]

@@ -14,9 +14,9 @@ from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model, Summary
-from trellis_hmm.core.recipes.presets import RecipeSpec
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.model.model import Model, Summary
+from trellis_hmm.core.training.recipes.presets import RecipeSpec
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 MOST_MISTAKES = 1000
 _MOST_TRAINING_WARNINGS = 20

@@ -1,1 +1,1 @@
-"""What steps are built from. Each part returns a new model; none changes one in place."""
+"""From data and a recipe to a finished model. `train` is the way in."""

@@ -20,11 +20,11 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.hmm.aligner import Alignment, Statistics, align, e_step, viterbi_e_step
 from trellis_hmm.core.hmm.model import AnyModel, GraphModel
-from trellis_hmm.core.training.effort import Size
+from trellis_hmm.core.training.cost import Size
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rules(EmissionSettings):
+class TrainingSettings(EmissionSettings):
     """What holds for every step of one training."""
 
     frames_per_gaussian: float
@@ -43,7 +43,7 @@ class Rules(EmissionSettings):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    rules: Rules
+    settings: TrainingSettings
     log: TrainingLog
     monitor: Monitor
     random: np.random.Generator
@@ -79,14 +79,14 @@ class LabelTask(Task):
 
     def e_step(self, hmm: GraphModel, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
-        return e_step(hmm, self.sequences, beam=self.rules.beam, tick=tick)
+        return e_step(hmm, self.sequences, beam=self.settings.beam, tick=tick)
 
     def viterbi_e_step(self, hmm: GraphModel, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
-        return viterbi_e_step(hmm, self.sequences, beam=self.rules.beam, tick=tick)
+        return viterbi_e_step(hmm, self.sequences, beam=self.settings.beam, tick=tick)
 
     def align(self, hmm: GraphModel) -> Alignment:
-        return align(hmm, self.sequences, beam=self.rules.beam)
+        return align(hmm, self.sequences, beam=self.settings.beam)
 
     def in_shards(
         self, name: str, hmm: GraphModel, count: Callable[["LabelTask"], Statistics]
@@ -110,10 +110,10 @@ class LabelTask(Task):
         Only the proportions of `occupancy` count.
         """
         frames = occupancy * (self.sequences.n_frames / occupancy.sum())
-        affordable = (frames / self.rules.frames_per_gaussian + 1e-9).astype(np.int64)
+        affordable = (frames / self.settings.frames_per_gaussian + 1e-9).astype(np.int64)
         sizes: Ints = np.clip(affordable, 1, target)
         if short := int((sizes < target).sum()):
-            needed = math.ceil(target * self.rules.frames_per_gaussian)
+            needed = math.ceil(target * self.settings.frames_per_gaussian)
             self.log.warn(
                 f"{short} of {counted(len(sizes), 'state')} got fewer than {target} Gaussians, "
                 f"which need {needed:,} frames in a state; the label has "

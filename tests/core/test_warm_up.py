@@ -14,8 +14,8 @@ from trellis_hmm.core.data import sequences
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.hmm import tables
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 from trellis_hmm.core.warm_up import warm_up
 
 

@@ -9,8 +9,8 @@ from support.promises import surfaces
 from support.promises.terms import STEP
 
 from trellis_hmm import core
-from trellis_hmm.core.recipes.presets import expand
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.presets import expand
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 EVERYTHING = "\n".join(page.read_text("utf-8") for page in docs.PAGES)
 

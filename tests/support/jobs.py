@@ -7,9 +7,9 @@ from support.service_data import ramps
 from support.training import parameters
 
 from trellis_hmm.core.evaluation.evaluate import evaluate_recipes
-from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TrainingRequest
 from trellis_hmm.core.registry.storage.tables import PartRow
+from trellis_hmm.core.training.train import train
 
 ROUNDING = 1e-5  # The kernels may sum a batch in single precision, and shards move the batches.
 

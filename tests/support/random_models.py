@@ -7,7 +7,7 @@ from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 
 
 def random_hmm(kind="diag", seed=0, sizes=(2, 1, 3), dimension=3, exits=False):

@@ -12,11 +12,11 @@ from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.inventory import SILENCE
 from trellis_hmm.core.speech.training_graph import with_transcripts
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 LEXICON = "AB a b\nBC b c\nBC(2) c b\nCAD c a d\nDA d a\n"
 WORDS = {"ab": ["ab"], "bc": ["bc", "cb"], "cad": ["cad"], "da": ["da"]}

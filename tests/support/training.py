@@ -6,8 +6,8 @@ from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.hmm.aligner import log_likelihood_table
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 STEPS = {
     "bw": {"method": "bw", "iterations": 3},

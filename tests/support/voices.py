@@ -8,8 +8,8 @@ from support.audio import encode, speech
 from trellis_hmm.core.audio.decoding import probe_audio
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 PITCHES = {"high": 240.0, "low": 120.0}
 

@@ -10,8 +10,8 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.pipeline.train import train
 from trellis_hmm.core.registry.storage.blobs import Blobs
+from trellis_hmm.core.training.train import train
 from trellis_hmm.worker.parts import codec
 from trellis_hmm.worker.parts.checkpoints import Checkpoint, CheckpointStore
 from trellis_hmm.worker.parts.inputs import HeldInputs

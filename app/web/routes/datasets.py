@@ -7,11 +7,11 @@ from trellis_hmm.app.web.parameters import CHOICES, ROWS, Cursor, Typed
 from trellis_hmm.app.web.rendering import PageRoute, render
 from trellis_hmm.app.web.views.datasets import dataset_warnings, length_plot
 from trellis_hmm.core.formats.language.files import NOUNS
-from trellis_hmm.core.recipes.presets import PRESETS
 from trellis_hmm.core.registry.datasets.survey import names_with_sequences, survey_dataset
 from trellis_hmm.core.registry.models.search import search_models
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.storage.paging import PageRequest
+from trellis_hmm.core.training.recipes.presets import PRESETS
 
 router = APIRouter(prefix="/ui", route_class=PageRoute)
 

@@ -9,7 +9,7 @@ from trellis_hmm.app.web.figures.plots import Plot, bar_plot
 from trellis_hmm.core.base.wording import counted, quote
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.errors import NotFound
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 
 _MOST_BARS = 100
 

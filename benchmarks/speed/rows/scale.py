@@ -13,8 +13,8 @@ from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.data.examples import Description, Kind
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 from trellis_hmm.core.warm_up import warm_up
 
 _SHAPE = SHAPES["reference"]

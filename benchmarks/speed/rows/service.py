@@ -13,8 +13,8 @@ from benchmarks.speed.measuring import Row, duration, fastest, rounded, timed
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.formats.models.bundle import read_bundle
-from trellis_hmm.core.recipes.presets import expand
 from trellis_hmm.core.registry.models.starter import STARTER, STARTER_FILE
+from trellis_hmm.core.training.recipes.presets import expand
 
 _RATE, _SECONDS = 16_000, 3
 _PITCHES = {"low": 110, "middle": 150, "high": 200, "shrill": 260}

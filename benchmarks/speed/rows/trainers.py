@@ -9,7 +9,7 @@ from benchmarks.speed.measuring import Row, duration, fastest, in_turns
 from benchmarks.speed.ours import Job
 from benchmarks.speed.workloads import SHAPES, generate
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
-from trellis_hmm.core.steps.boosting import Boosting
+from trellis_hmm.core.training.steps.boosting import Boosting
 
 _N_LABELS = 4
 

@@ -14,8 +14,8 @@ from trellis_hmm.core.evaluation.classifiers.predictions import Predictions, pre
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.classifiers.scoring import Scorecard
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 
 
 class LabelEvaluator(Evaluator[Predictions, Evaluation]):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trellis_hmm.core.answers.probabilities import label_scores, log_probabilities
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.classification.verification import claim_scores, decidable
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.models.model import Model, Summary
-from trellis_hmm.core.models.observations import observe
-from trellis_hmm.core.scoring.claims import claim_scores, decidable
-from trellis_hmm.core.scoring.probabilities import label_scores, log_probabilities
+from trellis_hmm.core.model.model import Model, Summary
+from trellis_hmm.core.transforms.pca import observe
 
 
 class Predictions(NamedTuple):
@@ -30,7 +30,7 @@ def predict(
     metric: Metric = "likelihood",
 ) -> Predictions:
     """`from_audio` says that the sequences are the front end's output, if there is one."""
-    observations = observe(test.sequences, model.front_end if from_audio else None, model.reduction)
+    observations = observe(test.sequences, model.front_end if from_audio else None, model.pca)
     sequences, labels = observations.sequences, model.labels
     decisive = scores = label_scores(model, sequences)
     if model.back_end or per_speaker or metric != "likelihood":
@@ -44,5 +44,5 @@ def predict(
             total += row[labels.index(truth)]
             n_frames += int(length)
     if model.back_end is None and metric == "likelihood" and len(labels) > 1:
-        claims = decidable(claim_scores(model, sequences, likelihoods))
+        claims = decidable(claim_scores(model.ubm, sequences, likelihoods))
     return Predictions(said, model.summary, total, n_frames, claims)

@@ -9,7 +9,7 @@ from trellis_hmm.core.evaluation.evaluator import Size
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.evaluation.uncertainty import Interval, McNemar
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 
 class SpeakerResult(BaseModel):

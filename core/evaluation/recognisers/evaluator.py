@@ -14,10 +14,10 @@ from trellis_hmm.core.evaluation import caveats
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScores
-from trellis_hmm.core.models.model import Model
-from trellis_hmm.core.models.observations import observe
-from trellis_hmm.core.recipes.presets import RecipeSpec
-from trellis_hmm.core.training.embedded.vocabulary import transcript_of
+from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.training.recipes.presets import RecipeSpec
+from trellis_hmm.core.training.vocabulary import transcript_of
+from trellis_hmm.core.transforms.pca import observe
 
 
 class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
@@ -32,7 +32,7 @@ class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
 
     def predict(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Hypotheses:
         decoder, front_end = decoder_of(model), model.front_end if from_audio else None
-        sequences = observe(test.sequences, front_end, model.reduction).sequences
+        sequences = observe(test.sequences, front_end, model.pca).sequences
 
         def hear(index: int) -> list[str]:
             monitor.report(index / len(test))

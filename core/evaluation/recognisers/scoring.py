@@ -22,8 +22,8 @@ from trellis_hmm.core.evaluation.recognisers.word_errors import (
     rate_interval,
 )
 from trellis_hmm.core.evaluation.uncertainty import at_least_wilson, verdict
-from trellis_hmm.core.models.model import Summary
-from trellis_hmm.core.training.embedded.vocabulary import transcript_of
+from trellis_hmm.core.model.model import Summary
+from trellis_hmm.core.training.vocabulary import transcript_of
 
 
 class Hypotheses(NamedTuple):

@@ -19,8 +19,8 @@ from trellis_hmm.core.formats.models.upgrades import upgraded
 from trellis_hmm.core.formats.reading.archives import ZIP_MARKS, list_zip
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.json_text import parse_json
-from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.checks import check_model
+from trellis_hmm.core.model.model import Model
 
 MANIFEST, ARRAYS = "trellis-model.json", "arrays.f64"
 

@@ -15,7 +15,7 @@ from trellis_hmm.core.formats.reading.archives import ZIP_MARKS
 from trellis_hmm.core.formats.reading.encodings import peek_text
 from trellis_hmm.core.formats.reading.files import File, Upload
 from trellis_hmm.core.formats.reading.json_text import parse_json
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 
 
 class ImportedModel(NamedTuple):

@@ -14,8 +14,8 @@ from trellis_hmm.core.formats.models.parameters import equal_priors
 from trellis_hmm.core.formats.reading.files import File
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.checks import check_model
+from trellis_hmm.core.model.model import Model
 
 ADDED_EXIT = 1e-4
 """HTK needs exit probabilities. Giving every state the same one changes no ranking or path."""

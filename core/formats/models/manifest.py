@@ -22,16 +22,21 @@ from pydantic import (
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.classification.back_end.parameters import BackEnd, Head, View
+from trellis_hmm.core.classification.calibration import Calibration
+from trellis_hmm.core.classification.out_of_distribution import OodDetector
+from trellis_hmm.core.classification.standardiser import Standardiser
+from trellis_hmm.core.classification.verification import Impostors
 from trellis_hmm.core.emissions.families import FAMILIES, FamilyName
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.metrics.constants import MetricConstants
-from trellis_hmm.core.models.back_end import BackEnd, Head, Standardiser, View
-from trellis_hmm.core.models.model import Calibration, Familiarity, Impostors, Model, Reduction
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.inventory import Inventory, Pronunciation, TreeNode
 from trellis_hmm.core.speech.recogniser import Search, Speech
+from trellis_hmm.core.transforms.pca import Pca
 
 VERSION = 2
 
@@ -134,7 +139,7 @@ class _Head(_Part):
 class _View(_Part):
     columns: tuple[NonNegativeInt, ...]
     lags: tuple[Annotated[int, Field(ge=-(10**6), le=10**6)], ...]
-    background: _Emissions
+    ubm: _Emissions
 
 
 class _BackEnd(_Part):
@@ -147,8 +152,7 @@ class _BackEnd(_Part):
     def build(self) -> BackEnd:
         return BackEnd(
             tuple(
-                View(view.columns, view.lags, as_mixtures(view.background.build()))
-                for view in self.views
+                View(view.columns, view.lags, as_mixtures(view.ubm.build())) for view in self.views
             ),
             self.statistics.build() if self.statistics else None,
             self.pooled.build() if self.pooled else None,
@@ -157,12 +161,12 @@ class _BackEnd(_Part):
         )
 
 
-class _Reduction(_Part):
+class _Pca(_Part):
     centre: Array
     axes: Array
 
 
-class _Familiarity(_Part):
+class _OodDetector(_Part):
     profiles: _Standardiser
     whitening: Array
 
@@ -188,10 +192,10 @@ class Manifest(_Part):
     classes: dict[str, _Class]
     front_end: AnyFrontEnd | None
     calibration: Calibration | None
-    reduction: _Reduction | None
+    pca: _Pca | None
     back_end: _BackEnd | None
-    familiarity: _Familiarity | None
-    background: _Hmm | None = None
+    ood_detector: _OodDetector | None
+    ubm: _Hmm | None = None
     impostors: _Impostors | None = None
     metrics: MetricConstants | None = None
     speech: _Speech | None = None
@@ -205,20 +209,20 @@ class Manifest(_Part):
             label: _flat(hmm) | {"prior": model.priors[label]}
             for label, hmm in model.classes.items()
         }
-        parts["background"] = _flat(model.background) if model.background else None
+        parts["ubm"] = _flat(model.ubm) if model.ubm else None
         return cls.model_validate(parts | {"version": VERSION, "card": card})
 
     def build(self) -> Model:
-        reduction, usual = self.reduction, self.familiarity
+        pca, usual = self.pca, self.ood_detector
         return Model(
             {label: own.build() for label, own in self.classes.items()},
             {label: own.prior for label, own in self.classes.items()},
             self.front_end,
             self.calibration,
-            Reduction(reduction.centre, reduction.axes) if reduction else None,
+            Pca(pca.centre, pca.axes) if pca else None,
             self.back_end.build() if self.back_end else None,
-            Familiarity(usual.profiles.build(), usual.whitening) if usual else None,
-            self.background.build() if self.background else None,
+            OodDetector(usual.profiles.build(), usual.whitening) if usual else None,
+            self.ubm.build() if self.ubm else None,
             Impostors(**dict(self.impostors)) if self.impostors else None,
             self.metrics,
             self.speech.build() if self.speech else None,

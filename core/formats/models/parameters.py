@@ -10,14 +10,15 @@ from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.metrics.constants import MetricConstants
-from trellis_hmm.core.models.checks.model import check_model
-from trellis_hmm.core.models.model import Calibration, Model
+from trellis_hmm.core.model.checks import check_model
+from trellis_hmm.core.model.model import Model
 
 Vector = list[float]
 Matrix = list[Vector]
@@ -71,7 +72,7 @@ def to_parameters(model: Model) -> Parameters:
         priors=None if model.priors == equal_priors(model.labels) else dict(model.priors),
         front_end=model.front_end if isinstance(model.front_end, Mfcc) else None,
         calibration=model.calibration,
-        background=_class_parameters(model.background) if model.background else None,
+        background=_class_parameters(model.ubm) if model.ubm else None,
         metrics=model.metrics,
     )
 
@@ -97,7 +98,7 @@ def from_parameters(parameters: Parameters, limits: Limits = DEFAULT_LIMITS) -> 
         priors,
         front_end,
         parameters.calibration,
-        background=background,
+        ubm=background,
         metrics=parameters.metrics,
     )
     check_model(model, limits)

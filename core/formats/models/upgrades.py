@@ -14,21 +14,24 @@ def upgraded(manifest: Any) -> Any:
 
 
 def _from_version_1(old: dict[str, Any]) -> dict[str, Any]:
-    new = old | {"classes": {label: _hmm(hmm) for label, hmm in old["classes"].items()}}
-    if old.get("background"):
-        new["background"] = _hmm(old["background"])
-    if back_end := old["back_end"]:
-        views = [view | {"background": _gaussian(view["background"])} for view in back_end["views"]]
-        new["back_end"] = back_end | {"views": views}
-    if speech := old.get("speech"):
-        inventory = dict(speech["inventory"].items())
-        inventory["tree"] = inventory.pop("forks")
-        new["speech"] = speech | {"inventory": inventory}
+    new = _renamed(old, background="ubm", reduction="pca", familiarity="ood_detector")
+    new["classes"] = {label: _hmm(hmm) for label, hmm in new["classes"].items()}
+    if new.get("ubm"):
+        new["ubm"] = _hmm(new["ubm"])
+    if back_end := new["back_end"]:
+        views = [_renamed(view, background="ubm") for view in back_end["views"]]
+        new["back_end"] = back_end | {"views": [v | {"ubm": _gaussian(v["ubm"])} for v in views]}
+    if speech := new.get("speech"):
+        new["speech"] = speech | {"inventory": _renamed(speech["inventory"], forks="tree")}
     return new
 
 
+def _renamed(old: dict[str, Any], **names: str) -> dict[str, Any]:
+    return {names.get(key, key): value for key, value in old.items()}
+
+
 def _hmm(old: dict[str, Any]) -> dict[str, Any]:
-    new = dict(old)
+    new = old.copy()
     mixtures, symbols = new.pop("mixtures", None), new.pop("symbols", None)
     if mixtures is not None:
         return new | {"emissions": _gaussian(mixtures)}
@@ -37,5 +40,5 @@ def _hmm(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _gaussian(mixtures: dict[str, Any]) -> dict[str, Any]:
-    arrays = dict(mixtures.items())
+    arrays = mixtures.copy()
     return {"family": "gaussian", "sizes": arrays.pop("sizes"), "arrays": arrays}

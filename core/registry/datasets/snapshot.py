@@ -15,7 +15,7 @@ from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput, Unavailable
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, decode_array, encode_array
 from trellis_hmm.core.registry.storage.blobs import Blobs

@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from trellis_hmm.core.answers.timeline import TimelineOptions
 from trellis_hmm.core.evaluation.protocols import Protocol
 from trellis_hmm.core.metrics.constants import Metric
-from trellis_hmm.core.recipes.presets import RecipeSpec
 from trellis_hmm.core.registry.names import Name, Prose, ShortText
+from trellis_hmm.core.training.recipes.presets import RecipeSpec
 
 REQUEST_FORMAT = 1
 

@@ -13,8 +13,7 @@ from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import Conflict, NotFound
 from trellis_hmm.core.evaluation.evaluate import check_model_test, check_recipes
-from trellis_hmm.core.recipes.checks import check_training
-from trellis_hmm.core.recipes.presets import RecipeSpec
+from trellis_hmm.core.model.model import front_end_of, refuse_recogniser
 from trellis_hmm.core.registry.datasets.rows import find_dataset
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.datasets.store import Datasets
@@ -40,7 +39,8 @@ from trellis_hmm.core.registry.storage.tables import (
     JobState,
     now,
 )
-from trellis_hmm.core.scoring.inputs import front_end_of, refuse_recogniser
+from trellis_hmm.core.training.recipes.checks import check_training
+from trellis_hmm.core.training.recipes.presets import RecipeSpec
 
 
 class Jobs:

@@ -5,9 +5,9 @@ from functools import cache
 from typing import TypeVar
 
 from trellis_hmm.core.formats.language.files import NOUNS, LanguageKind
-from trellis_hmm.core.recipes.presets import RecipeSpec
-from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.registry.language.store import LanguageFiles
+from trellis_hmm.core.training.recipes.presets import RecipeSpec
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 Spec = TypeVar("Spec", Recipe, RecipeSpec)
 

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from trellis_hmm.core.models.model import Summary
+from trellis_hmm.core.model.model import Summary
 from trellis_hmm.core.registry.models.card import Provenance
 from trellis_hmm.core.registry.models.refs import ref_of
 from trellis_hmm.core.registry.storage.tables import Document, VersionRow

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.errors import Conflict
 from trellis_hmm.core.formats.models.bundle import Bundle, read_bundle, write_bundle
-from trellis_hmm.core.models.model import Model
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.models.refs import (
     find_version,

@@ -13,11 +13,11 @@ from support.service_data import SMALL_RECIPE, UP, hum, ramps
 from trellis_hmm.app.web.views.evaluations import confusion_of
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.recipe import Recipe
 from trellis_hmm.core.registry.jobs.curves import history_so_far
 from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TimelineRequest
 from trellis_hmm.core.registry.models.card import Card
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 from trellis_hmm.worker.tasks import run_job
 
 

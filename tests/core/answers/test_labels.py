@@ -12,12 +12,13 @@ from trellis_hmm.core.answers.labels import classify, score
 from trellis_hmm.core.answers.paths import decode
 from trellis_hmm.core.answers.results import IMPOSSIBLE
 from trellis_hmm.core.answers.samples import sample
+from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.models.model import Calibration, Model
+from trellis_hmm.core.model.model import Model
 
 
 def examples(*arrays):
@@ -77,7 +78,7 @@ def test_segment_times_are_those_of_the_untrimmed_recording():
 def test_noise_gets_a_warning_and_a_quiet_room_a_refusal():
     usual, hiss = classify(voice_model(), [clip(talk("low", seed=50)), clip(noise(1, 0.1))])
     assert usual.warnings == [] and "unlike the training data" in hiss.warnings[0]
-    [unwary] = classify(replace(voice_model(), familiarity=None), [clip(noise(1, 0.1))])
+    [unwary] = classify(replace(voice_model(), ood_detector=None), [clip(noise(1, 0.1))])
     assert usual.calibrated and not hiss.calibrated and hiss.label == unwary.label
     assert hiss.probabilities[hiss.label] < unwary.probabilities[hiss.label]
     with pytest.raises(InvalidInput, match="room is silence"):

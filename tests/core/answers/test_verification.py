@@ -15,7 +15,7 @@ from trellis_hmm.core.evaluation.evaluate import evaluate_model
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
 from trellis_hmm.core.formats.models.parameters import from_parameters, to_parameters
 from trellis_hmm.core.hmm.aligner import log_likelihoods
-from trellis_hmm.core.pipeline.train import train
+from trellis_hmm.core.training.train import train
 
 ENROL = {"method": "enrol"}
 
@@ -52,7 +52,7 @@ def test_a_background_model_verifies_and_survives_storage(preset):
     model = read_bundle(write_bundle(training.model, {}), "m").model
     assert accepted(model, new["a"], "a") > 0.9 > 0.05 > accepted(model, new["b"] + new["c"], "a")
     [found], packed = verdicts(model, new["a"][:1], "a"), Sequences.pack(new["a"][:1])
-    ratio = log_likelihoods(model.classes["a"], packed) - log_likelihoods(model.background, packed)
+    ratio = log_likelihoods(model.classes["a"], packed) - log_likelihoods(model.ubm, packed)
     assert found.score == pytest.approx(ratio[0] / 20) and found.false_accept <= 0.01
     assert (
         verdicts(from_parameters(to_parameters(model)), new["a"][:1], "a")[0].score == found.score
@@ -65,7 +65,7 @@ def test_a_background_model_verifies_and_survives_storage(preset):
 def test_enrolling_leaves_the_others_exactly_as_they_were(preset):
     base, new = train("speaker", source_of(speakers("abcd"))).model, speakers("ae", 20, seed=1)
     model = train(preset, source_of(speakers("e", 8)), base=base).model
-    assert model.labels == list("abcde") and model.background is base.background
+    assert model.labels == list("abcde") and model.ubm is base.ubm
     assert verdicts(model, new["a"], "a") == verdicts(base, new["a"], "a")
     assert accepted(model, new["e"], "e") > 0.9 and accepted(model, new["a"], "e") < 0.1
     assert "enrolled again" in warnings_of(train("enrol", source_of(speakers("e")), base=model))
@@ -74,7 +74,7 @@ def test_enrolling_leaves_the_others_exactly_as_they_were(preset):
 def test_any_single_hmm_can_be_the_background():
     everyone = trained({None: [x for own in speakers("abcd").values() for x in own]}, "bw").model
     model = train("enrol", source_of(speakers("xy")), base=everyone).model
-    assert model.labels == ["x", "y"] and model.background is everyone.classes["default"]
+    assert model.labels == ["x", "y"] and model.ubm is everyone.classes["default"]
     assert model.impostors is not None
 
 

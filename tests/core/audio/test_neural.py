@@ -12,9 +12,9 @@ from trellis_hmm.core.audio import neural
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
-from trellis_hmm.core.pipeline.train import train
-from trellis_hmm.core.recipes.checks import check_training
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.checks import check_training
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 
 @pytest.fixture(scope="module")

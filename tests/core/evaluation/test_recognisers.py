@@ -5,7 +5,7 @@ from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.evaluation.evaluate import evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import OwnSplit
-from trellis_hmm.core.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe
 
 
 def test_a_test_word_outside_the_lexicon_counts_as_one_error_of_its_speaker():

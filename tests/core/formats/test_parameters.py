@@ -7,9 +7,9 @@ from support.random_models import random_model
 
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.formats.models.parameters import Parameters, from_parameters, to_parameters
-from trellis_hmm.core.models.model import Calibration
 
 
 def dump(model):

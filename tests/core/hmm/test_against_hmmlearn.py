@@ -7,7 +7,7 @@ from trellis_hmm.core.emissions.floor import Floor, FloorOptions
 from trellis_hmm.core.emissions.gmm.statistics import products
 from trellis_hmm.core.hmm.aligner import best_paths, e_step, log_likelihoods
 from trellis_hmm.core.hmm.tables import posteriors
-from trellis_hmm.core.training.task import Rules
+from trellis_hmm.core.training.task import TrainingSettings
 
 CASES = {
     "diag-direct": ("diag", 3, None),
@@ -64,9 +64,9 @@ def test_scores_paths_and_posteriors_agree(case):
 def test_one_em_step_agrees(case):
     hmm, sequences, peer, stacked = case
     statistics = e_step(hmm, sequences)
-    ours = Rules(Floor.fit(sequences, FloorOptions(relative=0)), frames_per_gaussian=1).m_step(
-        hmm, statistics
-    )
+    ours = TrainingSettings(
+        Floor.fit(sequences, FloorOptions(relative=0)), frames_per_gaussian=1
+    ).m_step(hmm, statistics)
     peer.fit(stacked, sequences.lengths)
 
     assert statistics.total == pytest.approx(peer.monitor_.history[0], rel=1e-5)

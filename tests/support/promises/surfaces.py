@@ -21,10 +21,10 @@ from trellis_hmm.app.http.permissions import needed_scope
 from trellis_hmm.app.service import Service
 from trellis_hmm.core.answers.live import Estimate, LiveOptions
 from trellis_hmm.core.base.limits import Limits
-from trellis_hmm.core.recipes.presets import PRESETS
 from trellis_hmm.core.registry.keys import SCOPES
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.core.training.recipes.presets import PRESETS
 from trellis_hmm.worker.broker import Broker
 
 SNAPSHOTS = Path(__file__).parents[2] / "promises" / "snapshots"

@@ -1,0 +1,1 @@
+"""From scores to decisions: calibration, verification, out-of-distribution checks, back ends."""

@@ -1,0 +1,1 @@
+"""A linear classifier over one vector per sequence: Fisher vectors, or an encoder's layers."""

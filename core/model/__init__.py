@@ -1,0 +1,1 @@
+"""A whole model, as the registry stores it, and what it must satisfy."""

@@ -1,0 +1,159 @@
+"""What the registry stores and the routes query: one HMM per label, and how to feed them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field, model_validator
+
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.base.arrays import Floats, Values
+from trellis_hmm.core.base.wording import counted, named, quote
+from trellis_hmm.core.classification.back_end.parameters import BackEnd
+from trellis_hmm.core.classification.calibration import Calibration
+from trellis_hmm.core.classification.out_of_distribution import OodDetector
+from trellis_hmm.core.classification.verification import Impostors
+from trellis_hmm.core.emissions.families import default_family
+from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.metrics.constants import MetricConstants
+from trellis_hmm.core.speech.recogniser import Speech, SpeechSummary
+from trellis_hmm.core.transforms.pca import Pca
+
+UNLABELLED = "default"
+"""The label of the one HMM that unlabelled data trains."""
+
+
+class Summary(BaseModel):
+    """The shape of a model, for people and for listings."""
+
+    input: Literal["audio", "frames", "symbols"] = Field(
+        description="What it was made for. A model for audio takes frames too."
+    )
+    emissions: str = Field(description="The family of the states' densities.")
+    labels: list[str]
+    dimension: int | None = Field(description="Values per frame; null for symbols.")
+    n_symbols: int | None
+    covariance: Literal["diag", "full"] | None
+    n_states: int = Field(description="Over all labels.")
+    n_gaussians: int = Field(description="Over all labels and states.")
+    n_parameters: int
+    calibrated: bool
+    back_end: Literal["fisher", "pooled"] | None = Field(
+        None, description="What gives the labels, if not the HMMs' likelihoods."
+    )
+    has_background: bool = Field(False, description="Whether more speakers can be enrolled.")
+    speech: SpeechSummary | None = Field(
+        None, description="For a recogniser of connected speech, whose labels are its units."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_family(cls, stored: Any) -> Any:
+        """The first release stored summaries without it, and had one for each kind of input."""
+        if isinstance(stored, dict) and "emissions" not in stored:
+            return stored | {"emissions": default_family(stored.get("input") == "symbols").family}
+        return stored
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All HMMs take the same kind of input, with one dimension or alphabet."""
+
+    classes: Mapping[str, Hmm]
+    priors: Mapping[str, float]  # the same keys; positive, summing to 1
+    front_end: AnyFrontEnd | None = None
+    calibration: Calibration | None = None  # of the HMMs' scores; a back end has its own built in
+    pca: Pca | None = None  # with a neural front end, and only then
+    back_end: BackEnd | None = None
+    ood_detector: OodDetector | None = None
+    ubm: Hmm | None = None  # the universal background model; the classes were enrolled from it
+    impostors: Impostors | None = None
+    metrics: MetricConstants | None = None
+    speech: Speech | None = None  # makes it a recogniser, whose classes are words or phones
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.classes)
+
+    @property
+    def emissions(self) -> Emissions:
+        """Those of the first label. All labels' are of one family and width."""
+        return next(iter(self.classes.values())).emissions
+
+    @property
+    def log_priors(self) -> Floats:
+        """(L,) in the order of `labels`."""
+        return np.log([self.priors[label] for label in self.classes])
+
+    def index_of(self, label: str) -> int:
+        if label not in self.classes:
+            raise InvalidInput(
+                f"the model has no label {quote(label)}; it has {named(self.labels)}"
+            )
+        return self.labels.index(label)
+
+    @cached_property
+    def summary(self) -> Summary:
+        hmms, back_end = list(self.classes.values()), self.back_end
+        first, emissions = self.emissions, [hmm.emissions for hmm in hmms]
+        is_full = any(each.covariance_type == "full" for each in emissions)
+        return Summary(
+            input="audio" if self.front_end else "symbols" if first.takes_symbols else "frames",
+            emissions=first.family,
+            labels=self.labels,
+            dimension=None if first.takes_symbols else first.width,
+            n_symbols=first.width if first.takes_symbols else None,
+            covariance="full" if is_full else first.covariance_type,
+            n_states=sum(hmm.n_states for hmm in hmms),
+            n_gaussians=sum(int(each.sizes.sum()) for each in emissions if each.covariance_type),
+            n_parameters=sum(part.n_parameters for part in [*hmms, back_end, self.ubm] if part),
+            calibrated=self.calibration is not None or back_end is not None,
+            back_end=None if back_end is None else "pooled" if back_end.pooled else "fisher",
+            has_background=self.ubm is not None,
+            speech=SpeechSummary.of(self.speech) if self.speech else None,
+        )
+
+
+def check_values(summary: Summary, values: Values, where: str) -> None:
+    if (values.ndim == 1) != (summary.n_symbols is not None):
+        held = "symbols" if values.ndim == 1 else "frames"
+        raise InvalidInput(f"{where} holds {held}, but the model takes {_wanted(summary)}")
+    if summary.n_symbols is not None:
+        if values[place := int(values.argmax())] >= summary.n_symbols:
+            raise InvalidInput(
+                f"{where}: position {place} is {values[place]}, "
+                f"but the model takes {_wanted(summary)}"
+            )
+    elif values.shape[1] != summary.dimension:
+        hint = "; it may be transposed, as time comes first" * (len(values) == summary.dimension)
+        raise InvalidInput(
+            f"{where} has frames of {counted(values.shape[1], 'value')}, "
+            f"but the model takes {_wanted(summary)}{hint}"
+        )
+
+
+def _wanted(summary: Summary) -> str:
+    if summary.n_symbols is not None:
+        return f"symbols from 0 to {summary.n_symbols - 1}"
+    return f"frames of dimension {summary.dimension}"
+
+
+def front_end_of(model: Model, name: str) -> FrontEnd:
+    if model.front_end is None:
+        raise InvalidInput(
+            f"{name!r} is audio, but the model has no front end: it takes {_wanted(model.summary)}"
+        )
+    return model.front_end
+
+
+def refuse_recogniser(model: Model) -> None:
+    if model.speech is not None:
+        raise InvalidInput(
+            "this model recognises connected speech, and has no label for a whole sequence: "
+            "use recognize or align"
+        )

@@ -1,1 +1,0 @@
-"""Immutable parameters. Nothing here computes likelihoods or trains."""

@@ -1,1 +1,0 @@
-"""What every model must satisfy, whether it was trained or came in a file."""

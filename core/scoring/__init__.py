@@ -1,1 +1,0 @@
-"""What a whole model makes of sequences of frames: scores for labels, and for claims."""

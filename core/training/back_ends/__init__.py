@@ -1,1 +1,0 @@
-"""Classifiers over one vector per sequence: their backgrounds and ridge heads."""

@@ -1,1 +1,0 @@
-"""The objective, the statistics and the update rules of Extended Baum-Welch."""

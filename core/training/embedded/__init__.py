@@ -1,1 +1,0 @@
-"""Training from transcripts, with no boundaries given."""

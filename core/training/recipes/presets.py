@@ -1,0 +1,179 @@
+"""The named recipes, and how a request becomes a complete recipe."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, Discriminator, Tag
+
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.topology import CustomTopology
+from trellis_hmm.core.training.recipes.recipe import Recipe
+
+
+class Preset(NamedTuple):
+    description: str
+    recipe: Recipe
+
+
+_SHARED = {"states": 10, "frames_per_gaussian": 8, "pseudo_count": 0.1, "calibration_folds": 3}
+_ALIGN: dict[str, Any] = {"method": "bw", "iterations": 8}
+_SHRINK: dict[str, Any] = {"method": "shrink"}
+_SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}, _SHRINK]
+_FLAT = _ALIGN | {"iterations": 12}  # A flat start has the boundaries to find as well.
+_BOOST = {"method": "boosting", "iterations": 3, "rounds": 2, "round_components": 4}
+
+
+def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Preset:
+    return Preset(description, Recipe.model_validate(_SHARED | options | {"steps": steps}))
+
+
+def _emotion(description: str, front_end: dict[str, Any], back_end: str, **options: Any) -> Preset:
+    """The back end labels and calibrates; the small HMMs only serve `score` and `decode`."""
+    small = {"states": 3, "topology": "ergodic", "components": 4, "calibration_folds": 0}
+    steps: list[dict[str, Any]] = [_ALIGN | {"iterations": 4}, {"method": back_end}]
+    return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
+
+
+def _speakers(description: str, background: list[dict[str, Any]], **options: Any) -> Preset:
+    steps = [*background, {"method": "enrol"}]
+    return _preset(description, steps, variance_floor={"relative": 0.1}, **options)
+
+
+def _speech(description: str, steps: list[dict[str, Any]], states: int) -> Preset:
+    front_end = {"cepstra": 12, "pitch": "none"}
+    return _preset(
+        description,
+        steps,
+        states=states,
+        speech={},
+        front_end=front_end,
+        calibration_folds=0,
+        frames_per_gaussian=20,
+    )
+
+
+def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
+    passes = " and ".join(["partial"] * partial_em + ["global"] * global_em)
+    step = {"method": "bml", "components": 8, "first_weights": first_weights}
+    step |= {"partial_em": 2 * partial_em, "global_em": None if global_em else 0}
+    description = f"Boosted mixture learning to 8 Gaussians: {first_weights} weights, {passes} EM."
+    return _preset(description, [_ALIGN, step, _SHRINK])
+
+
+PRESETS: Mapping[str, Preset] = {
+    "bw": _preset("Baum-Welch on 8 Gaussians a state.", [{"method": "bw"}, _SHRINK], components=8),
+    "split": _preset("Baum-Welch, with mixtures split up to 8 Gaussians.", _SPLIT),
+    "boosting": _preset(
+        "Boosting Baum-Welch: 2 rounds of 4 Gaussians.",
+        [_ALIGN, _BOOST | {"alpha": 0.1, "passes": 4}, _SHRINK],
+    ),
+    "bml": _bml("decay", partial_em=True, global_em=True),
+    "bml1": _bml("plain", partial_em=True, global_em=False),
+    "bml2": _bml("plain", partial_em=True, global_em=True),
+    "bml3": _bml("decay", partial_em=True, global_em=False),
+    "bml4": _bml("decay", partial_em=False, global_em=True),
+    "bml5": _bml("decay", partial_em=True, global_em=True),
+    "bml6": _bml("sampling", partial_em=True, global_em=True),
+    "ebw": _preset(
+        "`split`, then discriminative training by Extended Baum-Welch.",
+        [*_SPLIT, {"method": "ebw", "rule": "modified"}],
+    ),
+    "adapt": _preset(
+        "Adapts a base model to a new speaker or microphone: MLLR, then MAP.",
+        [{"method": "mllr"}, {"method": "map"}],
+        calibration_folds=0,
+    ),
+    "speaker": _speakers(
+        "Identifies and verifies speakers whatever they say: MAP from a background mixture.",
+        [_ALIGN | {"iterations": 10}],
+        states=1,
+        components=32,
+    ),
+    "speaker-phrase": _speakers(
+        "The same for one fixed phrase, from a left-right background.",
+        [_ALIGN | {"iterations": 10}],
+        states=5,
+        components=4,
+    ),
+    "enrol": _speakers("Adds speakers to a base model that has a background.", []),
+    "connected": _speech(
+        "Connected speech from transcripts: whole words, or the phones of `speech.lexicon`.",
+        [_FLAT, {"method": "split", "components": 8}, _ALIGN | {"iterations": 2}, _SHRINK],
+        states=10,
+    ),
+    "triphones": _speech(
+        "Connected speech through `speech.lexicon`: tied triphones, grown by BML under BIC.",
+        [
+            _FLAT,
+            {"method": "tie"},
+            _ALIGN | {"iterations": 4},
+            {"method": "bml", "components": 8, "bic": 0.5},
+            _ALIGN | {"iterations": 2},
+            _SHRINK,
+        ],
+        states=3,
+    ),
+    "emotion": _emotion(
+        "For voices it has never heard: Fisher vectors of the spectrum, the voice and its "
+        "contours, and statistics of the whole utterance, into a ridge classifier.",
+        {"voicing": True},
+        "fisher",
+        speeds=[0.92, 1.08],
+    ),
+    "emotion-neural": _emotion(
+        "Every layer of a pretrained speech encoder, into a ridge classifier. Needs the `neural` "
+        "extra.",
+        {"kind": "neural"},
+        "pooled",
+    ),
+}
+
+
+def expand(spec: str | Recipe) -> Recipe:
+    """The recipe with its preset filled in. `chosen` tells which keys the user set."""
+    given = Recipe(preset=spec) if isinstance(spec, str) else spec
+    recipe = given
+    if given.preset is not None:
+        if given.preset not in PRESETS:
+            raise InvalidInput(
+                f"there is no preset {given.preset!r}; the presets are {', '.join(PRESETS)}"
+            )
+        recipe = _override(PRESETS[given.preset].recipe, given)
+    if isinstance(recipe.topology, CustomTopology):
+        recipe = recipe.model_copy(update={"states": len(recipe.topology.transitions)})
+    return recipe
+
+
+def chosen(spec: str | Recipe) -> set[str]:
+    """The keys that the user set, as opposed to a preset or a default."""
+    return set() if isinstance(spec, str) else spec.model_fields_set
+
+
+def _override(preset: Recipe, given: Recipe) -> Recipe:
+    changes = {key: getattr(given, key) for key in given.model_fields_set}
+    if "steps" in changes:
+        changes.setdefault("calibration_folds", 0)  # Whoever lists the steps gets no others.
+    if "front_end" in changes and _means_same_kind(given.front_end, preset.front_end):
+        settings = {key: getattr(given.front_end, key) for key in given.front_end.model_fields_set}
+        changes["front_end"] = preset.front_end.model_validate(dict(preset.front_end) | settings)
+    return preset.model_copy(update=changes)
+
+
+def _means_same_kind(given: AnyFrontEnd, own: AnyFrontEnd) -> bool:
+    """Settings that name no kind, and that the preset's front end has too, adjust that one."""
+    keys = given.model_fields_set
+    return given.kind == own.kind or ("kind" not in keys and keys <= set(type(own).model_fields))
+
+
+def _known(spec: str | Recipe) -> str | Recipe:
+    expand(spec)
+    return spec
+
+
+RecipeSpec = Annotated[
+    Annotated[str, Tag("name")] | Annotated[Recipe, Tag("object")],
+    Discriminator(lambda value: "name" if isinstance(value, str) else "object"),
+    AfterValidator(_known),
+]
+"""A preset's name, or a recipe, which may itself name a preset."""

@@ -1,0 +1,161 @@
+"""Everything that decides how a model is trained, apart from the data and the seed."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.audio.mfcc import Mfcc
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
+from trellis_hmm.core.emissions.floor import FloorOptions
+from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.hmm.topology import CustomTopology, Topology
+from trellis_hmm.core.speech.recogniser import SpeechOptions
+from trellis_hmm.core.training.steps.back_ends import BackEndStep, Fisher, Pooled
+from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTraining
+from trellis_hmm.core.training.steps.bml import BoostedMixtureLearning
+from trellis_hmm.core.training.steps.boosting import Boosting
+from trellis_hmm.core.training.steps.ebw.step import ExtendedBaumWelch
+from trellis_hmm.core.training.steps.map import Enrolment, MaximumAPosteriori
+from trellis_hmm.core.training.steps.metrics import FitMetrics
+from trellis_hmm.core.training.steps.mllr import LinearRegression
+from trellis_hmm.core.training.steps.shrinkage import Shrinkage
+from trellis_hmm.core.training.steps.splitting import Splitting
+from trellis_hmm.core.training.steps.tying import Tying
+
+AnyStep = Annotated[
+    BaumWelch
+    | ViterbiTraining
+    | Splitting
+    | Boosting
+    | BoostedMixtureLearning
+    | Shrinkage
+    | ExtendedBaumWelch
+    | MaximumAPosteriori
+    | LinearRegression
+    | Enrolment
+    | Tying
+    | FitMetrics
+    | Fisher
+    | Pooled,
+    Field(discriminator="method"),
+]
+
+
+class Recipe(Options):
+    preset: str | None = Field(
+        None, description="A preset to start from; the keys given here replace its own."
+    )
+    name: str | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        pattern=r"^[^\x00-\x1f\x7f]+$",
+        description="What an evaluation calls this recipe.",
+    )
+    front_end: AnyFrontEnd = Field(Mfcc(), description="How audio becomes frames.")
+    speeds: list[Annotated[float, Field(ge=0.5, le=2)]] = Field(
+        [],
+        max_length=8,
+        description="Also train on copies of the audio at these speeds, which sound like more "
+        "speakers. Try [0.92, 1.08].",
+    )
+    states: int = Field(5, ge=1, description="In each label's HMM. One state is a plain GMM.")
+    topology: Topology = "left-right"
+    skips: int = Field(0, ge=0, description="How many states a left-right path may jump over.")
+    exit: bool = Field(
+        False, description="Learn exit probabilities; a left-right path must then reach the end."
+    )
+    emissions: FamilyName | None = Field(
+        None,
+        description="What the states emit. By default `gaussian`, or `categorical` for symbols.",
+    )
+    covariance: Literal["diag", "full"] = "diag"
+    components: int = Field(1, ge=1, description="Gaussians in a state at the start.")
+    steps: list[AnyStep] = Field([BaumWelch()], min_length=1, max_length=100)
+    speech: SpeechOptions | None = Field(
+        None, description="Train a recogniser of connected speech from transcripts."
+    )
+    restarts: int = Field(
+        1,
+        ge=1,
+        le=1000,
+        description="Run the first step from this many starts; keep the likeliest.",
+    )
+    variance_floor: FloorOptions = FloorOptions()
+    frames_per_gaussian: float = Field(
+        3.0, gt=0, le=1e6, description="A state with fewer frames than this each gets fewer."
+    )
+    symbols: int | None = Field(
+        None, ge=1, description="The size of a discrete alphabet; by default, as in the data."
+    )
+    pseudo_count: float = Field(
+        0.0,
+        ge=0,
+        le=1e12,
+        description="Added to every symbol's count, so that an unseen one is not impossible.",
+    )
+    beam: float | None = Field(
+        None, ge=1, description="Beta pruning, in nats. It pays on long chains; null is exact."
+    )
+    priors: Literal["data", "uniform"] = Field(
+        "data", description="The labels' shares of the training data, or all equal."
+    )
+    calibration_folds: Literal[0] | Annotated[int, Field(ge=2, le=20)] = Field(
+        0, description="Train this many more times to calibrate the probabilities; 0 does not."
+    )
+
+    @model_validator(mode="after")
+    def _check_topology(self) -> Self:
+        if self.skips and self.topology != "left-right":
+            raise ValueError("skips apply to the left-right topology only")
+        if isinstance(self.topology, CustomTopology):
+            n_states = len(self.topology.transitions)
+            if "states" in self.model_fields_set and self.states != n_states:
+                raise ValueError(f"states is {self.states}, but the topology has {n_states}")
+            if self.exit and self.topology.exit is None:
+                raise ValueError("a custom topology gives its exits as a list, in topology.exit")
+        return self
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        for step in self.steps[:-1]:
+            if isinstance(step, BackEndStep | FitMetrics):
+                raise ValueError(
+                    f"{step.method} needs the finished HMMs, so it must be the last step"
+                )
+        if sum(isinstance(step, Enrolment) for step in self.steps) > 1:
+            raise ValueError("enrol can come only once; follow it with map to adapt further")
+        return self
+
+    def family(self, of_symbols: bool) -> type[Emissions]:
+        return FAMILIES[self.emissions] if self.emissions else default_family(of_symbols)
+
+    @property
+    def hmm_steps(self) -> list[AnyStep]:
+        """Those that change the HMMs: all but a last one that builds on them."""
+        return (
+            self.steps[:-1] if isinstance(self.steps[-1], BackEndStep | FitMetrics) else self.steps
+        )
+
+    @property
+    def only_adapts(self) -> bool:
+        return all(step.adapts for step in self.hmm_steps)
+
+    @property
+    def enrolment(self) -> int | None:
+        """The place of the `enrol` step."""
+        return next((i for i, step in enumerate(self.steps) if isinstance(step, Enrolment)), None)
+
+    @property
+    def back_end(self) -> Fisher | Pooled | None:
+        return last if isinstance(last := self.steps[-1], Fisher | Pooled) else None
+
+    @property
+    def final_components(self) -> int:
+        """The most Gaussians that a state can end with."""
+        size = self.components
+        for step in self.steps:
+            size = step.size_after(size)
+        return size

@@ -1,0 +1,73 @@
+"""Maximum a posteriori adaptation, to a new speaker or from a background model."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, products
+from trellis_hmm.core.hmm.model import AnyModel
+from trellis_hmm.core.training.steps.step import LabelStep
+from trellis_hmm.core.training.task import LabelTask
+
+
+class _TowardsFrames(LabelStep):
+    tau: float = Field(10.0, gt=0, le=1e12, description="Frames' worth of trust in the old model.")
+    iterations: int = Field(1, ge=1, le=1000, description="Each aligns again with the last result.")
+    weights: bool = Field(False, description="Adapt the mixture weights too.")
+    variances: bool = Field(False, description="Adapt the covariances too.")
+
+    adapts: ClassVar[bool] = True
+
+    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
+        prior = as_mixtures(hmm.emissions)
+        for iteration in range(self.iterations):
+            statistics = task.e_step(hmm, iteration / self.iterations)
+            task.log.record(statistics.total)
+            adapted = self._update(
+                as_mixtures(hmm.emissions), prior, statistics.emissions, task.settings.floor
+            )
+            hmm = hmm.with_emissions(adapted)
+        task.log.stop("iteration_cap")
+        return hmm
+
+    def _update(
+        self, now: GaussianMixtures, prior: GaussianMixtures, seen: GaussianStatistics, floor: Floor
+    ) -> GaussianMixtures:
+        """Maximum likelihood, with tau imagined frames from each of the prior's Gaussians."""
+        away = prior.means - now.means
+        spread = prior.covariances + products(away, away, prior.covariances)
+        imagined = GaussianStatistics(np.ones(len(away)), away, spread).scaled(self.tau)
+        updated = now.reestimated(seen + imagined, floor)
+        counts = seen.occupancy + self.tau * prior.weights
+        return GaussianMixtures(
+            prior.offsets,
+            counts / prior.state_totals(counts) if self.weights else prior.weights,
+            updated.means,
+            updated.covariances if self.variances else prior.covariances,
+        )
+
+
+class MaximumAPosteriori(_TowardsFrames):
+    """Moves each Gaussian towards the frames that it sees, as far as their number warrants.
+
+    The objective is the total log-likelihood.
+    """
+
+    method: Literal["map"] = "map"
+
+
+class Enrolment(_TowardsFrames):
+    """Makes each label's HMM by `map` from a background model, which the steps before it train.
+
+    With a base model, those steps do not run, and the labels that it has are kept.
+    """
+
+    method: Literal["enrol"] = "enrol"
+    # With few speakers, many Gaussians are one speaker's already, and moving means is not enough.
+    tau: float = Field(3.0, gt=0, le=1e12, description="Frames' worth of trust in the background.")
+    iterations: int = Field(3, ge=1, le=1000, description="Each aligns again with the last result.")
+    weights: bool = Field(True, description="Adapt the mixture weights too.")
+    variances: bool = Field(True, description="Adapt the covariances too.")

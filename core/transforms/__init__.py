@@ -1,0 +1,1 @@
+"""What a model does to its front end's frames before its HMMs see them."""
