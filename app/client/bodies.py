@@ -23,9 +23,14 @@ def json_body(document: object) -> Body:
 
 
 def sequences_body(sequences: Iterable[Any], defaults: Mapping[str, str]) -> Body:
-    """Each is a mapping in the API's form, or bare frames or symbols."""
+    """Each is a mapping in the API's form, a DataFrame, or bare frames or symbols."""
     described = [{**defaults, **_described(item, index)} for index, item in enumerate(sequences)]
     return json_body({"sequences": described})
+
+
+def is_data_frame(value: Any) -> bool:
+    """Of pandas or polars, neither of which the client needs."""
+    return hasattr(value, "columns") and hasattr(value, "to_numpy")
 
 
 def form_bodies(
@@ -117,8 +122,12 @@ class _Pipe(io.RawIOBase):
 
 
 def _described(sequence: Any, index: int) -> Mapping[str, Any]:
+    if is_data_frame(sequence):
+        sequence = {"frames": sequence}
     if isinstance(sequence, Mapping):
-        return sequence
+        if not is_data_frame(table := sequence.get("frames", ())):
+            return sequence
+        return {"columns": list(map(str, table.columns)), **sequence, "frames": table.to_numpy()}
     values = sequence.tolist() if hasattr(sequence, "tolist") else sequence
     if not isinstance(values, list | tuple):
         raise InvalidInput(

@@ -4,9 +4,9 @@ import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
-from trellis_hmm.app.client.bodies import Progress, form_bodies, sequences_body
+from trellis_hmm.app.client.bodies import Progress, form_bodies, is_data_frame, sequences_body
 from trellis_hmm.app.client.connection import Body, Connection, document_of
 from trellis_hmm.app.client.files import StrPath, divide, list_files
 from trellis_hmm.core.base.side_files import LISTS_TOO_MUCH
@@ -14,7 +14,7 @@ from trellis_hmm.core.errors import InvalidInput, TrellisError
 
 Json = dict[str, Any]
 Inputs = StrPath | Iterable[Any]
-"""A file or folder, a list of them, or a list of sequences: arrays, lists or dicts."""
+"""A file or folder, a list of them, or a list of sequences: arrays, DataFrames, lists or dicts."""
 Columns = Mapping[str, Any]
 """The roles of a table's columns, such as `{"id": "ID", "features": ["x", "y"]}`."""
 
@@ -34,7 +34,8 @@ def bodies_of(
     keep_paths: bool = False,
     whole: bool = False,
 ) -> list[Body]:
-    items = [inputs] if isinstance(inputs, str | os.PathLike | Mapping) else list(inputs)
+    is_single = isinstance(inputs, str | os.PathLike | Mapping) or is_data_frame(inputs)
+    items = [inputs] if is_single else list(cast("Iterable[Any]", inputs))
     if not all(isinstance(item, str | os.PathLike) for item in items):
         if "columns" in fields or "pattern" in fields:
             raise InvalidInput("columns and pattern describe files, but these are sequences")

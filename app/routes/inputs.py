@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, model_validator
 
 from trellis_hmm.core.base.limits import Limits
-from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.base.wording import counted, quote
+from trellis_hmm.core.data.columns import feature_names
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput, refuse
 from trellis_hmm.core.registry.names import Prose, ShortText
@@ -26,6 +27,11 @@ class Sequence(BaseModel):
     id: ShortText | None = None
     frames: Frames | None = Field(None, description="Frames × dimensions.")
     symbols: Symbols | None = Field(None, description="Whole numbers from 0.")
+    columns: list[ShortText] | None = Field(
+        None,
+        description="The names of a frame's values, by which they are matched.",
+        exclude_if=lambda names: names is None,
+    )
     label: ShortText | None = None
     speaker: ShortText | None = None
     split: ShortText | None = Field(None, description="Such as `train` or `test`.")
@@ -36,6 +42,8 @@ class Sequence(BaseModel):
     def _check_content(self) -> Self:
         if (self.frames is None) == (self.symbols is None):
             raise ValueError("give either frames or symbols")
+        if self.columns is not None and self.frames is None:
+            raise ValueError("columns name the values of frames, not symbols")
         return self
 
     def to_example(self, index: int, limits: Limits) -> Example:
@@ -48,9 +56,17 @@ class Sequence(BaseModel):
             self.transcript or None,
             self.weight,
         )
-        if self.frames is not None:
-            return Example(description, as_frames(self.frames, where, limits))
-        return Example(description, as_symbols(self.symbols or [], where, limits))
+        if self.frames is None:
+            return Example(description, as_symbols(self.symbols or [], where, limits))
+        frames = as_frames(self.frames, where, limits)
+        if self.columns is None:
+            return Example(description, frames)
+        if len(self.columns) != frames.shape[1]:
+            raise InvalidInput(
+                f"{where} names {counted(len(self.columns), 'column')}, "
+                f"but a frame has {counted(frames.shape[1], 'value')}"
+            )
+        return Example(description, frames, feature_names(self.columns))
 
 
 class SequenceList(BaseModel):
@@ -80,4 +96,4 @@ class SequenceList(BaseModel):
         """A sequence without an id is known by its position."""
         for index, example in enumerate(self.examples(limits)):
             description = replace(example.description, id=example.description.id or str(index))
-            yield Example(description, example.content)
+            yield replace(example, description=description)

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import anyio
 import numpy as np
+import pandas as pd
 import pytest
 from support.processes import unique
 from support.service_data import form, hum, npy, zip_of
@@ -98,6 +99,48 @@ def test_a_pattern_sees_the_folders_of_files_that_are_named_one_by_one(api, tmp_
     assert done.exit_code == 0, done.stderr
     [stored] = api.call("GET", f"/v1/datasets/{name}/sequences")["items"]
     assert (stored["label"], stored["speaker"]) == ("sad", "ann")
+
+
+def test_the_roles_that_it_shows_can_be_changed_and_sent_back(api, tmp_path):
+    name, rows = unique("new"), b"1,up,0.5,7.5\n1,up,1.5,8.5\n2,down,3.5,6.5\n"
+    tables = [(f"{n}.csv", b"id,label,x,y\n" + rows.replace(b".5", b".%d" % n)) for n in (1, 2)]
+    guessed = dry_run(api, name, *tables)
+    [table] = guessed["tables"]
+    assert (table["n_files"], table["header"]) == (2, ["id", "label", "x", "y"])
+    assert dry_run(api, name, *tables, columns=json.dumps(table["roles"])) == guessed
+
+    (path := tmp_path / "a.csv").write_bytes(tables[0][1])
+    changed = json.dumps(table["roles"] | {"label": None, "speaker": "label", "features": ["y"]})
+    shown = run(api, "upload", name, path, "--columns", changed, "--dry-run").stdout
+    assert '{"id": "id", "speaker": "label", "features": ["y"]}' in shown
+    assert ["ignored", "x"] in map(str.split, shown.splitlines())
+    shown = run(api, "upload", name, path, "--columns", changed).stdout
+    assert ["columns", "y"] in map(str.split, shown.splitlines())
+    assert api.call("GET", f"/v1/datasets/{name}")["speakers"] == {"down": 1, "up": 1}
+
+
+def test_a_refused_table_still_shows_its_header(api):
+    preview = dry_run(api, unique("new"), ("a.csv", b"x,y\n1.5,2\n"), columns='{"id": "z"}')
+    assert "'z'" in preview["problems"][0] and preview["tables"][0]["header"] == ["x", "y"]
+
+
+def test_a_model_is_asked_about_the_stated_columns(api, ramp_model, tmp_path):
+    (path := tmp_path / "a.csv").write_text("a,b,c,d\n0,0,4,4\n0,0,4,4\n4,4,0,0\n4,4,0,0\n")
+    for features, label in [(["a", "b"], "up"), (["c", "d"], "down")]:
+        columns = json.dumps({"features": features})
+        done = run(api, "classify", ramp_model, path, "--columns", columns, "--json")
+        assert json.loads(done.stdout)["results"][0]["label"] == label
+
+
+def test_data_frames_keep_their_columns_names(api):
+    name, table = unique("new"), pd.DataFrame({"x": [1.0, 2.0], "y": [3, 4]})
+    with Client(str(api.base_url), "") as client:
+        client.upload(name, table)
+        client.upload(name, [{"id": "b", "frames": table[["y", "x"]] * 2}])
+        assert client.dataset(name)["columns"] == ["x", "y"]
+    assert api.call("GET", f"/v1/datasets/{name}/sequences/b")["frames"] == [[2, 6], [4, 8]]
+    body = {"sequences": [{"frames": [[1, 2]], "columns": ["x"]}]}
+    assert "names 1 column" in api.problem("POST", f"/v1/datasets/{name}/sequences", 422, json=body)
 
 
 def test_the_command_fails_if_the_upload_would(api, tmp_path):

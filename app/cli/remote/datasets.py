@@ -133,7 +133,8 @@ def _contents(dataset: Json) -> Json:
     sequences = f"{dataset['n_sequences']:,}"
     if seconds := dataset["seconds"]:
         sequences += f", {seconds / 60:,.1f} minutes" if seconds >= 60 else f", {seconds:.1f} s"
-    return {"kind": _kind(dataset), "sequences": sequences, **counts}
+    columns = listed(dataset.get("columns") or [], 20)
+    return {"kind": _kind(dataset), "columns": columns, "sequences": sequences, **counts}
 
 
 def _kind(dataset: Json) -> str:

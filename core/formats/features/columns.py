@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import TypeVar
 
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.columns import feature_names, find_names, require_names
@@ -22,6 +23,7 @@ from trellis_hmm.core.formats.reading.files import Reading
 
 NO_NAMED_SYMBOLS = "named symbols are not supported yet, so number them from 0"
 
+Guess = TypeVar("Guess")
 Roles = dict[str, int | None]
 """The column of each role but `features`."""
 
@@ -42,6 +44,7 @@ class Columns:
 def assign_columns(table: Table, reading: Reading) -> Columns:
     where, target = table.file.where, reading.options.target
     reading.limits.check("dimensions", table.width - len(KNOWN_COLUMNS), where)
+    header = _record(reading.guesses.headers, where, _unique_names(table))
     stated, guesser = reading.options.columns or ColumnRoles(), Guesser(table)
     given = _locate_roles(stated, table)
     constants: list[int] = []
@@ -83,8 +86,7 @@ def assign_columns(table: Table, reading: Reading) -> Columns:
         and bool(guesser.keys[first] or guesser.is_dated(first) or stated.time),
         constants=constants,
     )
-    header = reading.guesses.headers[where] = _unique_names(table)
-    reading.guesses.columns[where] = _as_stated(columns, header)
+    _record(reading.guesses.columns, where, _as_stated(columns, header))
     return columns
 
 
@@ -93,6 +95,13 @@ def unexplained_text(table: Table, column: int) -> InvalidInput:
         f"{table.file.where}: {table.column(column)} holds text, not numbers; give it a role in "
         f"`columns`, such as id or label, or list the `features` there"
     )
+
+
+def _record(guesses: dict[str, Guess], where: str, guess: Guess) -> Guess:
+    """Thousands of tables, each of thousands of columns, share one copy if they are alike."""
+    last = next(reversed(guesses.values()), guess)
+    guesses[where] = last if last == guess else guess
+    return guess
 
 
 def _locate_roles(stated: ColumnRoles, table: Table) -> Roles:

@@ -65,8 +65,8 @@ def describe_items(items: Sequence[Packed]) -> dict[str, object]:
 
 def describe_tables(guesses: Guesses) -> list[TableRoles]:
     alike: dict[tuple[str, ...], TableRoles] = {}
-    for where, roles in guesses.columns.items():
-        header = guesses.headers.get(where, [])
+    for where, header in guesses.headers.items():
+        roles = guesses.columns.get(where, ColumnRoles())  # none, if it was refused before that
         first = TableRoles(file=where, n_files=0, header=header, roles=roles)
         alike.setdefault((roles.model_dump_json(), *header), first).n_files += 1
     return list(alike.values())[:_MOST_TABLES]

@@ -11,11 +11,12 @@ from playwright.sync_api import expect, sync_playwright
 from support.pages import MARKUP
 from support.processes import PATIENCE, serving, unique
 from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, form, hum, npy, ramps, zip_of
-from support.speech import triphone_model, utterances
+from support.speech import LEXICON, triphone_model, utterances
 
 from trellis_hmm.core.formats.models.bundle import write_bundle
 
 CHROMIUM = shutil.which("chromium")
+MOODS = ("calm", "sad")
 FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -111,6 +112,63 @@ def test_from_upload_to_prediction(page):
     page.locator("#record").click()
     expect(page.locator("#answers")).to_contain_text("recording.wav")
     expect(page.locator(".probabilities li")).to_have_count(2)
+
+
+def test_a_pattern_is_tried_before_anything_is_stored(page, api):
+    name, preview = unique("actors"), page.get_by_role("region", name="What would be stored")
+    clips = {f"Actor_{n}/{mood}-1.wav": hum(110 + n, len(mood)) for n in (1, 2) for mood in MOODS}
+    page.goto("/ui/datasets")
+    drop(page, f"{name}.zip", zip_of(clips | {"a.wav": hum(9)[:30], "b.wav": hum(9)[:31]}))
+    expect(preview).to_contain_text("2 problems would refuse")
+    drop(page, f"{name}.zip", zip_of(clips))
+    expect(preview).to_contain_text("4 sequences would be stored")
+    page.get_by_text("Say how to read them").click()
+    page.get_by_label("Pattern").fill("Actor_{speaker}/{label}-*.wav")
+    page.keyboard.press("Enter")
+    expect(preview.locator(".chip")).to_have_text(["calm 2×", "sad 2×", "1 2×", "2 2×"])
+    api.problem("GET", f"/v1/datasets/{name}", 404)
+    press(page, "Upload")
+    expect(page.get_by_role("status")).to_contain_text("Added 4 sequences")
+    assert api.call("GET", f"/v1/datasets/{name}")["labels"] == dict.fromkeys(MOODS, 2)
+
+
+def test_column_roles_are_changed_on_a_phone(page, api):
+    page.set_viewport_size({"width": 360, "height": 740})
+    name, preview = api.dataset(), page.get_by_role("region", name="What would be stored")
+    table = io.StringIO()
+    rows = [[1 + n // 2, 70.5 + n, n / 3, n / 7] for n in range(4)]
+    csv.writer(table).writerows([["trial", "mass", MARKUP, "noise"], *rows])
+    page.goto(f"/ui/datasets/{name}")
+    drop(page, "trials.csv", table.getvalue().encode())
+    expect(preview.get_by_role("checkbox", name=MARKUP)).to_be_checked()
+    preview.get_by_label("Id", exact=True).select_option("trial")
+    expect(preview).to_contain_text("4 frames of 3 values")
+    preview.get_by_label("Speaker", exact=True).select_option("noise")
+    expect(preview).to_contain_text("1 problem would refuse")
+    expect(preview.get_by_label("Id", exact=True)).to_have_value("trial")
+    preview.get_by_role("checkbox", name="noise").check()
+    expect(preview).to_contain_text("4 frames of 3 values")
+    preview.get_by_role("checkbox", name="noise").uncheck()
+    expect(preview).to_contain_text("4 frames of 2 values")
+    expect(preview.get_by_role("checkbox", name="noise")).not_to_be_checked()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    press(page, "Upload")
+    expect(page.get_by_role("status")).to_contain_text("Added 2 sequences")
+    expect(page.locator("main .chip")).to_have_text(["mass", MARKUP])
+    expect(page.locator("main img")).to_have_count(0)
+
+
+def test_the_training_form_uploads_a_lexicon(page, api):
+    name = unique("words")
+    page.goto(f"/ui/train?dataset={api.dataset(utterances(20)[0])}")
+    file = {"name": f"{name}.dict", "mimeType": "text/plain", "buffer": LEXICON.encode("utf-16")}
+    page.get_by_label("Upload a lexicon").set_input_files(file)
+    expect(page.locator("[name=lexicon]")).to_have_value(re.compile(f"{name}@"))
+    with page.expect_navigation():
+        press(page, "Start training")
+    job = api.call("POST", f"/v1/jobs/{page.url.rpartition('/')[2]}/cancel")
+    speech = {"lexicon": api.call("GET", f"/v1/lexicons/{name}")["ref"]}
+    assert job["request"]["recipe"] == {"preset": "connected", "speech": speech}
 
 
 def test_watching_and_cancelling_a_job(page, api):

@@ -3,7 +3,7 @@
 import { element } from "./messages.js";
 
 export function roleControls({ file, n_files, header, roles }, number, columnsField) {
-  const { features, ...singles } = roles;
+  const { features, ...singles } = isEmpty(roles) ? { ...roles, ...typed(columnsField) } : roles;
   const lists = Object.entries(singles).map(([role, chosen]) => {
     const options = ["", ...header].map((name) => new Option(name || "None", name));
     const list = element("select", { id: `role-${number}-${role}` }, ...options);
@@ -40,6 +40,15 @@ export function roleControls({ file, n_files, header, roles }, number, columnsFi
     columnsField.value = JSON.stringify(ticked.length ? { ...stated, features: ticked } : stated);
   });
   return controls;
+}
+
+/** A table that was refused has no roles. Those that were stated then stay, to be mended. */
+function isEmpty(roles) {
+  return !Object.values(roles).some(Boolean);
+}
+
+function typed(columnsField) {
+  return JSON.parse(columnsField.value.trim() || "{}"); // The server has parsed it already.
 }
 
 function labelled(role, list) {

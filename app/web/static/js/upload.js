@@ -52,10 +52,7 @@ async function showDryRun(form) {
   const parts = await ask(form, signal).catch((error) => [notice("error", error.message)]);
   if (signal.aborted) return;
   const focused = document.activeElement.id;
-  // When a choice of roles is refused, the controls stay, so that it can be mended.
-  const roles = [...place.querySelectorAll(".roles")];
-  const keepsRoles = form.elements.columns.value && !parts.some((part) => part.matches(".roles"));
-  place.replaceChildren(...parts, ...(keepsRoles ? roles : []));
+  place.replaceChildren(...parts);
   stopWaiting();
   document.getElementById(focused)?.focus();
 }
