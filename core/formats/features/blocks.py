@@ -22,7 +22,7 @@ from trellis_hmm.core.formats.reading.files import File
 
 SAMPLE_ROWS = 60
 BLOCK_CELLS = 500_000
-_BLOCK_BYTES = 4 * MIB
+_BLOCK_BYTES = 8 * MIB
 
 
 @dataclass(frozen=True)

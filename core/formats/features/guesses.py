@@ -120,7 +120,7 @@ class Guesser:
     def _dated(self) -> list[int]:
         def is_dated(cells: list[str]) -> bool:
             is_worded = bool(cells) and not is_number(cells[0])
-            return is_worded and sum(map(is_time, cells)) > len(cells) / 2
+            return is_worded and sum(map(is_time, cells)) >= len(cells) / 2
 
         return [i for i in range(self._table.width) if is_dated(self._written(i))]
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +13,7 @@ from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.delimited import Row, column_key
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.numbers import is_missing, is_number, to_floats_leniently
-
-_MOST_LEVELS = 4
+from trellis_hmm.core.formats.reading.times import is_time
 
 
 def split_header(
@@ -22,7 +22,7 @@ def split_header(
     """The header, if there is one, and the rows under it. Lines above it are a title."""
     with_numbers = [row.cells for row in sample if any(map(is_number, row.cells))]
     if len(sample) > 1 and _is_expected_header(sample[0].cells, reading, bool(with_numbers)):
-        return _with_levels(sample, 0)
+        return sample[0].cells, sample[1:]
     if not with_numbers:
         raise InvalidInput(f"{where} holds no rows of numbers")
     width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
@@ -71,17 +71,22 @@ def _is_expected_header(cells: list[str], reading: Reading, has_numbers: bool) -
 
 
 def _with_levels(sample: list[Row], index: int) -> tuple[list[str], list[Row]]:
-    """pandas writes each level of the names in a row, as for yfinance, then one for the index."""
-    rows = [row.cells for row in sample[:-1]]
-    for last, cells in enumerate(rows[: _MOST_LEVELS + 1]):
-        if any(map(is_number, cells)) or len(cells) != len(rows[0]):
-            break
-        names_index = len(cells) > 1 and not any(cells[1:])
-        if last >= max(2, index) and names_index and all(all(level[1:]) for level in rows[:last]):
-            levels = [level[1:] for level in rows[:last]]
-            varied = [level for level in levels if len(set(level)) > 1] or levels[:1]
-            return [cells[0], *map(" ".join, zip(*varied, strict=True))], sample[last + 1 :]
-    return sample[index].cells, sample[index + 1 :]
+    """pandas writes a row for each level of the names, as for yfinance, then one for the index."""
+    header, body = sample[index].cells, sample[index + 1 :]
+    width = max(i for i, name in enumerate(header) if name.strip()) + 1
+    rows = [row.cells[1:width] for row in reversed(sample[: index + 1])]
+    levels = list(takewhile(lambda names: len(names) == width - 1 and all(names), rows))[::-1]
+    if width < 2 or len(levels) < 2:
+        return header, body
+    first, *others = body[0].cells
+    if len(body) > 1 and not any(others) and not is_number(first) and not is_time(first):
+        body = body[1:]
+    elif len(set(levels[-1])) < width - 1 and not count_known(header):
+        first = header[0]
+    else:  # The rows above are a title.
+        return header, body
+    varied = [level for level in levels if len(set(level)) > 1] or levels[:1]
+    return [first, *map(" ".join, zip(*varied, strict=True))], body
 
 
 def _stands_apart(sample: list[Row]) -> bool:

@@ -138,12 +138,7 @@ def read_rows(table: Table, blocks: Iterable[Block], reading: Reading) -> Iterat
     sequences = divide_rows(contents.rows, table, columns, reading)
     if len(sequences) > 1 and len(sequences) == len(contents.values):
         reading.warn_once(file.where, "no id repeats, so every row is a sequence of one frame")
-    last = contents.id_of(sequences[-1])
-    if len(sequences) > 1 and len(sequences[-1]) == 1 and last.lower() in _SUMMARIES:
-        raise InvalidInput(
-            f"{file.where}: the last row, {quote(last)}, looks like a summary of the others; "
-            "remove it, or give it another id"
-        )
+    _refuse_summary(contents, sequences, file.where)
     for number, rows in enumerate(sequences, 1):
         name = contents.id_of(rows)
         where = f"{file.where}, sequence {quote(name)}"
@@ -166,6 +161,17 @@ def read_rows(table: Table, blocks: Iterable[Block], reading: Reading) -> Iterat
                     "frames or the sequences, name it `frame` or `id` in a header or in `columns`",
                 )
         yield Example(description, content, columns.names, contents.times_of(rows))
+
+
+def _refuse_summary(contents: _Contents, sequences: list[Ints], where: str) -> None:
+    times, is_alone = contents.rows.times, len(sequences) > 1 and len(sequences[-1]) == 1
+    names = [contents.id_of(sequences[-1]) if is_alone else "", times[-1].as_py() if times else ""]
+    for name in names:
+        if name.lower() in _SUMMARIES:
+            raise InvalidInput(
+                f"{where}: the last row, {quote(name)}, looks like a summary of the others; "
+                "remove it, or call it something else"
+            )
 
 
 def _read_id(cell: str, where: str) -> str:

@@ -37,6 +37,7 @@ def contents(examples):
         lambda t: "Recording 7,\n" + t,
         lambda t: "# made in 2020, by hand\n" + t + "# end\n",
         lambda t: t.replace("-2", "\u22122"),
+        lambda t: t.replace("4", "\uff14"),
         lambda t: "".join('"' + '","'.join(german(x).split(";")) + '"\n' for x in t.split()),
     ],
 )
@@ -111,6 +112,8 @@ def test_opensmiles_python_layout():
         ('"x","y"\n"2024-03-02",1,2\n"2024-03-03",3,4\n', ("x", "y"), [[1, 2], [3, 4]]),
         (",x\n2024-03-01,1\n2024-03-02,2\n", ("x",), [[1], [2]]),
         ("0,1\n0.5,1.5\n", None, [[0.5, 1.5]]),
+        ("Title\nPrice,Low,\nTicker,A,\nDate,,\n" + "2024-03-01,1,\n" * 4, ("Low",), [[1]] * 4),
+        (",x,y\n,mean,mean\n0,1,2\n", ("x", "y"), [[1, 2]]),
         ("2024-03-01,1\n2024-03-02,2\n", None, [[1], [2]]),
         ("Price,Open,Low\nTicker,A,A\nDate,,\n2024-03-01,1,2\n", ("Open", "Low"), [[1, 2]]),
         (
@@ -207,6 +210,7 @@ def test_a_judgement_is_announced(table, shapes, warning):
         ("label,x\nup,1\ndown,2\n", "line 3: column 'label' is read as the label, but changes"),
         (LONG + "Total,,,9.5,12.5\n", "'Total', looks like a summary"),
         (LONG.replace("down", "down\0"), "line 4: label holds the control character"),
+        ("date,x\n2024-03-01,1\nSum,1\n", "'Sum', looks like a summary"),
         ("id,x\na,1\n,2\n", "line 3: the id is empty"),
         ("id,time,x\na,1,5\na,0,6\n", "line 3: column 'time' goes back"),
         ("file,label,speaker\na.wav,up,3\n", "name it labels.csv"),
