@@ -3,18 +3,29 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.arrays import Ints, Values
 from trellis_hmm.core.base.limits import UNLIMITED
-from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.columns import feature_names, require_names
+from trellis_hmm.core.data.examples import (
+    NO_MISSING_VALUES,
+    Description,
+    Example,
+    Names,
+    as_frames,
+    as_symbols,
+    refuse_masked,
+)
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.reading.options import Target, UploadOptions
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 
@@ -23,38 +34,39 @@ class Data(NamedTuple):
     is_stacked: bool
 
 
-def read_list(X: Any, *, as_discrete: bool) -> list[Example]:
+def read_list(X: Any, *, as_discrete: bool, target: Target | None = None) -> list[Example]:
     """Each item is frames, symbols or the path of a file that holds one sequence."""
     if isinstance(X, str | bytes | Mapping) or not isinstance(X, Iterable):
         raise InvalidInput(f"X must be a list of sequences, not a {type(X).__name__}")
-    items = np.asarray(X) if hasattr(X, "shape") else X
-    examples = [
-        Example(Description(f"X[{index}]"), _content(item, f"X[{index}]", as_discrete))
-        for index, item in enumerate(items)
-    ]
+    examples: list[Example] = []
+    for index, item in enumerate(_as_array(X, "X") if hasattr(X, "shape") else X):
+        examples.append(_example(item, f"X[{index}]", as_discrete, target))
+        if target is None and (columns := examples[0].columns):
+            target = Target(len(columns), columns)
     if not examples:
         raise InvalidInput("X holds no sequence")
     return examples
 
 
-def read_list_or_stack(X: Any, lengths: ArrayLike | None, *, as_discrete: bool) -> Data:
+def read_list_or_stack(
+    X: Any, lengths: ArrayLike | None, *, as_discrete: bool, target: Target | None = None
+) -> Data:
     """An array of one or two axes is a stack, as in hmmlearn; a list is a list of sequences."""
     if lengths is None and not _is_stack(X):
-        examples = read_list(X, as_discrete=as_discrete)
+        examples = read_list(X, as_discrete=as_discrete, target=target)
         if len(examples) > 1 and all(np.shape(e.content) == (1,) for e in examples):  # type: ignore[arg-type]
             raise InvalidInput(
                 "X could be one column of symbols or many sequences of one symbol; "
                 "pass it as a NumPy array, with lengths if there are several"
             )
         return Data(examples, is_stacked=False)
-    if isinstance(X, list | tuple) and X and getattr(X[0], "ndim", 0) == 2:
+    if isinstance(X, list | tuple) and X and len(getattr(X[0], "shape", ())) == 2:
         raise InvalidInput(
             "X is a list of sequences, so it takes no lengths; for labels, use HMMClassifier"
         )
-    values = _values(X, "X", as_discrete)
-    parts = np.split(values, _boundaries(lengths, len(values)))
-    names = (f"sequence {index} of X" for index in range(len(parts)))
-    return Data([Example(Description(n), p) for n, p in zip(names, parts, strict=True)], True)
+    values, columns = _named_values(X, "X", as_discrete, target)
+    parts = enumerate(np.split(values, _boundaries(lengths, len(values))))
+    return Data([Example(Description(f"sequence {i} of X"), p, columns) for i, p in parts], True)
 
 
 def one_each(values: ArrayLike, name: str, count: int) -> Values:
@@ -71,7 +83,13 @@ def one_each(values: ArrayLike, name: str, count: int) -> Values:
 def _is_stack(X: Any) -> bool:
     if isinstance(X, list | tuple):
         return bool(X) and isinstance(X[0], int | float | np.number)
-    return len(getattr(X, "shape", ())) in (1, 2) and np.asarray(X).dtype.kind in "fiub"
+    n_axes = len(getattr(X, "shape", ()))
+    return _is_data_frame(X) or (n_axes in (1, 2) and np.asarray(X).dtype.kind in "fiub")
+
+
+def _is_data_frame(item: Any) -> bool:
+    """Of pandas or polars, neither of which need be installed."""
+    return hasattr(item, "columns") and hasattr(item, "to_numpy")
 
 
 def _boundaries(lengths: ArrayLike | None, n_rows: int) -> Ints:
@@ -83,20 +101,57 @@ def _boundaries(lengths: ArrayLike | None, n_rows: int) -> Ints:
     return np.cumsum(counts, dtype=np.int64)[:-1]
 
 
-def _content(item: Any, where: str, as_discrete: bool) -> Values | AudioFile:
+def _example(item: Any, where: str, as_discrete: bool, target: Target | None) -> Example:
     if not isinstance(item, str | os.PathLike):
-        return _values(item, where, as_discrete)
+        return Example(Description(where), *_named_values(item, where, as_discrete, target))
     with Path(item).open("rb") as file:
-        upload = Upload(os.fspath(item), file)
-        found = list(read_uploads([upload], limits=UNLIMITED, warn=warnings.warn))
+        uploads, options = [Upload(os.fspath(item), file)], UploadOptions(target=target)
+        found = list(read_uploads(uploads, limits=UNLIMITED, warn=warnings.warn, options=options))
     if len(found) != 1:
         raise InvalidInput(f"{where}: {item} holds {len(found):,} sequences instead of one")
-    return found[0].content
+    return replace(found[0], description=Description(where))
+
+
+def _named_values(
+    item: Any, where: str, as_discrete: bool, target: Target | None
+) -> tuple[Values, Names | None]:
+    """A DataFrame gives the columns that `target` names, or else all."""
+    labels = list(item.columns) if _is_data_frame(item) else []
+    names = feature_names(list(map(str, labels)))
+    if not any(isinstance(label, str) for label in labels):  # pandas numbered them
+        names = None
+    if names and target and target.columns:
+        item = item[[labels[place] for place in require_names(target.columns, names, where)]]
+        names = target.columns
+    values = _values(item, where, as_discrete)
+    return values, names if values.ndim == 2 else None
+
+
+def _as_array(item: Any, where: str) -> Values:
+    refuse_masked(item, where)
+    if not _is_data_frame(item) or len(set(item.columns)) < max(1, len(item.columns)):
+        return np.asarray(item)
+    # Taken together, columns of nullable types would become Python objects.
+    return np.column_stack([_column(item[label], label, where) for label in item.columns])
+
+
+def _column(series: Any, label: object, where: str) -> Values:
+    values, place = np.asarray(series), f"{where}: column {quote(str(label))}"
+    is_missing = np.asarray(series.isna() if hasattr(series, "isna") else series.is_null())
+    if is_missing.any():
+        raise InvalidInput(
+            f"{place} has no value in row {is_missing.argmax()}; {NO_MISSING_VALUES}"
+        )
+    if values.dtype.kind not in "fiub":
+        raise InvalidInput(f"{place} holds {series.dtype}, not numbers; pass only the features")
+    return values
 
 
 def _values(item: Any, where: str, as_discrete: bool) -> Values:
     try:
-        array = np.asarray(item)
+        array = _as_array(item, where)
+    except InvalidInput:
+        raise
     except ValueError:
         return as_frames(item, where, UNLIMITED)  # which says where it is ragged
     is_whole = array.dtype.kind in "iub"

@@ -1,0 +1,39 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from trellis_hmm.core import HMM, InvalidInput
+
+VALUES = np.random.default_rng(0).normal([0, 5], size=(40, 2)).round(2)
+FRAME = pd.DataFrame(VALUES, columns=["x", "y"])
+
+
+def test_nullable_types_are_read():
+    frame = FRAME.assign(n=range(40), on=VALUES[:, 0] > 0)
+    expected = HMM(1).fit(frame.to_numpy(float)).means_
+    for X in (frame.convert_dtypes(), [frame.convert_dtypes(dtype_backend="pyarrow")]):
+        np.testing.assert_array_equal(HMM(1).fit(X).means_, expected)
+
+
+@pytest.mark.parametrize(
+    ("X", "fault"),
+    [
+        (FRAME.convert_dtypes().shift(-1), "column 'x' has no value in row 39"),
+        (FRAME.assign(note="a"), "column 'note' holds .* not numbers"),
+        (np.ma.masked_equal(VALUES, VALUES[3, 1]), r"X is masked at \[3, 1\]"),
+        ([VALUES, np.ma.masked_equal(VALUES, VALUES[3, 1])], r"X\[1\] is masked"),
+        (np.ma.masked_equal(VALUES[None], VALUES[3, 1]), r"X is masked at \[0, 3, 1\]"),
+        ([FRAME, FRAME.rename(columns={"y": "z"})], r"X\[1\] lacks the column 'y'"),
+    ],
+)
+def test_what_would_be_misread_is_refused(X, fault):
+    with pytest.raises(InvalidInput, match=fault):
+        HMM(1).fit(X)
+
+
+def test_a_mask_that_hides_nothing_is_harmless():
+    assert HMM(1).fit(np.ma.masked_invalid(VALUES)).means_ == pytest.approx(VALUES.mean(0)[None])
+
+
+def test_the_first_frame_sets_the_order_of_the_others():
+    assert HMM(1).fit([FRAME, FRAME[["y", "x"]]]).means_ == pytest.approx(VALUES.mean(0)[None])
