@@ -8,7 +8,10 @@ from filelock import FileLock
 
 from trellis_hmm.core.base.scaled import Cells
 from trellis_hmm.core.base.threads import serial_blas
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.examples import Description
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.gmm.growing import best_shares
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
@@ -27,6 +30,7 @@ from trellis_hmm.core.speech.inventory import Inventory
 from trellis_hmm.core.speech.ngram import as_table, estimate
 from trellis_hmm.core.speech.recogniser import Search, Speech
 from trellis_hmm.core.speech.training_graph import with_transcripts
+from trellis_hmm.core.training.outliers import describe_outliers
 
 
 def warm_up_in_turn(folder: Path) -> None:
@@ -42,7 +46,9 @@ def warm_up() -> None:
     for dimension in (1, 16):  # The direct route, and the product route.
         mixtures = GaussianMixtures.single(one, np.zeros((1, dimension)), np.ones((1, dimension)))
         for dtype in (np.float32, np.float64):
-            e_step(Hmm(chain, mixtures), Sequences.pack([np.zeros((1, dimension), dtype)]))
+            frames = Sequences.pack([np.zeros((32, dimension), dtype)])
+            e_step(Hmm(chain, mixtures), frames)
+            describe_outliers([Corpus([Entry(Description(""), "")], frames)])
     discrete, symbols = Hmm(chain, Categorical(np.ones((1, 1)))), np.zeros(1, np.int64)
     for n_sequences in (1, 8):  # One at a time, and batched.
         e_step(discrete, Sequences.pack([symbols] * n_sequences))

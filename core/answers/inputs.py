@@ -1,6 +1,7 @@
 """Turns examples into sequences that a given model can take, or says why it cannot."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -14,10 +15,9 @@ from trellis_hmm.core.base.threads import parallel_map, thread_count
 from trellis_hmm.core.classification.calibration import normalised
 from trellis_hmm.core.classification.out_of_distribution import ood_distance
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.sequences import Sequences, number_speakers
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.model.model import Model, check_values, front_end_of, refuse_recogniser
-from trellis_hmm.core.transforms.pca import Observations, divide
 
 IS_SILENCE = "is silence: it holds nothing but faint, steady noise"
 UNLIKE_TRAINING = (
@@ -61,12 +61,14 @@ def input_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Inp
         yield group
 
 
-def observations_of(inputs: Sequence[Input]) -> Observations:
+def features_of(model: Model, inputs: Sequence[Input]) -> Sequences:
     pooled = [item.pooled for item in inputs if item.pooled is not None]
-    return Observations(
+    sequences = replace(
         Sequences.pack(item.values for item in inputs),
-        np.array(pooled) if len(pooled) == len(inputs) else None,
+        speakers=number_speakers(item.speaker for item in inputs) if model.transforms else None,
+        pooled=np.array(pooled) if len(pooled) == len(inputs) else None,
     )
+    return model.features(sequences)
 
 
 def prepare(model: Model, example: Example) -> Input:
@@ -81,7 +83,7 @@ def prepare(model: Model, example: Example) -> Input:
 def from_features(model: Model, features: Features, name: str, speaker: str | None = None) -> Input:
     frames, pooled, warnings = features.frames, None, list(features.warnings)
     if model.front_end and model.pca:
-        frames, pooled = divide(frames, model.front_end, model.pca)
+        frames, pooled = model.pca.project(frames, model.front_end.n_pooled_rows)
     distance = ood_distance(model.ood_detector, frames) if model.ood_detector else 0.0
     if distance > 1:
         warnings.append(f"{name} {UNLIKE_TRAINING}")

@@ -7,7 +7,7 @@ import numpy as np
 from trellis_hmm.core.answers.inputs import (
     Input,
     doubted,
-    observations_of,
+    features_of,
     prepared_groups,
     refuse_silence,
 )
@@ -24,7 +24,7 @@ _BYPASSED = "under a metric the HMMs give the label, in place of the model's bac
 def score(model: Model, examples: Iterable[Example]) -> list[Scores]:
     hmms, results = list(model.classes.values()), []
     for group in prepared_groups(model, examples):
-        table = log_likelihood_table(hmms, observations_of(group).sequences)
+        table = log_likelihood_table(hmms, features_of(model, group))
         results += [
             Scores(
                 id=item.id,
@@ -58,7 +58,7 @@ def _classify(
 ) -> list[Classification]:
     refuse_silence(inputs)
     labels, is_calibrated = model.labels, model.summary.calibrated and metric == "likelihood"
-    logs = doubted(log_probabilities(model, observations_of(inputs), speakers, metric), inputs)
+    logs = doubted(log_probabilities(model, features_of(model, inputs), speakers, metric), inputs)
     remarks = [_BYPASSED] if model.back_end and metric != "likelihood" else []
     return [
         Classification(

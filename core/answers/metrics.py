@@ -9,7 +9,7 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.aligner import best_paths, log_likelihoods
-from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.hmm.viterbi import Path, best_path_through
 from trellis_hmm.core.metrics.constants import Metric, MetricConstants
 from trellis_hmm.core.metrics.steepness import adapted_to, frame_scores, needs_first_pass
@@ -60,7 +60,7 @@ def path_by(hmm: Hmm, frames: Values, metric: Metric, constants: MetricConstants
     return best_path_through(hmm.transitions.graph, scores)
 
 
-def first_pass(hmm: Hmm, frames: Values) -> Ints:
+def first_pass(hmm: GraphModel, frames: Values) -> Ints:
     """Each frame's state by likelihood; -1 throughout if no path fits."""
     [path] = best_paths(hmm, Sequences.pack([frames]))
     return path.states if len(path.states) else np.full(len(frames), -1)

@@ -5,7 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from trellis_hmm.core.answers.inputs import Input, observations_of, prepared_groups, span_of
+from trellis_hmm.core.answers.inputs import (
+    Input,
+    features_of,
+    prepared_groups,
+    span_of,
+)
 from trellis_hmm.core.answers.metrics import check_metric, paths_by
 from trellis_hmm.core.answers.probabilities import log_probabilities
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Decoding, Segment, finite
@@ -28,16 +33,16 @@ def decode(
     labels, results = model.labels, []
     fixed = model.index_of(label) if label is not None else 0 if len(labels) == 1 else None
     for group in prepared_groups(model, examples):
-        observations = observations_of(group)
+        sequences = features_of(model, group)
         winners = (
-            log_probabilities(model, observations, metric=metric).argmax(axis=1)
+            log_probabilities(model, sequences, metric=metric).argmax(axis=1)
             if fixed is None
             else np.full(len(group), fixed)
         )
         paths: dict[int, Path] = {}
         for winner in np.unique(winners):
             own = np.flatnonzero(winners == winner)
-            found = paths_by(model, labels[winner], observations.sequences.select(own), metric)
+            found = paths_by(model, labels[winner], sequences.select(own), metric)
             paths.update(zip(own.tolist(), found, strict=True))
         for index, item in enumerate(group):
             states, log_probability = paths[index]

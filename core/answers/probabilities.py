@@ -20,14 +20,13 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.aligner import log_likelihood_table
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model, refuse_recogniser
-from trellis_hmm.core.transforms.pca import Observations
 
 _VECTORS_AT_ONCE = 256
 
 
 def log_probabilities(
     model: Model,
-    observations: Observations,
+    sequences: Sequences,
     speakers: Sequence[str] | None = None,
     metric: Metric = "likelihood",
 ) -> Floats:
@@ -37,17 +36,16 @@ def log_probabilities(
     `metric` than likelihood goes by the HMMs, and is not calibrated.
     """
     refuse_recogniser(model)
-    sequences = observations.sequences
     if metric != "likelihood":
         if speakers is not None:
             raise InvalidInput("per_speaker goes by the back end, so it takes no metric")
         return normalised(scores_by(model, sequences, metric))
     if speakers is not None:
-        return normalised(_per_speaker_scores(model, observations, speakers))
+        return normalised(_per_speaker_scores(model, sequences, speakers))
     if back_end := model.back_end:
         weights, bias = back_end.head.weights, back_end.head.bias
         starts = range(0, len(sequences), _VECTORS_AT_ONCE)
-        parts = (observations.select(slice(i, i + _VECTORS_AT_ONCE)) for i in starts)
+        parts = (sequences.select(slice(i, i + _VECTORS_AT_ONCE)) for i in starts)
         has_energy = isinstance(model.front_end, Mfcc)
         with serial_blas():
             scores = [vectors_of(back_end, part, has_energy) @ weights + bias for part in parts]
@@ -74,9 +72,7 @@ def check_per_speaker(model: Model) -> None:
         )
 
 
-def _per_speaker_scores(
-    model: Model, observations: Observations, speakers: Sequence[str]
-) -> Floats:
+def _per_speaker_scores(model: Model, sequences: Sequences, speakers: Sequence[str]) -> Floats:
     check_per_speaker(model)
     assert model.back_end is not None and model.back_end.speaker_head is not None
     names, voices, counts = np.unique(speakers, return_inverse=True, return_counts=True)
@@ -88,6 +84,6 @@ def _per_speaker_scores(
         )
     head = model.back_end.speaker_head
     with serial_blas():
-        vectors = vectors_of(model.back_end, observations, isinstance(model.front_end, Mfcc))
+        vectors = vectors_of(model.back_end, sequences, isinstance(model.front_end, Mfcc))
         scores: Floats = centred_within(vectors, voices) @ head.weights + head.bias
     return scores

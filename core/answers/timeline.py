@@ -8,7 +8,12 @@ from typing import IO, NamedTuple
 import numpy as np
 from pydantic import BaseModel, Field
 
-from trellis_hmm.core.answers.inputs import UNLIKE_TRAINING, doubted, from_features, observations_of
+from trellis_hmm.core.answers.inputs import (
+    UNLIKE_TRAINING,
+    doubted,
+    features_of,
+    from_features,
+)
 from trellis_hmm.core.answers.probabilities import log_probabilities
 from trellis_hmm.core.audio.decoding import stream_file
 from trellis_hmm.core.audio.speech import Span, cut, survey
@@ -125,7 +130,7 @@ def _judge(model: Model, name: str, samples: Singles) -> _Verdict:
     if samples.min() == samples.max():  # A short window can fall wholly within a short pause.
         return _Verdict(np.zeros(len(model.classes)), False)
     item = from_features(model, front_end_of(model, name).extract_samples(samples, name), name)
-    [logs] = doubted(log_probabilities(model, observations_of([item])), [item])
+    [logs] = doubted(log_probabilities(model, features_of(model, [item])), [item])
     return _Verdict(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.ood_distance > 1)
 
 

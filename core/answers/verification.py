@@ -5,7 +5,11 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel, Field
 
-from trellis_hmm.core.answers.inputs import observations_of, prepared_groups, refuse_silence
+from trellis_hmm.core.answers.inputs import (
+    features_of,
+    prepared_groups,
+    refuse_silence,
+)
 from trellis_hmm.core.answers.results import IMPOSSIBLE, finite
 from trellis_hmm.core.classification.verification import Against, choose_threshold, claim_scores
 from trellis_hmm.core.data.examples import Example
@@ -53,7 +57,7 @@ def verify(
     verdicts = []
     for group in prepared_groups(model, examples):
         refuse_silence(group)
-        sequences = observations_of(group).sequences
+        sequences = features_of(model, group)
         table = log_likelihood_table(hmms, sequences)
         scores = claim_scores(model.ubm, sequences, table)[:, column].tolist()
         verdicts += [

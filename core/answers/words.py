@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from trellis_hmm.core.answers.inputs import IS_SILENCE, Input, input_groups, span_of
+from trellis_hmm.core.answers.inputs import IS_SILENCE, Input, features_of, input_groups, span_of
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Span, finite
+from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.examples import Example
@@ -72,11 +73,11 @@ def recognize(
     decoder = decoder_of(model)
     settings = Search.model_validate({**dict(decoder.speech.search), **(search or {})})
 
-    def answer(item: Input) -> Recognition:
+    def answer(item: Input, frames: Values) -> Recognition:
         if item.is_silence:
             warning = f"{item.id} {IS_SILENCE}"
             return Recognition(id=item.id, words=[], segments=[], score=None, warnings=[warning])
-        heard, score = decoder.recognise(item.values, settings, metric)
+        heard, score = decoder.recognise(frames, settings, metric)
         return Recognition(
             id=item.id,
             words=[word for word, _, _ in heard],
@@ -85,7 +86,11 @@ def recognize(
             warnings=item.warnings if score > -np.inf else [*item.warnings, IMPOSSIBLE],
         )
 
-    return [own for group in input_groups(model, examples) for own in parallel_map(answer, group)]
+    results: list[Recognition] = []
+    for group in input_groups(model, examples):
+        pairs = list(zip(group, features_of(model, group), strict=True))
+        results += parallel_map(lambda pair: answer(*pair), pairs)
+    return results
 
 
 def align(
@@ -107,15 +112,15 @@ def align(
 
     results: list[ForcedAlignment] = []
     for group in input_groups(model, noted()):
-        pairs = list(zip(group, transcripts[len(results) :], strict=False))
-        results += parallel_map(lambda pair: _align(model, *pair), pairs)
+        jobs = zip(group, features_of(model, group), transcripts[len(results) :], strict=False)
+        results += parallel_map(lambda job: _align(model, *job), list(jobs))
     return results
 
 
-def _align(model: Model, item: Input, words: Sequence[str]) -> ForcedAlignment:
+def _align(model: Model, item: Input, frames: Values, words: Sequence[str]) -> ForcedAlignment:
     decoder = decoder_of(model)
     places, states, score = force_align(
-        decoder.acoustic_model, item.values, words, f"sequence {item.id!r}"
+        decoder.acoustic_model, frames, words, f"sequence {item.id!r}"
     )
 
     def runs(keys: Sequence[object]) -> Iterator[tuple[int, dict[str, Any]]]:

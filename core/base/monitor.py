@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from trellis_hmm.core.base.training_log import TrainingLog
@@ -27,9 +27,15 @@ class Monitor:
     width: float = 1.0
     stage: str = ""
     watcher: Callable[[TrainingLog], None] | None = None
+    latest: list[float] = field(default_factory=lambda: [0.0])  # shared with its parts
 
     def report(self, fraction: float) -> None:
-        self.listener(self.start + self.width * fraction, self.stage)
+        self.latest[0] = self.start + self.width * fraction
+        self.listener(self.latest[0], self.stage)
+
+    def poll(self) -> None:
+        """Report no progress, but give the listener its chance to stop the work."""
+        self.listener(max(self.latest[0], self.start), self.stage)
 
     def watch(self, log: TrainingLog) -> None:
         """Offer a step's training log, to be read while it grows."""
@@ -62,7 +68,7 @@ class Monitor:
 
         whole = replace(self, start=0.0, width=1.0)
         return [
-            replace(whole, listener=partial(listen, index)).between(0, 1, stage)
+            replace(whole, listener=partial(listen, index), latest=[0.0]).between(0, 1, stage)
             for index, stage in enumerate(stages)
         ]
 

@@ -66,15 +66,6 @@ class TrainingLog:
             )
         )
 
-    def moved(self, n_steps: int) -> "TrainingLog":
-        """The same, for a step that comes this much later in the recipe."""
-        place = {"step_index": self.step_index + n_steps}
-        history = [entry.model_copy(update=place) for entry in self.history]
-        stops = [stop.model_copy(update=place) for stop in self.stops]
-        return TrainingLog(
-            self.label, self.step, place["step_index"], history, stops, self.warnings
-        )
-
     def warn(self, message: str) -> None:
         place = self.step if self.label is None else f"label {self.label!r}, {self.step}"
         self.warnings.append(f"{place}: {message}")

@@ -1,5 +1,6 @@
 """A source's examples as loaded sequences, with their descriptions."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +13,7 @@ from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Bools, Ints, Values
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.threads import parallel_map
-from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.data.sequences import Sequences, number_speakers
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 
@@ -60,23 +61,48 @@ class Corpus:
         """The originals and then each set of copies, all as entries of their own."""
         entries = list(self.entries)
         for number in range(len(self.copies)):
-            entries += [replace(entry, digest=f"{entry.digest}/{number}") for entry in self.entries]
+            entries += [replace(entry, copy=number + 1) for entry in self.entries]
         return Corpus(entries, Sequences.join([self.sequences, *self.copies]))
 
     @property
     def ids(self) -> list[str]:
         return [entry.description.id for entry in self.entries]
 
+    def with_speakers(self) -> "Corpus":
+        """A voice at another speed sounds like another speaker, and counts as one."""
+        voices = (
+            (e.description.speaker, e.copy) if e.description.speaker else None for e in self.entries
+        )
+        return Corpus(self.entries, replace(self.sequences, speakers=number_speakers(voices)))
+
     def canonical(self) -> "Corpus":
-        """Sorted by content, with duplicates merged into one heavier sequence.
+        """Sorted by content, without weights of 0, and with duplicates as one heavier sequence.
 
         So neither the order of upload, nor a copy in place of a weight, changes a model.
         """
-        digests = np.array([entry.digest for entry in self.entries])
-        _, first, group = np.unique(digests, return_index=True, return_inverse=True)
-        unique = self.select(first)
-        weights = np.bincount(group, self.sequences.weights).astype(np.float64)
-        return Corpus(unique.entries, unique.sequences.reweighted(weights))
+        weights = self.sequences.weights
+        groups: dict[tuple[str, int, str, str], list[int]] = {}
+        for index in np.flatnonzero(weights > 0).tolist():
+            entry, item = self.entries[index], self.entries[index].description
+            key = entry.digest, entry.copy, item.label or "", item.transcript or ""
+            groups.setdefault(key, []).append(index)
+        members = [groups[key] for key in sorted(groups)]
+        firsts = [
+            min(group, key=lambda i: self.entries[i].description.speaker or "") for group in members
+        ]
+        unique = self.select(np.array(firsts, np.int64))
+        merged = np.array([math.fsum(weights[group]) for group in members])
+        return Corpus(unique.entries, unique.sequences.reweighted(merged)).with_speakers()
+
+    def normalised(self) -> "Corpus":
+        """With the weights scaled so that the average frame counts once."""
+        weights, lengths = (
+            self.sequences.weights / self.sequences.weights.max(),
+            self.sequences.lengths,
+        )
+        return Corpus(
+            self.entries, self.sequences.reweighted(weights / np.average(weights, weights=lengths))
+        )
 
 
 def _arrays(source: Source, front_end: FrontEnd | None, monitor: Monitor) -> Iterator[Values]:

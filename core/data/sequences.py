@@ -1,7 +1,7 @@
 """Many weighted sequences in one array. Selecting some of them copies no frames."""
 
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from pathlib import Path
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values, offsets_of
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Singles, Values, offsets_of
+from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.errors import InvalidInput
 
 IN_MEMORY_BYTES = 128 * 2**20
@@ -23,6 +24,8 @@ class Sequences:
     lengths: Ints  # (S,)
     weights: Floats  # (S,)
     transcripts: Values | None = None  # (S,) objects, from which a recogniser makes their graphs
+    speakers: Ints | None = None  # (S,) equal for one voice; without them, each is its own
+    pooled: Singles | None = None  # (S, F) a neural front end's summary of each
 
     @classmethod
     def pack(
@@ -86,6 +89,14 @@ class Sequences:
     def reweighted(self, weights: Floats) -> "Sequences":
         return replace(self, weights=weights)
 
+    def mapped(self, change: Callable[[int, Values], Values]) -> "Sequences":
+        """With each one's frames replaced by `change(index, frames)`, at the same precision."""
+        changed = parallel_map(
+            lambda s: change(s, self[s]).astype(self.values.dtype), range(len(self))
+        )
+        packed = Sequences.pack(changed)
+        return replace(self, values=packed.values, starts=packed.starts, lengths=packed.lengths)
+
     def rows(self) -> Ints:
         """The row of every frame, sequence after sequence."""
         bounds = offsets_of(self.lengths)
@@ -103,6 +114,11 @@ class Sequences:
         owners = np.searchsorted(bounds, positions, side="right") - 1
         return owners, positions - bounds[owners]
 
+    def sample(self, n_frames: int) -> Floats:
+        """Those frames themselves."""
+        owners, places = self.thinned(n_frames)
+        return np.asarray(self.values[self.starts[owners] + places], np.float64)
+
     def runs(self, n_frames: int) -> list[slice]:
         """Cut into runs of whole sequences of about `n_frames`; a longer sequence stands alone."""
         is_long = self.lengths > n_frames
@@ -110,6 +126,13 @@ class Sequences:
         cuts = np.flatnonzero((group[1:] != group[:-1]) | is_long[1:]) + 1
         edges = [0, *cuts.tolist(), len(self)] if len(self) else []
         return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def number_speakers(names: Iterable[Hashable | None]) -> Ints:
+    """From 0, in order of appearance. A sequence without a speaker is a speaker of its own."""
+    numbers: dict[Hashable, int] = {}
+    keys = (object() if name is None else name for name in names)
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
 
 def _kernel_type(arrays: list[Values]) -> type[np.generic]:

@@ -14,6 +14,7 @@ class Entry:
     description: Description
     digest: str  # equal for equal content, whatever its name
     sample_rate: int | None = None  # audio only
+    copy: int = 0  # from 1 for the same recording at another speed
 
 
 class Source(Protocol):

@@ -33,22 +33,35 @@ class Floor:
     variances: Floats  # (D,) the floor itself
     spread: Floats  # (D,) a robust standard deviation of each dimension
     is_constant: Bools  # (D,)
+    constants: Floats  # the values of those columns
 
     @classmethod
-    def fit(cls, sequences: Sequences, options: FloorOptions) -> "Floor":
+    def fit(
+        cls, sequences: Sequences, options: FloorOptions, known: Floats | float = 0.0
+    ) -> "Floor":
+        """`known` stands in for the variance of a column that is constant in this data alone."""
         pooled = np.zeros(0) if sequences.is_discrete else _robust_variances(sequences)
+        pooled = np.where(pooled > 0, pooled, known)
         is_constant = pooled == 0
-        # One wide variance in every Gaussian keeps a constant column from deciding anything.
         pooled[is_constant] = 1.0
         share = np.where(is_constant, 1.0, max(options.relative, _LEAST_RELATIVE))
         floor = np.maximum(share * pooled, max(options.absolute, _LEAST_VARIANCE))
-        return cls(floor, np.sqrt(pooled), is_constant)
+        constants = sequences[0][0, is_constant] if is_constant.any() else np.zeros(0)
+        return cls(floor, np.sqrt(pooled), is_constant, constants.astype(np.float64))
 
     def apply(self, covariances: Floats) -> Floats:
-        """Full covariances are floored in every direction, which keeps them positive definite."""
+        """Full covariances are floored in every direction, which keeps them positive definite.
+
+        A constant column gets one variance in every Gaussian, so that it can decide nothing.
+        """
         if covariances.ndim == 2:
-            return np.maximum(covariances, self.variances)
+            return np.where(
+                self.is_constant, self.variances, np.maximum(covariances, self.variances)
+            )
         floored: Floats = (covariances + covariances.transpose(0, 2, 1)) / 2
+        if len(constant := np.flatnonzero(self.is_constant)):
+            floored[:, constant] = floored[:, :, constant] = 0.0
+            floored[:, constant, constant] = self.variances[constant]
         units = self._units(floored)
         # Only rounding, beside a wild frame, can take an entry past its row's and column's bound.
         relative = np.clip(floored / units, -2 * _WORST_CONDITION, 2 * _WORST_CONDITION)

@@ -101,7 +101,7 @@ class Emissions(Scorer):
         """The likeliest parameters. What saw no data keeps its old value."""
 
     def tidied(self, settings: EmissionSettings) -> Self:
-        """After each step of a recipe: without what training left empty."""
+        """After each step of a recipe: without empty components, and blind to constant columns."""
         return self
 
     @abstractmethod

@@ -9,7 +9,7 @@ from trellis_hmm.core.estimators.classifier import HMMClassifier
 from trellis_hmm.core.estimators.single import HMM
 from trellis_hmm.core.formats.models import hmmlearn_objects
 from trellis_hmm.core.model.checks import check_model
-from trellis_hmm.core.model.model import UNLABELLED, Model
+from trellis_hmm.core.model.model import UNLABELLED, Model, refuse_transforms
 
 
 @overload
@@ -38,4 +38,5 @@ def to_hmmlearn(hmm: HMM) -> Any:
         raise InvalidInput(
             f"to_hmmlearn takes an HMM, not a {type(hmm).__name__}; a classifier's are in hmms_"
         )
+    refuse_transforms(hmm._fitted(), "hmmlearn")
     return hmmlearn_objects.to_hmmlearn(hmm._hmm)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.answers.inputs import prepare
+from trellis_hmm.core.answers.inputs import features_of, prepare
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.threads import parallel_map
@@ -205,4 +205,4 @@ class HMM(Estimator):
 
     def _read(self, X: Any, lengths: ArrayLike | None) -> tuple[Sequences, bool]:
         examples, is_stacked = read_list_or_stack(X, lengths, as_discrete=self._takes_symbols())
-        return Sequences.pack(prepare(self._model, e).values for e in examples), is_stacked
+        return features_of(self._model, [prepare(self._model, e) for e in examples]), is_stacked

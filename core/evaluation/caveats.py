@@ -52,7 +52,9 @@ def about_unknown(things: str, names: set[str]) -> list[str]:
 
 
 def about_left_out(ids: Sequence[str], lack: str) -> list[str]:
-    return [f"left out {counted(len(ids), 'sequence')} without a {lack}: {named(ids)}"] * bool(ids)
+    if not ids:
+        return []
+    return [f"left out {counted(len(ids), 'sequence')} without a {lack}: {named(ids)}"]
 
 
 def about_many_recipes(count: int) -> list[str]:

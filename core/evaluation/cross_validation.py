@@ -16,7 +16,6 @@ from trellis_hmm.core.errors import located
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, FoldRun
 from trellis_hmm.core.evaluation.protocols import Fold
 from trellis_hmm.core.training.fit import fit, front_end_for
-from trellis_hmm.core.training.preparation import training_seconds
 from trellis_hmm.core.training.recipes.names import distinct_names
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.training.recipes.recipe import Recipe
@@ -53,7 +52,7 @@ class CrossValidation:
         """From the first fold's features, which that fold then finds ready."""
         _, corpus = self._load(0, 0, monitor, parts)
         sides = [corpus.sequences.select(train) for train, _ in self.folds]
-        return sum(training_seconds(*pair) for pair in product(map(expand, self.specs), sides))
+        return sum(expand(spec).seconds(side) for spec, side in product(self.specs, sides))
 
     def _run_fold(self, index: int, fold: int, monitor: Monitor, parts: Parts) -> FoldRun[Any]:
         train, test = self.folds[fold]

@@ -26,8 +26,8 @@ from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model, check_values
 from trellis_hmm.core.training.recipes.checks import check_training
-from trellis_hmm.core.training.recipes.connected import is_connected
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.training.recipes.recipe import is_connected
 
 Report = Evaluation | WordEvaluation
 _AnyEvaluator = Evaluator[Any, Evaluation] | Evaluator[Any, WordEvaluation]

@@ -60,15 +60,22 @@ def _check_one_input(model: Model) -> None:
             )
     if len(families := {hmm.emissions.family for hmm in model.classes.values()}) > 1:
         raise InvalidInput(f"the classes must be of one family, but are {named(sorted(families))}")
-    if model.front_end and expected != f"frames of dimension {model.front_end.dimension}":
+    giver, width = "front_end", model.front_end.dimension if model.front_end else None
+    for index, transform in enumerate(model.transforms):
+        transform.check(where := f"transform {index}")
+        if width not in (None, transform.widths[0]):
+            raise InvalidInput(
+                f"{giver} gives frames of dimension {width}, which {where} cannot take"
+            )
+        giver, width = where, transform.widths[1]
+    if width is not None and expected != f"frames of dimension {width}":
         raise InvalidInput(
-            f"front_end gives frames of dimension {model.front_end.dimension}, "
-            f"but the classes take {expected}"
+            f"{giver} gives frames of dimension {width}, but the classes take {expected}"
         )
 
 
 def _check_audio_parts(model: Model) -> None:
-    front_end, pca, dimension = model.front_end, model.pca, _dimension_of(model)
+    front_end, pca, dimension = model.front_end, model.pca, model.input_width
     if isinstance(front_end, Neural) and front_end.facts and pca:
         check_shape(pca.centre, (front_end.facts.width,), "pca: centre")
         check_shape(pca.axes, (front_end.facts.width, dimension), "pca: axes")

@@ -16,13 +16,15 @@ from trellis_hmm.core.classification.back_end.parameters import BackEnd
 from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.classification.out_of_distribution import OodDetector
 from trellis_hmm.core.classification.verification import Impostors
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.families import default_family
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.speech.recogniser import Speech, SpeechSummary
-from trellis_hmm.core.transforms.pca import Pca
+from trellis_hmm.core.transforms.pca import Pca, frames_of
+from trellis_hmm.core.transforms.transform import Transform, apply_all
 
 UNLABELLED = "default"
 """The label of the one HMM that unlabelled data trains."""
@@ -75,6 +77,7 @@ class Model:
     impostors: Impostors | None = None
     metrics: MetricConstants | None = None
     speech: Speech | None = None  # makes it a recogniser, whose classes are words or phones
+    transforms: tuple[Transform, ...] = ()  # applied in turn, before the HMMs see a frame
 
     @property
     def labels(self) -> list[str]:
@@ -89,6 +92,15 @@ class Model:
     def log_priors(self) -> Floats:
         """(L,) in the order of `labels`."""
         return np.log([self.priors[label] for label in self.classes])
+
+    @property
+    def input_width(self) -> int:
+        return self.transforms[0].widths[0] if self.transforms else self.emissions.width
+
+    def features(self, sequences: Sequences, from_audio: bool = False) -> Sequences:
+        """What the HMMs see. `from_audio` says that these are the front end's output."""
+        frames = frames_of(sequences, self.front_end if from_audio else None, self.pca)
+        return apply_all(self.transforms, frames)
 
     def index_of(self, label: str) -> int:
         if label not in self.classes:
@@ -106,7 +118,7 @@ class Model:
             input="audio" if self.front_end else "symbols" if first.takes_symbols else "frames",
             emissions=first.family,
             labels=self.labels,
-            dimension=None if first.takes_symbols else first.width,
+            dimension=None if first.takes_symbols else self.input_width,
             n_symbols=first.width if first.takes_symbols else None,
             covariance="full" if is_full else first.covariance_type,
             n_states=sum(hmm.n_states for hmm in hmms),
@@ -130,7 +142,8 @@ def check_values(summary: Summary, values: Values, where: str) -> None:
                 f"but the model takes {_wanted(summary)}"
             )
     elif values.shape[1] != summary.dimension:
-        hint = "; it may be transposed, as time comes first" * (len(values) == summary.dimension)
+        is_transposed = len(values) == summary.dimension
+        hint = "; it may be transposed, as time comes first" if is_transposed else ""
         raise InvalidInput(
             f"{where} has frames of {counted(values.shape[1], 'value')}, "
             f"but the model takes {_wanted(summary)}{hint}"
@@ -141,6 +154,13 @@ def _wanted(summary: Summary) -> str:
     if summary.n_symbols is not None:
         return f"symbols from 0 to {summary.n_symbols - 1}"
     return f"frames of dimension {summary.dimension}"
+
+
+def refuse_transforms(model: Model, form: str) -> None:
+    if model.transforms:
+        raise InvalidInput(
+            f"{form} has no place for this model's feature transforms; export a bundle"
+        )
 
 
 def front_end_of(model: Model, name: str) -> FrontEnd:

@@ -1,8 +1,9 @@
 """Back-off n-gram models: estimated from transcripts, and laid out for the search."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -17,24 +18,31 @@ Grams = dict[tuple[str, ...], tuple[float, float]]
 """Each n-gram's log-probability and log back-off weight, in nats."""
 
 
-def estimate(sentences: Iterable[Sequence[str]], vocabulary: Iterable[str], order: int) -> Grams:
+def estimate(
+    sentences: Iterable[Sequence[str]],
+    vocabulary: Iterable[str],
+    order: int,
+    weights: Iterable[float] | None = None,
+) -> Grams:
     """Interpolated Witten-Bell, which needs no tuning and holds up on a handful of sentences."""
-    followers: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
-    for sentence in sentences:
+    followers: dict[tuple[str, ...], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for sentence, weight in zip(
+        sentences, repeat(1.0) if weights is None else weights, strict=False
+    ):
         words = (BEGIN, *sentence, END)
         for place in range(1, len(words)):
             for start in range(max(place - order + 1, 0), place + 1):
-                followers[words[start:place]][words[place]] += 1
+                followers[words[start:place]][words[place]] += weight
 
     everything, counts = [*vocabulary, END], followers.pop(())
-    spare, total = len(counts) / len(everything), counts.total() + len(counts)
+    spare, total = len(counts) / len(everything), sum(counts.values()) + len(counts)
     probabilities: dict[tuple[str, ...], float] = {
-        (w,): (counts[w] + spare) / total for w in everything
+        (w,): (counts.get(w, 0.0) + spare) / total for w in everything
     }
     backoffs = {}
     for history in sorted(followers, key=len):
         counts = followers[history]
-        total = counts.total() + len(counts)
+        total = sum(counts.values()) + len(counts)
         backoffs[history] = len(counts) / total
         for word, count in counts.items():
             shorter = probabilities[*history[1:], word]

@@ -16,7 +16,6 @@ from trellis_hmm.core.data.folds import speaker_folds, stratified_folds
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.aligner import log_likelihoods
 from trellis_hmm.core.model.model import Model
-from trellis_hmm.core.transforms.pca import observe
 
 
 class _HeldOut(NamedTuple):
@@ -57,7 +56,7 @@ def calibrate(
             model = fit(corpus.select(~is_held), stretch, parts)
         except InvalidInput:  # What is left can be too little for the recipe.
             return None
-        test = observe(corpus.sequences.select(is_held), model.front_end, model.pca).sequences
+        test = model.features(corpus.select(is_held).with_speakers().sequences, from_audio=True)
         background = log_likelihoods(model.ubm, test) if model.ubm else None
         return _HeldOut(
             model.labels, label_scores(model, test), test.lengths, model.log_priors, background

@@ -17,9 +17,9 @@ class Size(NamedTuple):
     is_full: bool
 
     @classmethod
-    def of(cls, hmm: GraphModel) -> "Size":
-        sizes = hmm.emissions.sizes
-        return cls(len(sizes), int(sizes.mean()), hmm.emissions.covariance_type == "full")
+    def of(cls, model: GraphModel) -> "Size":
+        sizes = model.emissions.sizes
+        return cls(len(sizes), int(sizes.mean()), model.emissions.covariance_type == "full")
 
     def pass_seconds(self, sequences: Sequences) -> float:
         dimension = 0 if sequences.is_discrete else int(sequences.values.shape[1])

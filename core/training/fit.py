@@ -3,28 +3,29 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.base.threads import serial_blas
-from trellis_hmm.core.base.training_log import TrainingLog, TrainingReport
+from trellis_hmm.core.base.training_log import TrainingReport
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.model.checks import check_model
 from trellis_hmm.core.model.model import Model
-from trellis_hmm.core.training.classes import fit_classes
-from trellis_hmm.core.training.connected import fit_recogniser
-from trellis_hmm.core.training.enrolment import enrol_classes
-from trellis_hmm.core.training.order import Classes, FitRequest
-from trellis_hmm.core.training.recipes.connected import is_connected
+from trellis_hmm.core.speech.recogniser import Speech
+from trellis_hmm.core.training.embedded import prepare_recogniser
+from trellis_hmm.core.training.preparation import FitRequest, prepare_labels
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
-from trellis_hmm.core.training.recipes.recipe import Recipe
-from trellis_hmm.core.training.steps.back_ends import BackEndStep, back_end_task
+from trellis_hmm.core.training.recipes.recipe import Recipe, is_connected
+from trellis_hmm.core.training.schedule import Schedule
+from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.metrics import FitMetrics
-from trellis_hmm.core.transforms.pca import fit_pca, observe
+from trellis_hmm.core.transforms.pca import Pca, frames_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,59 +59,86 @@ def fit(
     began, recipe = beginning(parts), expand(spec)
     if front_end is not None:
         recipe = recipe.model_copy(update={"front_end": front_end})
-    if base is None:
-        pca = parts.once("reduction", lambda _: fit_pca(corpus.sequences, front_end))
-    else:
-        pca = base.pca
-    hmm_share = 1.0 if recipe.hmm_steps == recipe.steps else 0.3
+    warnings: list[str] = []
     with serial_blas():
-        everything = corpus.with_copies()
-        observations = observe(everything.sequences, front_end, pca)
-        frames = Corpus(everything.entries, observations.sequences)
-        stretch = monitor.between(0, hmm_share)
-        order = FitRequest(recipe, chosen(spec), frames, base, seed, stretch, parts)
-        hmms, priors, recipe, logs, warnings, background, speech = _fit_hmms(order)
-        model = Model(
-            hmms,
-            priors,
-            base.front_end if base else front_end,
-            pca=pca,
-            back_end=base.back_end if base and not recipe.hmm_steps else None,
-            ubm=background,
-            metrics=base.metrics if base else None,
-            speech=speech,
-        )
-        last = recipe.steps[-1]
-        log = TrainingLog(None, last.method, len(recipe.steps) - 1)
-        stretch = monitor.between(hmm_share, 1, last.method)
-        if isinstance(last, BackEndStep):
-            task = back_end_task(model, corpus, observations, log, stretch, seed)
-            model = replace(model, back_end=last.fit(task))
-        elif isinstance(last, FitMetrics):
-            model = replace(model, metrics=last.fit(model, frames, log, stretch))
-            if recipe.hmm_steps:
-                log.warn("fitted on the HMMs' own training data; held-out data is better")
-        logs, warnings = [*logs, log], warnings + log.warnings
+        pca = base.pca if base else parts.once("pca", lambda _: _fit_pca(corpus, front_end))
+        data = _features(corpus.with_copies(), front_end, pca, base)
+        request, speech = FitRequest(recipe, chosen(spec), data, front_end, base, seed), None
+        if is_connected(recipe, base):
+            state, recipe, speech = prepare_recogniser(request, warnings)
+        else:
+            state, recipe = prepare_labels(request, warnings)
+        schedule = Schedule(recipe, monitor, parts)
+        # A base brings the UBM that the steps before `enrol` would have trained.
+        state = schedule.run(state, first=(recipe.enrolment or 0) if base else 0)
+        warnings += schedule.warnings
+        enrols = recipe.enrolment is not None
+        if base is None or not (recipe.only_adapts or enrols):  # A few clips say little about it.
+            warnings += schedule.floor_warnings(state)
+        model = replace(_model_of(state, speech, base, enrols), pca=pca)
         if base and base.back_end and not model.back_end:
-            warnings.append("the base model's back end is not carried over: the HMMs now label")
+            if recipe.hmm_steps:
+                warnings.append("the base model's back end is not carried over: the HMMs now label")
+            else:
+                model = replace(model, back_end=base.back_end)
+        if isinstance(recipe.steps[-1], FitMetrics) and recipe.hmm_steps:
+            warnings.append(
+                "metrics: fitted on the HMMs' own training data; held-out data is better"
+            )
         try:
             check_model(model, UNLIMITED)
         except InvalidInput as error:
             raise InvalidInput(f"training gave an unusable model: {error}") from error
 
     report = TrainingReport(
-        history=[entry for log in logs for entry in log.history],
-        stops=[stop for log in logs for stop in log.stops],
+        history=[entry for log in schedule.logs for entry in log.history],
+        stops=[stop for log in schedule.logs for stop in log.stops],
         warnings=warnings,
         seconds=seconds_since(began),
     )
     return Training(model, recipe, report)
 
 
-def _fit_hmms(order: FitRequest) -> Classes:
-    if is_connected(order.recipe, order.base):
-        return fit_recogniser(order)
-    return fit_classes(order) if order.recipe.enrolment is None else enrol_classes(order)
+def _fit_pca(corpus: Corpus, front_end: AnyFrontEnd | None) -> Pca | None:
+    if front_end is None or not front_end.n_pooled_rows:
+        return None
+    return Pca.fit(corpus.sequences, front_end.n_pooled_rows, front_end.dimension)
+
+
+def _features(
+    corpus: Corpus, front_end: AnyFrontEnd | None, pca: Pca | None, base: Model | None
+) -> Corpus:
+    """What the first step sees."""
+    frames = frames_of(corpus.sequences, front_end, pca)
+    if base and base.summary.dimension not in (None, frames.values.shape[-1]):
+        raise InvalidInput(
+            f"the base model takes frames of {base.summary.dimension} values, "
+            f"but the data set's have {frames.values.shape[-1]}"
+        )
+    if base and base.transforms:
+        frames = base.features(Corpus(corpus.entries, frames).with_speakers().sequences)
+    return Corpus(corpus.entries, frames)
+
+
+def _model_of(
+    state: TrainingState, speech: Speech | None, base: Model | None, enrols: bool
+) -> Model:
+    hmms = cast("dict[str, Hmm]", dict(state.models))
+    if speech and state.acoustic_model:
+        hmms = state.acoustic_model.units()
+        speech = replace(speech, inventory=state.acoustic_model.inventory)
+    elif enrols and base and base.ubm:  # Its other speakers stay exactly as they are.
+        hmms |= {label: hmm for label, hmm in base.classes.items() if label not in state.data}
+    return Model(
+        hmms,
+        dict.fromkeys(hmms, 1 / len(hmms)) if speech else state.priors,
+        base.front_end if base else state.front_end,
+        back_end=state.back_end,
+        ubm=state.ubm,
+        metrics=state.metrics,
+        speech=speech,
+        transforms=state.transforms,
+    )
 
 
 def beginning(parts: Parts) -> float:

@@ -1,17 +1,67 @@
-"""The emissions that training starts from."""
+"""The HMM that a label starts from, and which of its sequences that HMM can produce."""
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.base.wording import counted
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints
+from trellis_hmm.core.base.training_log import TrainingLog
+from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.kmeans import cluster, sample_size
 from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.aligner import log_likelihoods
+from trellis_hmm.core.hmm.graph import Graph
+from trellis_hmm.core.hmm.model import GraphModel, Hmm
+from trellis_hmm.core.hmm.topology import initial_transitions
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.training.task import LabelTask
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.task import LabelTask, Task
 
 
-def initial_emissions(
+def initial_hmm(recipe: Recipe, corpus: Corpus, task: Task) -> tuple[Hmm, Bools]:
+    sequences = corpus.sequences
+    mean_length = float(np.average(sequences.lengths, weights=sequences.weights))
+    chain = initial_transitions(
+        recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length
+    )
+    is_usable = _long_enough(corpus, chain.graph, task.log)
+    sequences = sequences.select(is_usable)
+    if sequences.n_frames < chain.n_states:
+        raise InvalidInput(
+            f"label {task.log.label!r} has {counted(sequences.n_frames, 'frame')}, but "
+            f"{chain.n_states} states need at least {chain.n_states}"
+        )
+    family = recipe.family(sequences.is_discrete)
+    hmm = Hmm(chain, _initial_emissions(family, chain, recipe.components, task.on(sequences)))
+    if not isinstance(recipe.topology, str):  # It may allow only some lengths.
+        is_usable[is_usable] = possible(corpus.select(is_usable), hmm, task.log)
+    return hmm, is_usable
+
+
+def possible(corpus: Corpus, model: GraphModel, log: TrainingLog) -> Bools:
+    is_usable = _long_enough(corpus, model.graph(), log)
+    corpus = corpus.select(is_usable)
+    has_path = log_likelihoods(model, corpus.sequences) > -np.inf
+    is_usable[is_usable] = _reported(corpus, has_path, "no path through the model fits", log)
+    return is_usable
+
+
+def _long_enough(corpus: Corpus, graph: Graph, log: TrainingLog) -> Bools:
+    reason = f"reaching an exit takes at least {graph.fewest_frames:,} frames"
+    return _reported(corpus, corpus.sequences.lengths >= graph.fewest_frames, reason, log)
+
+
+def _reported(corpus: Corpus, kept: Bools, reason: str, log: TrainingLog) -> Bools:
+    ids = sorted(corpus.select(~kept).ids)
+    if not kept.any():
+        raise InvalidInput(f"label {log.label!r} has no usable sequence: {reason} ({named(ids)})")
+    if ids:
+        log.warn(f"skipped {counted(len(ids), 'sequence')}, as {reason}: {named(ids)}")
+    return kept
+
+
+def _initial_emissions(
     family: type[Emissions], chain: Transitions, components: int, task: LabelTask
 ) -> Emissions:
     """Assign frames to the states, evenly along a left-right chain or else by k-means."""

@@ -1,21 +1,33 @@
-"""Gets one training ready: groups the data by label, and fits the recipe to it."""
+"""The state that a training starts from: the data by label, and a recipe fitted to it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from trellis_hmm.core.audio.kinds import AnyFrontEnd
+from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.memory import require_memory
 from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.batches import CELL_BYTES, MOST_SHARDS
 from trellis_hmm.core.hmm.forward_backward import KEPT_RESPONSIBILITY_BYTES
-from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.model.model import UNLABELLED, Model
-from trellis_hmm.core.training.cost import Size
+from trellis_hmm.core.training.outliers import describe_outliers
 from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.state import TrainingState, by_label, labelled
+from trellis_hmm.core.training.task import TrainingSettings
 
 _FRAMES_PER_STATE = 10  # A preset wants at least this many from its poorest label.
+_EVERYONE = "background"
 KEPT_FROM_BASE = {
     "states",
     "topology",
@@ -28,25 +40,105 @@ KEPT_FROM_BASE = {
 }
 
 
-def by_label(corpus: Corpus, base: Model | None, warnings: list[str]) -> dict[str, Corpus]:
-    labels = [entry.description.label for entry in corpus.entries]
-    members: dict[str | None, list[int]] = {}
-    for index in np.flatnonzero(corpus.sequences.weights > 0):
-        members.setdefault(labels[index], []).append(int(index))
-    if list(members) == [None]:
-        members = {base.labels[0] if base else UNLABELLED: members[None]}
-    elif None in members:
-        ids = corpus.select(np.array(members.pop(None))).ids
-        warnings.append(f"left out {counted(len(ids), 'sequence')} without a label: {named(ids)}")
-    if weightless := sorted(set(labels) - set(members) - {None}, key=str):
+class FitRequest(NamedTuple):
+    recipe: Recipe  # expanded
+    keys: set[str]  # those of the recipe that the user set
+    corpus: Corpus  # after the base's transforms
+    front_end: AnyFrontEnd | None
+    base: Model | None
+    seed: int
+
+
+def prepare_labels(request: FitRequest, warnings: list[str]) -> tuple[TrainingState, Recipe]:
+    """Without a base there are no models yet. For `enrol`, one model of everyone comes first."""
+    recipe, keys, everything, _, base, _ = request
+    corpus, models = everything.canonical(), dict(base.classes) if base else {}
+    given, kept = ({entry.description.label for entry in c.entries} for c in (everything, corpus))
+    if recipe.enrolment is not None:
+        labels = [_EVERYONE] * len(corpus)
+    elif kept == {None}:
+        labels = [base.labels[0] if base else UNLABELLED] * len(corpus)
+    else:
+        corpus, labels = labelled(corpus, warnings)
+    if weightless := sorted(given - kept - {None}, key=str):
         warnings.append(f"left out labels whose sequences all have weight 0: {named(weightless)}")
-    return {
-        str(label): corpus.select(np.array(members[label])).canonical()
-        for label in sorted(members, key=str)
-    }
+    data, label_weights = by_label(corpus, labels)
+    if base is None:
+        recipe = _fitted_to_data(recipe, keys, data, warnings)
+    elif recipe.enrolment is None and (absent := [k for k in models if k not in data]):
+        warnings.append(f"the base model has labels with no data here: {named(absent)}")
+    state = first_state(request._replace(recipe=recipe), data, label_weights, models, warnings)
+    return replace(state, priors=_priors(recipe, state, base)), recipe
 
 
-def adapt(
+def first_state(
+    request: FitRequest,
+    data: dict[str, Corpus],
+    label_weights: dict[str, float],
+    models: Mapping[str, GraphModel],
+    warnings: list[str],
+) -> TrainingState:
+    """`models` are the base's, if there is one."""
+    recipe, keys, corpus, front_end, base, seed = request
+    if base and (ignored := sorted(keys & KEPT_FROM_BASE)):
+        warnings.append(
+            f"the base model decides these, so the recipe's are unused: {named(ignored)}"
+        )
+    is_discrete = corpus.sequences.is_discrete
+    n_symbols = _alphabet_size(recipe, base, data) if is_discrete else 0
+    _require_memory(recipe, base, data, n_symbols)
+    if not is_discrete and front_end is None:  # A front end's features are bounded.
+        warnings += describe_outliers(data.values())
+
+    pooled = Sequences.join([group.sequences for group in data.values()])
+    floor = Floor.fit(pooled, recipe.variance_floor, _variances_in_use(models))
+    settings = TrainingSettings(
+        floor,
+        recipe.pseudo_count,
+        recipe.covariance == "full",
+        n_symbols,
+        frames_per_gaussian=recipe.frames_per_gaussian,
+        floor_options=recipe.variance_floor,
+        beam=recipe.beam or math.inf,
+        seed=seed,
+    )
+    if floor.is_constant.any():  # Labels without data must be blind to those columns too.
+        models = {
+            k: model.with_emissions(model.emissions.tidied(settings)) for k, model in models.items()
+        }
+    state = TrainingState(data, label_weights, settings, models, {}, front_end)
+    return (
+        replace(state, transforms=base.transforms, ubm=base.ubm, metrics=base.metrics)
+        if base
+        else state
+    )
+
+
+def _variances_in_use(models: Mapping[str, GraphModel]) -> Floats | float:
+    """Of each column in a base model; 0 for one in which all its Gaussians agree."""
+    parts = [as_mixtures(m.emissions) for m in models.values() if m.emissions.covariance_type]
+    if not parts:
+        return 0.0
+    means, variances = (
+        np.concatenate([getattr(p, key) for p in parts]) for key in ("means", "variances")
+    )
+    within = variances.mean(axis=0)
+    return np.where(means.var(axis=0) > 1e-10 * within, within + means.var(axis=0), 0.0)
+
+
+def _priors(recipe: Recipe, state: TrainingState, base: Model | None) -> dict[str, float]:
+    labels = list(state.models or state.data)
+    if recipe.priors == "uniform" or recipe.enrolment is not None:
+        return dict.fromkeys(labels, 1 / len(labels))
+    if base is not None and (len(state.data) < len(labels) or recipe.only_adapts):
+        return dict(base.priors)
+    masses = [
+        state.label_weights[label] * state.data[label].sequences.weights.sum() for label in labels
+    ]
+    return {label: float(mass / sum(masses)) for label, mass in zip(labels, masses, strict=True)}
+
+
+def _fitted_to_data(
     recipe: Recipe, keys: set[str], corpora: dict[str, Corpus], warnings: list[str]
 ) -> Recipe:
     """Give a preset fewer states where the data is short. What the user set stays as it is."""
@@ -69,24 +161,7 @@ def adapt(
     return recipe.model_copy(update={"states": states})
 
 
-def check_against_base(
-    base: Model, keys: set[str], corpora: dict[str, Corpus], warnings: list[str]
-) -> None:
-    summary, values = base.summary, next(iter(corpora.values())).sequences.values
-    if summary.dimension is not None and values.shape[1] != summary.dimension:
-        raise InvalidInput(
-            f"the base model takes frames of {summary.dimension} values, "
-            f"but the data set's have {values.shape[1]}"
-        )
-    if ignored := sorted(keys & KEPT_FROM_BASE):
-        warnings.append(
-            f"the base model decides these, so the recipe's are unused: {named(ignored)}"
-        )
-    if absent := [label for label in base.labels if label not in corpora]:
-        warnings.append(f"the base model has labels with no data here: {named(absent)}")
-
-
-def alphabet_size(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus]) -> int:
+def _alphabet_size(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus]) -> int:
     fixed = base.summary.n_symbols if base else recipe.symbols
     largest, holder = max(
         (int(symbols.max()), entry.description.id)
@@ -100,7 +175,7 @@ def alphabet_size(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus]
     return fixed or largest + 1
 
 
-def require_training_memory(
+def _require_memory(
     recipe: Recipe, base: Model | None, corpora: dict[str, Corpus], n_symbols: int
 ) -> None:
     """A rough upper estimate: the models, each shard's sums, and the longest sequence's lattice."""
@@ -128,15 +203,3 @@ def require_training_memory(
     )
     copies = 3 * len(groups) + (1.5 * n_shards + 8) * n_labels_at_once
     require_memory(copies * model_bytes + lattice_bytes, "this training")
-
-
-def training_seconds(
-    recipe: Recipe, sequences: Sequences, start: Hmm | None = None, indices: range | None = None
-) -> float:
-    """A guess at one thread's time for the recipe's steps, or for those at `indices`."""
-    size, seconds = Size(recipe.states, recipe.components, recipe.covariance == "full"), 0.0
-    size = Size.of(start) if start else size
-    for step in recipe.steps if indices is None else [recipe.steps[index] for index in indices]:
-        size = size._replace(components=step.size_after(size.components))
-        seconds += step.n_passes * size.pass_seconds(sequences)
-    return seconds if start else seconds * recipe.restarts

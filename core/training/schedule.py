@@ -1,191 +1,237 @@
-"""Runs a recipe's steps over a corpus.
+"""Takes a training state through a recipe's steps, for classifiers and recognisers alike.
 
-Labels go through their own steps side by side, and wait for one another only at a joint step.
+Labels go through their steps side by side, and wait for one another only at a joint step. What is
+kept of a finished step never includes the data, which can be derived again.
 """
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Bools
+from trellis_hmm.core.base.arrays import Bools, offsets_of
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.base.training_log import TrainingLog
-from trellis_hmm.core.base.wording import counted
-from trellis_hmm.core.data.corpus import Corpus
-from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.hmm.aligner import log_likelihoods, weighted_total
-from trellis_hmm.core.hmm.model import Hmm
-from trellis_hmm.core.hmm.topology import initial_transitions
-from trellis_hmm.core.training import usable
-from trellis_hmm.core.training.initialisation import initial_emissions
-from trellis_hmm.core.training.preparation import training_seconds
+from trellis_hmm.core.hmm.model import GraphModel
+from trellis_hmm.core.training.initialisation import initial_hmm, possible
 from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.state import TrainingState
+from trellis_hmm.core.training.steps.map import Enrolment
 from trellis_hmm.core.training.steps.step import JointStep, LabelStep
-from trellis_hmm.core.training.task import JointTask, LabelTask, TrainingSettings
+from trellis_hmm.core.training.task import Task
 
 
-class _Learner(NamedTuple):
+class _Progress(NamedTuple):
     """How far one label has come."""
 
-    label: str
-    hmm: Hmm
-    is_usable: Bools  # which of the label's sequences the HMM can produce
+    model: GraphModel
+    is_usable: Bools  # which of the label's sequences the model can produce
     logs: tuple[TrainingLog, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
 class Schedule:
-    recipe: Recipe
-    settings: TrainingSettings
-    corpora: dict[str, Corpus]
-    priors: dict[str, float]
+    def __init__(self, recipe: Recipe, monitor: Monitor, parts: Parts) -> None:
+        self._recipe, self._monitor, self._parts = recipe, monitor, parts
+        self._passes = offsets_of(np.array([step.n_passes for step in recipe.steps]))
+        self.logs: list[TrainingLog] = []
+        self.warnings: list[str] = []
+        self._floor_notes: dict[str, str] = {}  # each with the joint step that it stood before
 
-    def run(
-        self, base: dict[str, Hmm], monitor: Monitor, parts: Parts
-    ) -> tuple[dict[str, Hmm], list[TrainingLog]]:
-        """Train from `base`, or from scratch if it is empty."""
-        steps, first = self.recipe.steps, 0
-        classes, masks, logs = dict(base), dict[str, Bools](), list[TrainingLog]()
-        joints = [index for index, step in enumerate(steps) if isinstance(step, JointStep)]
-        for joint in [*joints, len(steps)]:
-            stretch = monitor.between(first / len(steps), joint / len(steps)) if steps else monitor
-            for learner in self._side_by_side(classes, masks, range(first, joint), stretch, parts):
-                classes[learner.label], masks[learner.label] = learner.hmm, learner.is_usable
-                logs += learner.logs
-            if joint < len(steps):
-                stretch = monitor.part(joint, len(steps))
-                work = partial(self._joint_step, classes, masks, joint, stretch)
-                trained, log = parts.once(f"step {joint}", work)
-                classes = dict(trained)
-                logs.append(log)
-            first = joint + 1
-        monitor.report(1.0)
-        return classes, logs
+    def run(self, state: TrainingState, first: int = 0) -> TrainingState:
+        steps, index, given = self._recipe.steps, first, state.corpus.entries
+        is_started = state.acoustic_model is not None
+        while index < len(steps):
+            step, stop = steps[index], index
+            if isinstance(step, Enrolment):
+                state, is_started, stop = (
+                    step.by_speaker(state, given, self.warnings),
+                    False,
+                    index + 1,
+                )
+            while (
+                stop < len(steps)
+                and isinstance(steps[stop], LabelStep)
+                and stop != self._recipe.enrolment
+            ):
+                stop += 1
+            if stop > index or not is_started:
+                state, is_started = self._by_label(state, range(index, stop), is_started), True
+            if stop == index:
+                state, stop = self._jointly(state, index), index + 1
+            index = stop
+        self._monitor.report(1.0)
+        return state
 
-    def _side_by_side(
-        self,
-        classes: dict[str, Hmm],
-        masks: dict[str, Bools],
-        indices: range,
-        monitor: Monitor,
-        parts: Parts,
-    ) -> list[_Learner]:
-        if indices.start > 0 and not indices:
-            return []
-        labels = list(self.corpora)
+    def floor_warnings(self, state: TrainingState) -> list[str]:
+        """A joint step may lift variances off the floor, which would hide that the data is flat."""
+        final = _describe_floored(state)
+        notes = self._floor_notes.items()
+        warnings = [
+            f"{method}: before this step, {note}" for note, method in notes if note != final
+        ]
+        if constant := np.flatnonzero(state.settings.floor.is_constant).tolist():
+            warnings.append(
+                f"constant in the training data, so no part of any decision: "
+                f"column {named(constant)} (counting from 0)"
+            )
+        return [*warnings, final] if final else warnings
 
-        def learn(number: int, own: Monitor, parts: Parts) -> _Learner:
+    def _jointly(self, state: TrainingState, index: int) -> TrainingState:
+        step = self._recipe.steps[index]
+        assert isinstance(step, JointStep)
+        follows_training = index == 0 or isinstance(self._recipe.steps[index - 1], LabelStep)
+        if follows_training and (note := _describe_floored(state)):
+            self._floor_notes.setdefault(note, step.method)
+        data = {len(state.transforms): state.data}  # by how many transforms it has been through
+
+        def apply(parts: Parts) -> tuple[TrainingState, TrainingLog]:
+            monitor = self._stretch(self._monitor, index, index + 1, range(len(self._recipe.steps)))
+            task = _task(state, None, step.method, index, monitor, parts)
+            after = step.apply(state, task)
+            data[len(after.transforms)] = after.data
+            if step.changes_hmms:
+                after = after.with_models(
+                    {k: _tidied(after.models[k], after, task) for k in after.data}
+                )
+            return replace(after, data={}), task.log
+
+        after, log = self._parts.once(f"step {index}", apply)
+        self._keep([log])
+        if len(after.transforms) in data:
+            return replace(after, data=data[len(after.transforms)])
+        redone = reduce(TrainingState.transformed, after.transforms[len(state.transforms) :], state)
+        return replace(after, data=redone.data)
+
+    def _by_label(self, state: TrainingState, indices: range, is_started: bool) -> TrainingState:
+        labels = list(state.data)
+
+        def learn(number: int, monitor: Monitor, parts: Parts) -> _Progress:
             label, remaining = labels[number], indices
-            if indices.start > 0:
-                learner = _Learner(label, classes[label], masks[label])
-            elif label in classes:
-                learner = parts.once("start", lambda _: self._from_base(label, classes[label]))
+            if is_started:
+                progress = _Progress(state.models[label], np.ones(len(state.data[label]), bool))
+            elif label in state.models:
+                progress = parts.once("start", lambda _: _from_base(state, label))
             else:
-                stretch, remaining = own.part(0, max(len(indices), 1)), indices[1:]
-                learner = parts.once(
-                    "start", partial(self._best_start, label, indices[:1], stretch)
+                first, remaining = indices[:1], indices[1:]
+                stretch = self._stretch(monitor, first.start, first.stop, indices)
+                progress = parts.once(
+                    "start", partial(self._best_start, state, label, first, stretch)
                 )
             for index in remaining:
-                stretch = own.part(index - indices.start, len(indices))
-                learner = parts.once(f"step {index}", partial(self._step, learner, index, stretch))
-            own.report(1.0)
-            return learner
+                stretch = self._stretch(monitor, index, index + 1, indices)
+                progress = parts.once(
+                    f"step {index}", partial(self._step, state, label, progress, index, stretch)
+                )
+            monitor.report(1.0)
+            return progress
 
         seconds = sum(
-            training_seconds(self.recipe, corpus.sequences, classes.get(label), indices)
-            for label, corpus in self.corpora.items()
+            self._recipe.seconds(corpus.sequences, state.models.get(label), indices)
+            for label, corpus in state.data.items()
+        )
+        stretch = self._stretch(
+            self._monitor, indices.start, indices.stop, range(len(self._recipe.steps))
         )
         name = f"labels from step {indices.start}"
-        return parts.each(name, learn, monitor.side_by_side(labels), seconds=seconds)
-
-    def _from_base(self, label: str, hmm: Hmm) -> _Learner:
-        log = TrainingLog(label, "start", 0)
-        corpus = usable.possible(self.corpora[label], hmm, log)
-        return _Learner(label, hmm, self._mask(label, corpus), (log,))
+        results = dict(
+            zip(
+                labels,
+                self._parts.each(name, learn, stretch.side_by_side(labels), seconds=seconds),
+                strict=True,
+            )
+        )
+        self._keep([log for progress in results.values() for log in progress.logs])
+        data = {label: state.data[label].select(results[label].is_usable) for label in labels}
+        return replace(state, data=data).with_models({k: results[k].model for k in labels})
 
     def _best_start(
-        self, label: str, first_step: range, monitor: Monitor, parts: Parts
-    ) -> _Learner:
+        self, state: TrainingState, label: str, first_step: range, monitor: Monitor, parts: Parts
+    ) -> _Progress:
         """The likeliest of the restarts, each taken through `first_step` if there is one."""
-        n_restarts = self.recipe.restarts
+        n_restarts, corpus = self._recipe.restarts, state.data[label]
 
-        def attempt(restart: int) -> _Learner:
+        def start(restart: int, stretch: Monitor, parts: Parts) -> _Progress:
+            log, random = (
+                TrainingLog(label, "start", 0),
+                state.settings.generator(label, "start", restart),
+            )
+            task = Task(state.settings, log, stretch, random, parts)
+            return _Progress(*initial_hmm(self._recipe, corpus, task), (log,))
+
+        def attempt(restart: int) -> _Progress:
             stretch = monitor.part(restart, n_restarts)
             stretch.report(0.0)
-            learner = parts.once(f"start {restart}", partial(self._start, label, restart, stretch))
-            if not first_step:
-                return learner
-            return parts.once(f"step 0 of {restart}", partial(self._step, learner, 0, stretch))
+            progress = parts.once(f"start {restart}", partial(start, restart, stretch))
+            for index in first_step:
+                step = partial(self._step, state, label, progress, index, stretch)
+                progress = parts.once(f"step {index} of {restart}", step)
+            return progress
 
-        def log_likelihood(learner: _Learner) -> float:
-            sequences = self._sequences(learner)
-            return weighted_total(log_likelihoods(learner.hmm, sequences), sequences)
+        def log_likelihood(progress: _Progress) -> float:
+            sequences = corpus.sequences.select(progress.is_usable)
+            return weighted_total(log_likelihoods(progress.model, sequences), sequences)
 
-        if n_restarts == 1:
-            return attempt(0)
-        return max([attempt(restart) for restart in range(n_restarts)], key=log_likelihood)
+        attempts = [attempt(restart) for restart in range(n_restarts)]
+        return attempts[0] if n_restarts == 1 else max(attempts, key=log_likelihood)
 
-    def _start(self, label: str, restart: int, monitor: Monitor, parts: Parts) -> _Learner:
-        recipe, corpus, log = self.recipe, self.corpora[label], TrainingLog(label, "start", 0)
-        mean_length = float(np.average(corpus.sequences.lengths, weights=corpus.sequences.weights))
-        chain = initial_transitions(
-            recipe.topology, recipe.states, recipe.skips, recipe.exit, mean_length
-        )
-        corpus = usable.long_enough(corpus, chain, log)
-        if corpus.sequences.n_frames < chain.n_states:
-            raise InvalidInput(
-                f"label {label!r} has {counted(corpus.sequences.n_frames, 'frame')}, but "
-                f"{chain.n_states} states need at least {chain.n_states}"
-            )
-        random = self.settings.generator(label, "start", restart)
-        task = LabelTask(self.settings, log, monitor, random, parts, corpus.sequences)
-        family = recipe.family(corpus.sequences.is_discrete)
-        hmm = Hmm(chain, initial_emissions(family, chain, recipe.components, task))
-        if not isinstance(recipe.topology, str):  # It may allow only some lengths.
-            corpus = usable.possible(corpus, hmm, log)
-        return _Learner(label, hmm, self._mask(label, corpus), (log,))
-
-    def _step(self, learner: _Learner, index: int, monitor: Monitor, parts: Parts) -> _Learner:
-        label, hmm, is_usable, logs = learner
-        step = self.recipe.steps[index]
-        assert isinstance(step, LabelStep)
-        log, random = TrainingLog(label, step.method, index), self.settings.generator(label, index)
-        monitor = monitor.between(0, 1, step.method)
-        monitor.watch(log)
-        task = LabelTask(self.settings, log, monitor, random, parts, self._sequences(learner))
-        hmm = usable.without_empty(step.fit(hmm, task), self.settings, log)
-        return _Learner(label, hmm, is_usable, (*logs, log))
-
-    def _joint_step(
+    def _step(
         self,
-        classes: dict[str, Hmm],
-        masks: dict[str, Bools],
+        state: TrainingState,
+        label: str,
+        progress: _Progress,
         index: int,
         monitor: Monitor,
         parts: Parts,
-    ) -> tuple[dict[str, Hmm], TrainingLog]:
-        step = self.recipe.steps[index]
-        assert isinstance(step, JointStep)
-        corpora = {label: corpus.select(masks[label]) for label, corpus in self.corpora.items()}
-        log, random = TrainingLog(None, step.method, index), self.settings.generator(index)
-        if index == 0 or isinstance(self.recipe.steps[index - 1], LabelStep):
-            # A joint step lifts variances off the floor, which would hide that the data is flat.
-            emissions = [classes[label].emissions for label in corpora]
-            mixtures = [own for own in emissions if isinstance(own, GaussianMixtures)]
-            if floored := self.settings.floor.describe([own.covariances for own in mixtures]):
-                log.warn(f"before this step, {floored}")
-        monitor = monitor.between(0, 1, step.method)
-        monitor.watch(log)
-        task = JointTask(self.settings, log, monitor, random, parts, corpora, self.priors)
-        return step.fit(classes, task), log
+    ) -> _Progress:
+        step = self._recipe.steps[index]
+        assert isinstance(step, LabelStep)
+        task = _task(state, label or None, step.method, index, monitor, parts)
+        model = step.fit(
+            progress.model, task.on(state.data[label].sequences.select(progress.is_usable))
+        )
+        return _Progress(
+            _tidied(model, state, task), progress.is_usable, (*progress.logs, task.log)
+        )
 
-    def _mask(self, label: str, kept: Corpus) -> Bools:
-        return np.isin(self.corpora[label].sequences.starts, kept.sequences.starts)
+    def _stretch(self, monitor: Monitor, start: int, stop: int, within: range) -> Monitor:
+        """The part for steps `start` to `stop`, of a monitor for the steps `within`."""
+        passed = self._passes - self._passes[within.start]
+        total = max(passed[within.stop], 1)
+        return monitor.between(float(passed[start] / total), float(passed[stop] / total))
 
-    def _sequences(self, learner: _Learner) -> Sequences:
-        return self.corpora[learner.label].sequences.select(learner.is_usable)
+    def _keep(self, logs: list[TrainingLog]) -> None:
+        self.logs += logs
+        self.warnings += [warning for log in logs for warning in log.warnings]
+
+
+def _task(
+    state: TrainingState, label: str | None, method: str, index: int, monitor: Monitor, parts: Parts
+) -> Task:
+    log, monitor = TrainingLog(label, method, index), monitor.between(0, 1, method)
+    monitor.watch(log)
+    monitor.report(0.0)
+    purpose = (index,) if label is None else (label, index)
+    return Task(state.settings, log, monitor, state.settings.generator(*purpose), parts)
+
+
+def _from_base(state: TrainingState, label: str) -> _Progress:
+    model, log = state.models[label], TrainingLog(label, "start", 0)
+    return _Progress(model, possible(state.data[label], model, log), (log,))
+
+
+def _tidied(model: GraphModel, state: TrainingState, task: Task) -> GraphModel:
+    emissions = model.emissions.tidied(state.settings)
+    if n_empty := int(model.emissions.sizes.sum() - emissions.sizes.sum()):
+        task.log.warn(f"{counted(n_empty, 'component')} dropped as empty")
+    return model if emissions is model.emissions else model.with_emissions(emissions)
+
+
+def _describe_floored(state: TrainingState) -> str | None:
+    emissions = [state.models[label].emissions for label in state.data]
+    covariances = [as_mixtures(each).covariances for each in emissions if each.covariance_type]
+    return state.settings.floor.describe(covariances)

@@ -15,8 +15,8 @@ from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts, State
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.base.wording import counted
-from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.floor import FloorOptions
 from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.hmm.aligner import Alignment, Statistics, align, e_step, viterbi_e_step
 from trellis_hmm.core.hmm.model import AnyModel, GraphModel
@@ -28,6 +28,7 @@ class TrainingSettings(EmissionSettings):
     """What holds for every step of one training."""
 
     frames_per_gaussian: float
+    floor_options: FloorOptions = FloorOptions()  # noqa: RUF009
     beam: float = math.inf
     seed: int = 0
 
@@ -61,6 +62,9 @@ class Task:
         self.random.spawn(n_spawned - self._draws()[1])
         return state
 
+    def on(self, sequences: Sequences) -> "LabelTask":
+        return LabelTask(self.settings, self.log, self.monitor, self.random, self.parts, sequences)
+
     def _draws(self) -> tuple[Mapping[str, Any], int]:
         """How far the generator has come, in numbers and in generators that it has spawned."""
         bits = self.random.bit_generator
@@ -69,7 +73,7 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class LabelTask(Task):
-    """One step's work on one label. Every sequence is possible under the label's HMM."""
+    """One step's work on one label's sequences, all of which its model can produce."""
 
     sequences: Sequences
 
@@ -77,19 +81,19 @@ class LabelTask(Task):
     def weighted_frames(self) -> float:
         return float(self.sequences.weights @ self.sequences.lengths)
 
-    def e_step(self, hmm: GraphModel, progress: float) -> Statistics:
+    def e_step(self, model: GraphModel, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
-        return e_step(hmm, self.sequences, beam=self.settings.beam, tick=tick)
+        return e_step(model, self.sequences, beam=self.settings.beam, tick=tick)
 
-    def viterbi_e_step(self, hmm: GraphModel, progress: float) -> Statistics:
+    def viterbi_e_step(self, model: GraphModel, progress: float) -> Statistics:
         tick = partial(self.monitor.report, progress)
-        return viterbi_e_step(hmm, self.sequences, beam=self.settings.beam, tick=tick)
+        return viterbi_e_step(model, self.sequences, beam=self.settings.beam, tick=tick)
 
-    def align(self, hmm: GraphModel) -> Alignment:
-        return align(hmm, self.sequences, beam=self.settings.beam)
+    def align(self, model: GraphModel) -> Alignment:
+        return align(model, self.sequences, beam=self.settings.beam, tick=self.monitor.poll)
 
     def in_shards(
-        self, name: str, hmm: GraphModel, count: Callable[["LabelTask"], Statistics]
+        self, name: str, model: GraphModel, count: Callable[["LabelTask"], Statistics]
     ) -> Statistics:
         """`count(self)`, perhaps as the sum of what other workers count on shares of the data.
 
@@ -101,7 +105,7 @@ class LabelTask(Task):
             share = slice(n_sequences * index // n_shards, n_sequences * (index + 1) // n_shards)
             return count(replace(self, sequences=self.sequences.select(share)))
 
-        seconds = Size.of(hmm).pass_seconds(self.sequences)
+        seconds = Size.of(model).pass_seconds(self.sequences)
         return reduce(add, self.parts.shards(name, accumulate, seconds=seconds, most=n_sequences))
 
     def affordable_sizes(self, occupancy: Floats, target: int) -> Ints:
@@ -120,11 +124,3 @@ class LabelTask(Task):
                 f"{self.sequences.n_frames:,}, and its poorest state {frames.min():,.0f}"
             )
         return sizes
-
-
-@dataclass(frozen=True, eq=False)
-class JointTask(Task):
-    """One step's work on all labels together."""
-
-    corpora: Mapping[str, Corpus]  # of the labels that have data
-    priors: Mapping[str, float]

@@ -13,10 +13,9 @@ from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.calibration import calibrate
 from trellis_hmm.core.training.fit import Training, beginning, fit, front_end_for, seconds_since
-from trellis_hmm.core.training.preparation import training_seconds
 from trellis_hmm.core.training.recipes.checks import check_training
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.transforms.pca import observe
+from trellis_hmm.core.transforms.pca import frames_of
 
 
 def train(
@@ -62,7 +61,7 @@ def train(
 
         stretch = replace(work, watcher=None).between(main_share, 1, "calibration")
         start = next(iter(base.classes.values())) if base else None
-        seconds = (n_folds - 1) * training_seconds(alike, corpus.sequences, start)
+        seconds = (n_folds - 1) * alike.seconds(corpus.sequences, start)
         trust = calibrate(fit_fold, corpus, n_folds, seed, stretch, warnings, parts, seconds)
         model = replace(model, calibration=trust.calibration, impostors=trust.impostors)
         if base is not None and recipe.enrolment is None:
@@ -71,7 +70,7 @@ def train(
     if base is not None and not (recipe.hmm_steps and heard >= set(model.labels)):
         model = replace(model, ood_detector=base.ood_detector)  # Most of what it knows is older.
     elif reader is not None:
-        frames = observe(corpus.sequences, reader, model.pca).sequences
+        frames = frames_of(corpus.sequences, reader, model.pca)
         model = replace(
             model, ood_detector=fit_ood_detector(frames, corpus.entries, reader.n_static)
         )

@@ -1,6 +1,6 @@
 """The words and units that a training starts from, and its language model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from trellis_hmm.core.base.arrays import Floats
@@ -42,8 +42,8 @@ def first_inventory(
         raise InvalidInput("the base model's units are whole words, so it cannot take a lexicon")
     inventory = Inventory(_lexicon(options, entries), {}, has_phones=options.lexicon is not None)
     if base is None:
-        words = {word for own in spoken_words(entries, inventory) for word in own}
-        heard = {unit for word in words for own in inventory.lexicon[word] for unit in own}
+        words = {word for parts in spoken_words(entries, inventory) for word in parts}
+        heard = {unit for word in words for parts in inventory.lexicon[word] for unit in parts}
         sizes = {SILENCE: min(_SILENCE_STATES, n_states)} if options.silence else {}
         units, first = {}, 0
         for unit, size in (sizes | dict.fromkeys(sorted(heard), n_states)).items():
@@ -51,22 +51,26 @@ def first_inventory(
         base = replace(inventory, units=units)
     trained = set(base.units)
     sayable = {
-        word: tuple(own for own in pronunciations if trained >= set(own))
+        word: tuple(parts for parts in pronunciations if trained >= set(parts))
         for word, pronunciations in inventory.lexicon.items()
     }
-    if lost := [word for word, own in sayable.items() if not own]:
+    if lost := [word for word, parts in sayable.items() if not parts]:
         warnings.append(
             f"left out {counted(len(lost), 'word')} of the lexicon with phones that were not "
             f"trained: {named(lost)}"
         )
-    return replace(base, lexicon={word: own for word, own in sayable.items() if own})
+    return replace(base, lexicon={word: parts for word, parts in sayable.items() if parts})
 
 
 def language_model(
-    options: SpeechOptions, lexicon: Lexicon, words: Sequence[Sequence[str]], warnings: list[str]
+    options: SpeechOptions,
+    lexicon: Lexicon,
+    words: Sequence[Sequence[str]],
+    warnings: list[str],
+    weights: Iterable[float] | None = None,
 ) -> Floats:
     if options.language_model is None:
-        return as_table(estimate(words, lexicon, options.order), lexicon)
+        return as_table(estimate(words, lexicon, options.order, weights), lexicon)
     grams = read_arpa(options.language_model)
     table = as_table(grams, lexicon)
     if not (covered := unigrams_of(table, len(lexicon))):
@@ -94,7 +98,7 @@ def _lexicon(options: SpeechOptions, entries: Sequence[Entry]) -> Lexicon:
         return {word: ((word,),) for word in sorted(spellings.values())}
     is_lower = all(word == word.lower() for word in spellings.values())
     return {
-        spellings.get(word.casefold(), word.lower() if is_lower else word): own
-        for word, own in read_lexicon(options.lexicon).items()
+        spellings.get(word.casefold(), word.lower() if is_lower else word): pronunciations
+        for word, pronunciations in read_lexicon(options.lexicon).items()
         if word.casefold() not in (BEGIN, END)
     }

@@ -1,11 +1,11 @@
-"""A front end's output, divided into what the HMMs take and what describes each whole sequence."""
+"""Principal component analysis (PCA), which narrows a neural front end's frames for the HMMs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values
+from trellis_hmm.core.base.arrays import Floats, Singles, Values
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 
@@ -14,46 +14,34 @@ _SAMPLE_FRAMES = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Pca:
-    """Takes a neural front end's wide frames to their principal components."""
+    """The front end's first `n_pooled` rows are no frames: they summarise the whole recording."""
 
     centre: Floats  # (width,)
     axes: Floats  # (width, D)
 
+    @classmethod
+    def fit(cls, raw: Sequences, n_pooled: int, dimension: int) -> "Pca":
+        """On the standardised frames."""
+        frames = Sequences(raw.values, raw.starts + n_pooled, raw.lengths - n_pooled, raw.weights)
+        sample = frames.sample(_SAMPLE_FRAMES)
+        centre, scale = sample.mean(axis=0), np.maximum(sample.std(axis=0), 1e-6)
+        sample = (sample - centre) / scale
+        with serial_blas():
+            _, axes = np.linalg.eigh(sample.T @ sample)
+        return cls(centre, axes[:, ::-1][:, :dimension] / scale[:, None])
 
-@dataclass(frozen=True, eq=False)
-class Observations:
-    sequences: Sequences
-    pooled: Singles | None = None  # (S, F), from a neural front end
+    def project(self, rows: Values, n_pooled: int) -> tuple[Singles, Singles]:
+        """One recording's narrow frames, and its pooled vector."""
+        frames = (rows[n_pooled:] - self.centre) @ self.axes
+        return frames.astype(np.float32), rows[:n_pooled].ravel()
 
-    def select(self, which: Ints | slice) -> "Observations":
-        pooled = None if self.pooled is None else self.pooled[which]
-        return Observations(self.sequences.select(which), pooled)
-
-
-def observe(raw: Sequences, front_end: FrontEnd | None, pca: Pca | None) -> Observations:
-    if front_end is None or pca is None:
-        return Observations(raw)
-    with serial_blas():
-        frames, pooled = zip(*(divide(rows, front_end, pca) for rows in raw), strict=True)
-    return Observations(Sequences.pack(frames, raw.weights), np.array(pooled))
-
-
-def divide(rows: Values, front_end: FrontEnd, pca: Pca) -> tuple[Singles, Singles]:
-    """One recording's reduced frames and its pooled vector."""
-    n_pooled = front_end.n_pooled_rows
-    frames = (rows[n_pooled:] - pca.centre) @ pca.axes
-    return frames.astype(np.float32), rows[:n_pooled].ravel()
+    def apply(self, raw: Sequences, n_pooled: int) -> Sequences:
+        with serial_blas():
+            frames, pooled = zip(*(self.project(rows, n_pooled) for rows in raw), strict=True)
+        packed = Sequences.pack(frames, raw.weights)
+        return replace(packed, speakers=raw.speakers, pooled=np.array(pooled))
 
 
-def fit_pca(raw: Sequences, front_end: FrontEnd | None) -> Pca | None:
-    """Principal components of the standardised frames, if the front end's need reducing."""
-    if front_end is None or not (n_pooled := front_end.n_pooled_rows):
-        return None
-    frames = Sequences(raw.values, raw.starts + n_pooled, raw.lengths - n_pooled, raw.weights)
-    owners, places = frames.thinned(_SAMPLE_FRAMES)
-    sample = frames.values[frames.starts[owners] + places].astype(np.float64)
-    centre, scale = sample.mean(axis=0), np.maximum(sample.std(axis=0), 1e-6)
-    sample = (sample - centre) / scale
-    with serial_blas():
-        _, axes = np.linalg.eigh(sample.T @ sample)
-    return Pca(centre, axes[:, ::-1][:, : front_end.dimension] / scale[:, None])
+def frames_of(raw: Sequences, front_end: FrontEnd | None, pca: Pca | None) -> Sequences:
+    """`front_end` is the one that made `raw`, if it came from audio."""
+    return pca.apply(raw, front_end.n_pooled_rows) if front_end and pca else raw

@@ -47,7 +47,13 @@ def utterances(count, seed=0, noise=0.5):
 
 def examples(sequences):
     return [
-        Example(Description(own["id"], transcript=own["transcript"]), np.array(own["frames"]))
+        Example(
+            Description(
+                own["id"],
+                **{key: own[key] for key in ("transcript", "speaker", "weight") if key in own},
+            ),
+            np.array(own["frames"]),
+        )
         for own in sequences
     ]
 

@@ -17,7 +17,12 @@ STEPS = {
     "bml": {"method": "bml", "components": 3},
     "shrink": {"method": "shrink"},
     "ebw": {"method": "ebw", "iterations": 2},
+    "map": {"method": "map", "variances": True, "weights": True},
+    "mllr": {"method": "mllr"},
+    "enrol": {"method": "enrol"},
+    "cmvn": {"method": "cmvn", "variances": True, "tau": 3000},
 }
+ADAPTING = ("map", "mllr", "enrol")
 
 
 def ramps(n=4, length=30, dimension=2, gap=1.0, seed=0, labels="ab"):
@@ -48,19 +53,22 @@ def source_of(data, **fields):
     )
 
 
-def recipe(*steps, **keys):
-    """Steps are objects, or names from `STEPS`."""
+def recipe(*steps, has_base=False, **keys):
+    """Steps are objects, or names from `STEPS`. One that adapts is given something to adapt."""
+    steps = ("bw", *steps) if steps[0] in ADAPTING and not has_base else steps
     listed = [STEPS[step] if isinstance(step, str) else step for step in steps]
     return Recipe.model_validate({"states": 3, "steps": listed} | keys)
 
 
 def trained(data, *steps, base=None, seed=0, **keys):
     source = source_of(data) if isinstance(data, dict) else data
-    return train(recipe(*steps, **keys), source, base=base, seed=seed)
+    return train(recipe(*steps, has_base=base is not None, **keys), source, base=base, seed=seed)
 
 
 def scores(model, arrays):
-    return log_likelihood_table(list(model.classes.values()), Sequences.pack(arrays))
+    return log_likelihood_table(
+        list(model.classes.values()), model.features(Sequences.pack(arrays))
+    )
 
 
 def own_total(model, data):

@@ -75,7 +75,15 @@ def test_finished_labels_steps_and_folds_are_not_trained_again(blobs, monkeypatc
     data["a"].append(np.zeros((1, 2)))  # too short to reach the exit
     job = (
         recipe(
-            "bw", "split", "shrink", "ebw", "viterbi", restarts=2, calibration_folds=2, exit=True
+            "bw",
+            "cmvn",
+            "split",
+            "shrink",
+            "ebw",
+            "viterbi",
+            restarts=2,
+            calibration_folds=2,
+            exit=True,
         ),
         source_of(data),
     )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.audio.mfcc import Mfcc
+from trellis_hmm.core.base.arrays import Bools
 from trellis_hmm.core.classification.back_end.parameters import View
 from trellis_hmm.core.classification.back_end.vectors import one_state, seen_through
 from trellis_hmm.core.data.sequences import Sequences
@@ -23,15 +24,16 @@ class Plan(NamedTuple):
     columns: tuple[int, ...]
     lags: tuple[int, ...]
     components: int
-    say: float  # its weight beside the other blocks of the vector
+    weight: float  # its weight beside the other blocks of the vector
 
     @property
     def dimension(self) -> int:
         return len(self.columns) * (1 + len(self.lags))
 
 
-def plan_views(dimension: int, components: int, mfcc: Mfcc | None) -> list[Plan]:
+def plan_views(is_constant: Bools, components: int, mfcc: Mfcc | None) -> list[Plan]:
     """A mixture over all columns sorts frames by sound, so the voice gets mixtures of its own."""
+    dimension = len(is_constant)
     plans = [Plan(tuple(range(dimension)), (), components, 2.0)]
     if mfcc is not None:
         prosody = (0, *range(1 + mfcc.cepstra, mfcc.n_static))
@@ -40,7 +42,9 @@ def plan_views(dimension: int, components: int, mfcc: Mfcc | None) -> list[Plan]
         steps = np.array(_CONTOUR_SECONDS) / mfcc.shift_seconds
         lags = tuple(int(lag) for lag in np.sign(steps) * np.ceil(np.abs(steps) - 1e-6))
         plans += [Plan(moving, (), components, 1.0), Plan(prosody, lags, -(-components // 2), 1.0)]
-    return plans
+    # A constant column would add to a vector's length when it changes, and so decide something.
+    varying = [p._replace(columns=tuple(c for c in p.columns if not is_constant[c])) for p in plans]
+    return [plan for plan in varying if plan.columns] or plans
 
 
 def fit_view(plan: Plan, sequences: Sequences, random: np.random.Generator) -> View:
@@ -49,8 +53,8 @@ def fit_view(plan: Plan, sequences: Sequences, random: np.random.Generator) -> V
     used, firsts = np.unique(owners, return_index=True)
     sample = np.concatenate(
         [
-            seen_through(sequences[owner], plan.columns, plan.lags)[own]
-            for owner, own in zip(used, np.split(places, firsts[1:]), strict=True)
+            seen_through(sequences[owner], plan.columns, plan.lags)[chosen]
+            for owner, chosen in zip(used, np.split(places, firsts[1:]), strict=True)
         ]
     )
     floor = Floor.fit(Sequences.pack([sample]), FloorOptions())

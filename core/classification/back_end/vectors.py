@@ -12,7 +12,6 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.assigned import gather_statistics
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.transforms.pca import Observations
 
 CLIPS_PER_VOICE = 4  # The fewest whose mean says more about the voice than about the clips.
 _PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -20,19 +19,18 @@ _ACTIVE_RANGE = 5.0  # Frames within this much log energy of the loud ones hold 
 _SEQUENCES_AT_ONCE = 16
 
 
-def vectors_of(back_end: BackEnd, observations: Observations, has_energy: bool) -> Singles:
+def vectors_of(back_end: BackEnd, sequences: Sequences, has_energy: bool) -> Singles:
     """(S, F) in the order that the back end's heads expect."""
-    sequences = observations.sequences
     blocks: list[Values] = [fisher_vectors(view, sequences) for view in back_end.views]
     if back_end.statistics:
         blocks.append(back_end.statistics.apply(frame_statistics(sequences, has_energy)))
     if back_end.pooled:
-        if observations.pooled is None:
+        if sequences.pooled is None:
             raise InvalidInput(
                 "this model labels a recording by every layer of its encoder, so it needs the "
                 "audio itself, not frames"
             )
-        blocks.append(back_end.pooled.apply(observations.pooled))
+        blocks.append(back_end.pooled.apply(sequences.pooled))
     return np.concatenate(blocks, axis=1, dtype=np.float32)
 
 

@@ -1,7 +1,7 @@
 """Gaussian emissions: a mixture in each state, with any number of components."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -112,7 +112,12 @@ class GaussianMixtures(Emissions):
         return type(self)(self.offsets, weights, self.means + shifts, floor.apply(covariances))
 
     def tidied(self, settings: EmissionSettings) -> Self:
-        return self.keep_components(self.weights > EMPTY_WEIGHT)
+        kept, floor = self.keep_components(self.weights > EMPTY_WEIGHT), settings.floor
+        if not floor.is_constant.any():
+            return kept
+        means = kept.means.copy()
+        means[:, floor.is_constant] = floor.constants
+        return replace(kept, means=means, covariances=floor.apply(kept.covariances))
 
     def keep_components(self, kept: Bools) -> Self:
         """Drop the other components, and share their weight out. Every state must keep one."""

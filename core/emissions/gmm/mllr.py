@@ -6,17 +6,17 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 
-Transform = Literal["full", "diagonal", "shift", "none"]
+MapKind = Literal["full", "diagonal", "shift", "none"]
 
 _FRAMES_PER_PARAMETER = 10  # in one row of the map
 _GAUSSIANS_PER_PARAMETER = 2
 _RIDGE = 1e-6
 
 
-def affordable(occupancy: Floats, dimension: int, most: Transform = "full") -> Transform:
+def affordable(occupancy: Floats, dimension: int, most: MapKind = "full") -> MapKind:
     """The richest map, up to `most`, that Gaussians with these frame counts can pin down."""
     n_frames, n_seen = occupancy.sum(), np.minimum(occupancy, 1).sum()
-    sizes: dict[Transform, int] = {"full": dimension + 1, "diagonal": 2}
+    sizes: dict[MapKind, int] = {"full": dimension + 1, "diagonal": 2}
     for transform in list(sizes)[["full", "diagonal", "shift", "none"].index(most) :]:
         size = sizes[transform]
         if n_frames >= _FRAMES_PER_PARAMETER * size and n_seen >= _GAUSSIANS_PER_PARAMETER * size:
@@ -25,7 +25,7 @@ def affordable(occupancy: Floats, dimension: int, most: Transform = "full") -> T
 
 
 def regress(
-    means: Floats, variances: Floats, occupancy: Floats, first: Floats, transform: Transform
+    means: Floats, variances: Floats, occupancy: Floats, first: Floats, transform: MapKind
 ) -> Floats:
     """New means (K, D), from `first` = Σ γ·(x − μ). Each row of the map is solved on its own."""
     if transform == "none":
@@ -46,7 +46,7 @@ def regress(
         shared = np.hstack([ones[0], inputs])
         bases = np.broadcast_to(shared, (len(ones), *shared.shape))
     grams = np.array(
-        [(basis.T * own) @ basis for basis, own in zip(bases, precisions.T, strict=True)]
+        [(basis.T * row) @ basis for basis, row in zip(bases, precisions.T, strict=True)]
     )
     # The solution is a change of the means, so the ridge leaves unseen directions as they are.
     grams[:, 1:, 1:] += _RIDGE * grams[:, :1, :1] * np.eye(grams.shape[1] - 1)

@@ -10,7 +10,6 @@ from trellis_hmm.core.classification.verification import claim_scores, decidable
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model, Summary
-from trellis_hmm.core.transforms.pca import observe
 
 
 class Predictions(NamedTuple):
@@ -30,12 +29,11 @@ def predict(
     metric: Metric = "likelihood",
 ) -> Predictions:
     """`from_audio` says that the sequences are the front end's output, if there is one."""
-    observations = observe(test.sequences, model.front_end if from_audio else None, model.pca)
-    sequences, labels = observations.sequences, model.labels
+    sequences, labels = model.features(test.with_speakers().sequences, from_audio), model.labels
     decisive = scores = label_scores(model, sequences)
     if model.back_end or per_speaker or metric != "likelihood":
         speakers = [entry.description.speaker or "" for entry in test.entries]
-        decisive = log_probabilities(model, observations, speakers if per_speaker else None, metric)
+        decisive = log_probabilities(model, sequences, speakers if per_speaker else None, metric)
     said = [labels[row.argmax()] if row.max() > -np.inf else None for row in decisive]
     likelihoods = scores - model.log_priors
     total, n_frames, claims = 0.0, 0, None

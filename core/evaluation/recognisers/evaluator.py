@@ -17,7 +17,6 @@ from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScor
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.recipes.presets import RecipeSpec
 from trellis_hmm.core.training.vocabulary import transcript_of
-from trellis_hmm.core.transforms.pca import observe
 
 
 class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
@@ -31,8 +30,8 @@ class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
             raise InvalidInput("per_speaker needs a back end, which a recogniser does not have")
 
     def predict(self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor) -> Hypotheses:
-        decoder, front_end = decoder_of(model), model.front_end if from_audio else None
-        sequences = observe(test.sequences, front_end, model.pca).sequences
+        decoder = decoder_of(model)
+        sequences = model.features(test.with_speakers().sequences, from_audio)
 
         def hear(index: int) -> list[str]:
             monitor.report(index / len(test))

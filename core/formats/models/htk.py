@@ -15,7 +15,7 @@ from trellis_hmm.core.formats.reading.files import File
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.model.checks import check_model
-from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.model.model import Model, refuse_transforms
 
 ADDED_EXIT = 1e-4
 """HTK needs exit probabilities. Giving every state the same one changes no ranking or path."""
@@ -44,6 +44,7 @@ def read_htk_models(files: Sequence[File], limits: Limits) -> Model:
 
 def write_htk_models(model: Model) -> str:
     """The format has no place for priors, calibration or a front end."""
+    refuse_transforms(model, "HTK's format")
     summary = model.summary
     if model.speech and model.speech.inventory.tree:
         raise InvalidInput("tied triphones cannot be written for HTK; export a bundle")

@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -36,6 +36,7 @@ from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.inventory import Inventory, Pronunciation, TreeNode
 from trellis_hmm.core.speech.recogniser import Search, Speech
+from trellis_hmm.core.transforms.cmvn import Cmvn
 from trellis_hmm.core.transforms.pca import Pca
 
 VERSION = 2
@@ -58,10 +59,10 @@ class Numbers:
         self._n_unclaimed -= size  # No sharing, so a small file cannot claim a huge model.
         if self._n_unclaimed < 0 or place.offset + size > len(self._numbers):
             raise ValueError("the array lies beyond the end of the stored numbers")
-        own = self._numbers[place.offset : place.offset + size]
-        if not np.isfinite(own).all():
+        stored = self._numbers[place.offset : place.offset + size]
+        if not np.isfinite(stored).all():
             raise ValueError("the array holds NaN or infinity")
-        return own.astype(np.float64).reshape(place.shape)
+        return stored.astype(np.float64).reshape(place.shape)
 
 
 def _take(value: object, info: ValidationInfo[Numbers]) -> Floats:
@@ -171,6 +172,17 @@ class _OodDetector(_Part):
     whitening: Array
 
 
+class _Cmvn(_Part):
+    kind: Literal["cmvn"]
+    mean: Array
+    variance: Array | None
+    reach: Array
+    tau: float = Field(ge=0, le=1e12)
+
+    def build(self) -> Cmvn:
+        return Cmvn(self.mean, self.variance, self.reach, self.tau)
+
+
 class _Inventory(_Part):
     lexicon: dict[str, tuple[Pronunciation, ...]]
     units: dict[str, tuple[int, ...]]
@@ -199,6 +211,7 @@ class Manifest(_Part):
     impostors: _Impostors | None = None
     metrics: MetricConstants | None = None
     speech: _Speech | None = None
+    transforms: tuple[_Cmvn, ...] = ()
     card: dict[str, Any]
 
     @classmethod
@@ -215,8 +228,8 @@ class Manifest(_Part):
     def build(self) -> Model:
         pca, usual = self.pca, self.ood_detector
         return Model(
-            {label: own.build() for label, own in self.classes.items()},
-            {label: own.prior for label, own in self.classes.items()},
+            {label: stored.build() for label, stored in self.classes.items()},
+            {label: stored.prior for label, stored in self.classes.items()},
             self.front_end,
             self.calibration,
             Pca(pca.centre, pca.axes) if pca else None,
@@ -226,6 +239,7 @@ class Manifest(_Part):
             Impostors(**dict(self.impostors)) if self.impostors else None,
             self.metrics,
             self.speech.build() if self.speech else None,
+            tuple(transform.build() for transform in self.transforms),
         )
 
 

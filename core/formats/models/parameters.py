@@ -18,7 +18,7 @@ from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.model.checks import check_model
-from trellis_hmm.core.model.model import Model
+from trellis_hmm.core.model.model import Model, refuse_transforms
 
 Vector = list[float]
 Matrix = list[Vector]
@@ -67,6 +67,7 @@ class Parameters(_Schema):
 
 def to_parameters(model: Model) -> Parameters:
     """Dump the result with `exclude_none`."""
+    refuse_transforms(model, "JSON")
     return Parameters(
         classes={label: _class_parameters(hmm) for label, hmm in model.classes.items()},
         priors=None if model.priors == equal_priors(model.labels) else dict(model.priors),

@@ -1,6 +1,7 @@
 """Refuses a training that makes no sense, from what is known before any data is loaded."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.audio.neural import Neural
@@ -11,12 +12,22 @@ from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.model.model import Model
-from trellis_hmm.core.training.recipes.connected import check_connected, is_connected
+from trellis_hmm.core.speech.inventory import Inventory
+from trellis_hmm.core.speech.recogniser import SpeechOptions
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
-from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe, is_connected, unit_states
 from trellis_hmm.core.training.steps.back_ends import Pooled
+from trellis_hmm.core.training.steps.cmvn import SpeakerNormalisation
+from trellis_hmm.core.training.steps.step import Situation
+from trellis_hmm.core.training.vocabulary import (
+    first_inventory,
+    language_model,
+    spoken_words,
+    transcript_of,
+)
 
 LIGHTEST, HEAVIEST = 1e-12, 1e12
+_FIXED_IN_RECOGNISERS = ("topology", "skips", "components", "restarts", "calibration_folds")
 
 
 def check_training(
@@ -34,37 +45,29 @@ def check_training(
     limits.check("components", recipe.final_components, "recipe")
     limits.check("symbols", recipe.symbols or 0, "recipe")
     _check_kind(recipe, chosen(spec), kind)
+    _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
+    units: Literal["words", "phones"] | None = None
     if is_connected(recipe, base):
-        _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
-        check_connected(recipe, chosen(spec), kind, entries, base, limits)
-        return
-    if base is not None:
+        inventory = _check_connected(recipe, chosen(spec), kind, entries, base)
+        limits.check("states", sum(map(len, inventory.units.values())), "all the units together")
+        units = "phones" if inventory.has_phones else "words"
+    elif base is not None:
         _check_base(base, kind, labels, enrols=recipe.enrolment is not None)
-    if recipe.enrolment is not None and not labels:
+    if recipe.enrolment is not None and not labels and not units:
         raise InvalidInput(
             "recipe: enrol needs labels, which name the speakers, and there are none"
         )
-    _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
 
     family = type(base.emissions) if base else recipe.family(kind == "symbols")
-    size = 1 if base else recipe.components
+    size = 1 if base or units else recipe.components
+    situation = Situation(family, size, base is not None, labels, units)
     for index, step in enumerate(recipe.steps):
-        place = f"recipe step {index} ({step.method})"
-        if step.needs_gaussians and family is not GaussianMixtures:
-            held = (
-                "the data set holds symbols" if kind == "symbols" else f"they are {family.family}"
-            )
-            raise InvalidInput(f"{place} trains Gaussians, but {held}")
-        if step.adapts and index == 0 and base is None:
-            raise InvalidInput(f"{place} needs a trained model: give a base, or a step before it")
-        if step.needs_rivals and len(labels) < 2:
-            raise InvalidInput(
-                f"{place} needs two or more labels to tell apart, but the data has "
-                f"{'only ' + named(labels) if labels else 'no labels'}"
-            )
-        if objection := step.objection(size):
-            raise InvalidInput(f"{place}: {objection}")
-        size = step.size_after(size)
+        if objection := step.objection(situation):
+            raise InvalidInput(f"recipe step {index} ({step.method}) {objection}")
+        is_trained = situation.is_trained or not isinstance(step, SpeakerNormalisation)
+        situation = situation._replace(
+            components=step.size_after(situation.components), is_trained=is_trained
+        )
 
 
 def _check_entries(entries: Sequence[Entry]) -> list[str]:
@@ -124,13 +127,46 @@ def _check_base(base: Model, kind: Kind, labels: list[str], *, enrols: bool) -> 
             )
         return
     if unknown := [label for label in labels if label not in base.classes]:
+        advice = ". To add them, use the preset enrol" if base.ubm else ""
         raise InvalidInput(
             f"the data set has labels that the base model lacks: {named(unknown)}; "
-            f"the model has {named(base.labels)}"
-            + ". To add them, use the preset enrol"
-            * (base.ubm is not None)
+            f"the model has {named(base.labels)}{advice}"
         )
     if not labels and len(base.classes) > 1:
         raise InvalidInput(
             f"the data set has no labels, but the base model has {named(base.labels)}"
         )
+
+
+def _check_connected(
+    recipe: Recipe,
+    keys: set[str],
+    kind: Kind,
+    entries: Sequence[Entry],
+    base: Model | None,
+) -> Inventory:
+    if kind == "symbols":
+        raise InvalidInput("connected speech needs audio or frames, but the data set holds symbols")
+    if recipe.family(False) is not GaussianMixtures:
+        raise InvalidInput(f"recipe: a recogniser has Gaussian states, not {recipe.emissions} ones")
+    if base is not None and base.speech is None:
+        raise InvalidInput(
+            "the base model labels whole sequences, so it cannot become a recogniser"
+        )
+    if base is not None and kind == "audio" and base.front_end is None:
+        raise InvalidInput("the base model takes frames, but the data set holds audio")
+    for key in _FIXED_IN_RECOGNISERS:
+        if key in keys and getattr(recipe, key) != getattr(Recipe(), key):
+            raise InvalidInput(
+                f"recipe: {key} does not apply to connected speech, whose units are left-right "
+                "and start flat with one Gaussian; split and bml grow them"
+            )
+    if not (spoken := [e for e in entries if transcript_of(e) and e.description.weight]):
+        raise InvalidInput("connected speech is trained on transcripts, and no sequence has one")
+    options, known = recipe.speech or SpeechOptions(), base.speech if base else None
+    size = unit_states(recipe, keys)
+    inventory = first_inventory(options, spoken, size, known.inventory if known else None, [])
+    words = spoken_words(spoken, inventory)
+    if options.language_model is not None:
+        language_model(options, inventory.lexicon, words, [])
+    return inventory

@@ -54,9 +54,10 @@ def _speech(description: str, steps: list[dict[str, Any]], states: int) -> Prese
 
 
 def _bml(first_weights: str, partial_em: bool, global_em: bool) -> Preset:
-    passes = " and ".join(["partial"] * partial_em + ["global"] * global_em)
+    kinds = {"partial": partial_em, "global": global_em}
+    passes = " and ".join(kind for kind, is_used in kinds.items() if is_used)
     step = {"method": "bml", "components": 8, "first_weights": first_weights}
-    step |= {"partial_em": 2 * partial_em, "global_em": None if global_em else 0}
+    step |= {"partial_em": 2 if partial_em else 0, "global_em": None if global_em else 0}
     description = f"Boosted mixture learning to 8 Gaussians: {first_weights} weights, {passes} EM."
     return _preset(description, [_ALIGN, step, _SHRINK])
 
@@ -160,10 +161,12 @@ def _override(preset: Recipe, given: Recipe) -> Recipe:
     return preset.model_copy(update=changes)
 
 
-def _means_same_kind(given: AnyFrontEnd, own: AnyFrontEnd) -> bool:
+def _means_same_kind(given: AnyFrontEnd, preset: AnyFrontEnd) -> bool:
     """Settings that name no kind, and that the preset's front end has too, adjust that one."""
     keys = given.model_fields_set
-    return given.kind == own.kind or ("kind" not in keys and keys <= set(type(own).model_fields))
+    return given.kind == preset.kind or (
+        "kind" not in keys and keys <= set(type(preset).model_fields)
+    )
 
 
 def _known(spec: str | Recipe) -> str | Recipe:

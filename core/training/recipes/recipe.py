@@ -7,15 +7,20 @@ from pydantic import Field, model_validator
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
 from trellis_hmm.core.emissions.floor import FloorOptions
 from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.hmm.topology import CustomTopology, Topology
+from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.recogniser import SpeechOptions
-from trellis_hmm.core.training.steps.back_ends import BackEndStep, Fisher, Pooled
+from trellis_hmm.core.training.cost import Size
+from trellis_hmm.core.training.steps.back_ends import Fisher, Pooled
 from trellis_hmm.core.training.steps.baum_welch import BaumWelch, ViterbiTraining
 from trellis_hmm.core.training.steps.bml import BoostedMixtureLearning
 from trellis_hmm.core.training.steps.boosting import Boosting
+from trellis_hmm.core.training.steps.cmvn import SpeakerNormalisation
 from trellis_hmm.core.training.steps.ebw.step import ExtendedBaumWelch
 from trellis_hmm.core.training.steps.map import Enrolment, MaximumAPosteriori
 from trellis_hmm.core.training.steps.metrics import FitMetrics
@@ -23,6 +28,8 @@ from trellis_hmm.core.training.steps.mllr import LinearRegression
 from trellis_hmm.core.training.steps.shrinkage import Shrinkage
 from trellis_hmm.core.training.steps.splitting import Splitting
 from trellis_hmm.core.training.steps.tying import Tying
+
+_PHONE_STATES = 3
 
 AnyStep = Annotated[
     BaumWelch
@@ -36,6 +43,7 @@ AnyStep = Annotated[
     | LinearRegression
     | Enrolment
     | Tying
+    | SpeakerNormalisation
     | FitMetrics
     | Fisher
     | Pooled,
@@ -121,7 +129,7 @@ class Recipe(Options):
     @model_validator(mode="after")
     def _check_order(self) -> Self:
         for step in self.steps[:-1]:
-            if isinstance(step, BackEndStep | FitMetrics):
+            if not step.changes_hmms:
                 raise ValueError(
                     f"{step.method} needs the finished HMMs, so it must be the last step"
                 )
@@ -132,12 +140,25 @@ class Recipe(Options):
     def family(self, of_symbols: bool) -> type[Emissions]:
         return FAMILIES[self.emissions] if self.emissions else default_family(of_symbols)
 
+    def seconds(
+        self, sequences: Sequences, start: GraphModel | None = None, indices: range | None = None
+    ) -> float:
+        """A guess at one thread's time for the steps, or for those at `indices`."""
+        size = (
+            Size.of(start)
+            if start
+            else Size(self.states, self.components, self.covariance == "full")
+        )
+        seconds = 0.0
+        for step in self.steps if indices is None else [self.steps[index] for index in indices]:
+            size = size._replace(components=step.size_after(size.components))
+            seconds += step.n_passes * size.pass_seconds(sequences)
+        return seconds if start else seconds * self.restarts
+
     @property
     def hmm_steps(self) -> list[AnyStep]:
-        """Those that change the HMMs: all but a last one that builds on them."""
-        return (
-            self.steps[:-1] if isinstance(self.steps[-1], BackEndStep | FitMetrics) else self.steps
-        )
+        """All but a last one that builds on the finished HMMs."""
+        return [step for step in self.steps if step.changes_hmms]
 
     @property
     def only_adapts(self) -> bool:
@@ -159,3 +180,13 @@ class Recipe(Options):
         for step in self.steps:
             size = step.size_after(size)
         return size
+
+
+def is_connected(recipe: Recipe, base: Model | None) -> bool:
+    has_tying = any(isinstance(step, Tying) for step in recipe.steps)
+    return has_tying or recipe.speech is not None or (base is not None and base.speech is not None)
+
+
+def unit_states(recipe: Recipe, keys: set[str]) -> int:
+    has_phones = recipe.speech is not None and recipe.speech.lexicon is not None
+    return _PHONE_STATES if has_phones and "states" not in keys else recipe.states

@@ -24,24 +24,24 @@ class _ExpectationMaximisation(LabelStep):
     def n_passes(self) -> int:
         return self.iterations
 
-    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
+    def fit(self, model: AnyModel, task: LabelTask) -> AnyModel:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
-        first, hmm, previous = task.resume((0, hmm, -math.inf))
+        first, model, previous = task.resume((0, model, -math.inf))
         for iteration in range(first, self.iterations):
-            task.checkpoint((iteration, hmm, previous))
-            count = partial(self._expect, hmm, progress=iteration / self.iterations)
-            statistics = task.in_shards(f"iteration {iteration}", hmm, count)
+            task.checkpoint((iteration, model, previous))
+            count = partial(self._expect, model, progress=iteration / self.iterations)
+            statistics = task.in_shards(f"iteration {iteration}", model, count)
             task.log.record(statistics.total)
-            hmm = task.settings.m_step(hmm, statistics)
+            model = task.settings.m_step(model, statistics)
             if statistics.total - previous < least_gain:
                 task.log.stop("converged")
-                return hmm
+                return model
             previous = statistics.total
         task.log.stop("iteration_cap")
-        return hmm
+        return model
 
-    def _expect(self, hmm: GraphModel, task: LabelTask, progress: float) -> Statistics:
-        return task.e_step(hmm, progress)
+    def _expect(self, model: GraphModel, task: LabelTask, progress: float) -> Statistics:
+        return task.e_step(model, progress)
 
 
 class BaumWelch(_ExpectationMaximisation):
@@ -55,5 +55,5 @@ class ViterbiTraining(_ExpectationMaximisation):
 
     method: Literal["viterbi"] = "viterbi"
 
-    def _expect(self, hmm: GraphModel, task: LabelTask, progress: float) -> Statistics:
-        return task.viterbi_e_step(hmm, progress)
+    def _expect(self, model: GraphModel, task: LabelTask, progress: float) -> Statistics:
+        return task.viterbi_e_step(model, progress)

@@ -48,11 +48,11 @@ class BoostedMixtureLearning(GrowthStep):
         False, description="Align with the finished model, and grow every state again on that."
     )
 
-    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
-        frames, objective = aligned_frames(hmm, task)
+    def fit(self, model: AnyModel, task: LabelTask) -> AnyModel:
+        frames, objective = aligned_frames(model, task)
         targets = task.affordable_sizes(frames.totals(), self.components)
         progress = task.monitor.between(0, 0.5 if self.iterative else 1)
-        mixtures = as_mixtures(hmm.emissions)
+        mixtures = as_mixtures(model.emissions)
         first, mixtures, growth = task.resume((0, mixtures, Growth.begin(self, mixtures, targets)))
         for round_ in range(first, growth.n_rounds):
             progress.report(round_ / growth.n_rounds)
@@ -60,22 +60,22 @@ class BoostedMixtureLearning(GrowthStep):
                 break
             task.checkpoint((round_, mixtures, growth))
             if round_:
-                frames, objective = aligned_frames(hmm.with_emissions(mixtures), task)
+                frames, objective = aligned_frames(model.with_emissions(mixtures), task)
             task.log.record(objective)
             mixtures = self._grow(mixtures, frames, growth, task.settings.floor)
         mixtures, reason = growth.result(frames, task.settings.floor)
         if self.iterative:
-            mixtures, reason = self._regrow(hmm.with_emissions(mixtures), targets, task)
+            mixtures, reason = self._regrow(model.with_emissions(mixtures), targets, task)
         task.log.stop(reason)
-        return hmm.with_emissions(mixtures)
+        return model.with_emissions(mixtures)
 
     def _regrow(
-        self, hmm: GraphModel, targets: Ints, task: LabelTask
+        self, model: GraphModel, targets: Ints, task: LabelTask
     ) -> tuple[GaussianMixtures, StopReason]:
-        frames, objective = aligned_frames(hmm, task)
+        frames, objective = aligned_frames(model, task)
         task.log.record(objective)
         mixtures = refit(
-            collapse(as_mixtures(hmm.emissions), task.settings.floor), frames, task.settings.floor
+            collapse(as_mixtures(model.emissions), task.settings.floor), frames, task.settings.floor
         )
         growth = Growth.begin(self, mixtures, targets)
         for round_ in range(growth.n_rounds):
@@ -87,26 +87,30 @@ class BoostedMixtureLearning(GrowthStep):
     def _grow(
         self, old: GaussianMixtures, frames: StateFrames, growth: Growth, floor: Floor
     ) -> GaussianMixtures:
-        own = frames if growth.growing.all() else frames.only(growth.growing)
-        log_old = assigned_log_densities(old, own)
-        new = refit(collapse(old, floor), self._emphasise_misfits(own, log_old), floor)
+        growing = frames if growth.growing.all() else frames.only(growth.growing)
+        log_old = assigned_log_densities(old, growing)
+        new = refit(collapse(old, floor), self._emphasise_misfits(growing, log_old), floor)
         for _ in range(self.gradient_passes):
-            new = refit(new, emphasise(own, assigned_log_densities(new, own) - log_old), floor)
+            new = refit(
+                new, emphasise(growing, assigned_log_densities(new, growing) - log_old), floor
+            )
 
         if self.partial_em:
             shares = 1 / (old.sizes + 1)
         else:
-            shares = line_search(log_old, assigned_log_densities(new, own), own)
+            shares = line_search(log_old, assigned_log_densities(new, growing), growing)
         for _ in range(self.partial_em):
-            log_odds = assigned_log_densities(new, own) - log_old + own.spread(logit(shares))
-            claimed = own.reweighted(own.weights * expit(log_odds))
-            new, shares = refit(new, claimed, floor), _ratio(claimed.totals(), own.totals())
+            log_odds = (
+                assigned_log_densities(new, growing) - log_old + growing.spread(logit(shares))
+            )
+            claimed = growing.reweighted(growing.weights * expit(log_odds))
+            new, shares = refit(new, claimed, floor), _ratio(claimed.totals(), growing.totals())
 
         # A share of exactly 0 or 1 would leave the state no larger than it was.
-        shares = np.where(own.sizes > 0, np.clip(shares, 1e-3, 1 - 1e-3), 0.0)
+        shares = np.where(growing.sizes > 0, np.clip(shares, 1e-3, 1 - 1e-3), 0.0)
         passes = self._passes(self.global_em, old.width)
         grown = refit(blend(old, new, shares), frames, floor, passes)
-        growth.finish_round(old, grown, own)
+        growth.finish_round(old, grown, growing)
         return grown
 
     def _emphasise_misfits(self, frames: StateFrames, log_densities: Floats) -> StateFrames:

@@ -55,33 +55,33 @@ class Boosting(LabelStep):
     def n_passes(self) -> int:
         return self.iterations * self.rounds
 
-    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
+    def fit(self, model: AnyModel, task: LabelTask) -> AnyModel:
         least_gain = self.tolerance * task.weighted_frames if self.tolerance else -math.inf
-        targets = np.ones(hmm.n_states, np.int64)
-        first, hmm, previous, targets = task.resume((0, hmm, -math.inf, targets))
+        targets = np.ones(model.n_states, np.int64)
+        first, model, previous, targets = task.resume((0, model, -math.inf, targets))
         reason: StopReason = "iteration_cap"
         for iteration in range(first, self.iterations):
-            task.checkpoint((iteration, hmm, previous, targets))
+            task.checkpoint((iteration, model, previous, targets))
             monitor = task.monitor.part(iteration, self.iterations)
             tick = partial(monitor.report, 0.0)
-            frames, total, counts = align_softly(hmm, task.sequences, task.settings.beam, tick)
+            frames, total, counts = align_softly(model, task.sequences, task.settings.beam, tick)
             task.log.record(total)
             if total - previous < least_gain:
                 reason = "converged"
                 break
             if iteration == 0:
                 targets = task.affordable_sizes(frames.totals(), self.size_after(1))
-            old, previous = as_mixtures(hmm.emissions), total
+            old, previous = as_mixtures(model.emissions), total
             new, log_new = self._ensemble(frames, targets, old.is_full, task, monitor)
             is_better = frames.totals(log_new - assigned_log_densities(old, frames)) > 0
-            hmm = hmm.with_transitions_from(counts).with_emissions(choose(is_better, new, old))
-        if short := int((as_mixtures(hmm.emissions).sizes < targets).sum()):
+            model = model.with_transitions_from(counts).with_emissions(choose(is_better, new, old))
+        if short := int((as_mixtures(model.emissions).sizes < targets).sum()):
             task.log.warn(
-                f"{short} of {counted(hmm.n_states, 'state')} kept fewer Gaussians than the rounds "
-                "allow, as more gained nothing"
+                f"{short} of {counted(model.n_states, 'state')} kept fewer Gaussians than the "
+                "rounds allow, as more gained nothing"
             )
         task.log.stop(reason)
-        return hmm
+        return model
 
     def _ensemble(
         self, frames: StateFrames, targets: Ints, is_full: bool, task: LabelTask, monitor: Monitor

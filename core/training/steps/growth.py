@@ -14,7 +14,7 @@ from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.growing import choose, merge_closest, refit
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.hmm.model import GraphModel
-from trellis_hmm.core.training.steps.step import LabelStep
+from trellis_hmm.core.training.steps.step import LabelStep, Situation
 from trellis_hmm.core.training.task import LabelTask
 
 DEFAULT_PASSES = "By default 64 / dimensions, kept within 2 to 32; at least 10 with `bic`."
@@ -40,10 +40,10 @@ class GrowthStep(LabelStep):
     def n_passes(self) -> int:
         return 2 * self.components
 
-    def objection(self, components: int) -> str | None:
-        if components > self.components:
-            return f"its target of {self.components} Gaussians is below the {components} before it"
-        return None
+    def objection(self, situation: Situation) -> str | None:
+        if (before := situation.components) > self.components:
+            return f"has a target of {self.components} Gaussians, below the {before} before it"
+        return super().objection(situation)
 
     def _passes(self, chosen: int | None, dimension: int) -> int:
         return chosen if chosen is not None else default_passes(dimension, self.bic is not None)
@@ -102,7 +102,9 @@ class Growth:
         merging, passes = best.sizes > self._first_sizes, default_passes(best.width, True)
         while merging.any():
             pairs = zip(best.states(), merging, strict=True)
-            merged = [merge_closest(own, floor) if chosen else own for own, chosen in pairs]
+            merged = [
+                merge_closest(mixture, floor) if chosen else mixture for mixture, chosen in pairs
+            ]
             smaller = refit(GaussianMixtures.join(merged), frames, floor, passes)
             merging &= _bic_gains(best, smaller, frames, self._step.bic) > 0
             best = choose(merging, smaller, best)
@@ -123,10 +125,8 @@ def _bic_gains(
     return net
 
 
-def aligned_frames(hmm: GraphModel, task: LabelTask) -> tuple[StateFrames, float]:
+def aligned_frames(model: GraphModel, task: LabelTask) -> tuple[StateFrames, float]:
     """Each state's frames along the best paths, and those paths' total log-probability."""
-    states, log_probabilities, *_ = task.align(hmm)
-    frames = StateFrames.from_paths(task.sequences, states, hmm.n_states)
-    # BIC counts frames, so the weights are scaled to average 1.
-    frames = frames.reweighted(frames.weights / frames.weights.mean())
+    states, log_probabilities, *_ = task.align(model)
+    frames = StateFrames.from_paths(task.sequences, states, model.n_states)
     return frames, float(task.sequences.weights @ log_probabilities)

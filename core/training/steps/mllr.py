@@ -1,23 +1,21 @@
-"""Maximum-likelihood linear regression: adapts all labels through shared affine maps."""
+"""Maximum-likelihood linear regression (MLLR): adapts all the means through shared affine maps."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
+from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.threads import parallel_map
-from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
 from trellis_hmm.core.emissions.kmeans import cluster
-from trellis_hmm.core.hmm.aligner import Statistics, e_step
-from trellis_hmm.core.hmm.model import Hmm
+from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.step import JointStep
-from trellis_hmm.core.training.task import JointTask
+from trellis_hmm.core.training.task import Task
 
 
 class LinearRegression(JointStep):
@@ -37,18 +35,21 @@ class LinearRegression(JointStep):
 
     adapts: ClassVar[bool] = True
 
-    def fit(self, classes: Mapping[str, Hmm], task: JointTask) -> dict[str, Hmm]:
-        hmms, groups = dict(classes), self._regression_classes(classes, task)
-        statistics = _expect_all(hmms, task, 0.0)
+    def apply(self, state: TrainingState, task: Task) -> TrainingState:
+        means = _all_gaussians(state).means
+        classes = cluster(
+            means, np.ones(len(means)), self.classes, task.settings.floor, task.random
+        )
+        total, seen = _e_step(state, task, 0.0)
         for iteration in range(self.iterations):
-            task.log.record(total := sum(own.total for own in statistics.values()))
-            moved, used = self._map_means(hmms, statistics, groups)
-            statistics = _expect_all(moved, task, (iteration + 1) / self.iterations)
+            task.log.record(previous := total)
+            moved, used = self._map_means(state, seen, classes)
+            total, seen = _e_step(moved, task, (iteration + 1) / self.iterations)
             # Rows are solved apart, which is exact only for diagonal covariances.
-            if sum(own.total for own in statistics.values()) < total:
+            if total < previous:
                 task.log.stop("no_gain")
                 break
-            hmms = moved
+            state = moved
         else:
             task.log.stop("iteration_cap")
         if set(used) != {self.transform}:
@@ -57,46 +58,54 @@ class LinearRegression(JointStep):
                 f"too little data for a {self.transform} map in every regression class; "
                 f"used: {counts}"
             )
-        return hmms
-
-    def _regression_classes(self, classes: Mapping[str, Hmm], task: JointTask) -> Ints:
-        means = np.concatenate([as_mixtures(hmm.emissions).means for hmm in classes.values()])
-        return cluster(means, np.ones(len(means)), self.classes, task.settings.floor, task.random)
+        return state
 
     def _map_means(
-        self, hmms: dict[str, Hmm], statistics: dict[str, Statistics], groups: Ints
-    ) -> tuple[dict[str, Hmm], Counter[str]]:
-        parts = {label: as_mixtures(hmm.emissions) for label, hmm in hmms.items()}
-        means = np.concatenate([own.means for own in parts.values()])
-        variances = np.concatenate([own.variances for own in parts.values()])
-        edges = offsets_of(np.array([own.n_components for own in parts.values()]))
-        places = {label: slice(edges[i], edges[i + 1]) for i, label in enumerate(parts)}
-        occupancy, first = np.zeros(len(means)), np.zeros(means.shape)
-        for label, found in statistics.items():
-            occupancy[places[label]] = found.emissions.occupancy
-            first[places[label]] = found.emissions.first
-
-        moved: Floats = means.copy()
-        used = Counter[str]()
-        for group in np.unique(groups):
-            own = groups == group
-            # A class that heard nothing borrows the map of all the Gaussians.
-            fitted = own if occupancy[own].sum() >= 1 else np.ones(len(own), bool)
-            transform = affordable(occupancy[fitted], means.shape[1], self.transform)
-            inputs = means[fitted], variances[fitted], occupancy[fitted], first[fitted]
-            moved[own] = regress(*inputs, transform)[own[fitted]]
+        self, state: TrainingState, seen: tuple[Floats, Floats], classes: Ints
+    ) -> tuple[TrainingState, Counter[str]]:
+        gaussians, (occupancy, first) = _all_gaussians(state), seen
+        moved, used = gaussians.means.copy(), Counter[str]()
+        for number in np.unique(classes):
+            members = classes == number
+            # A class that saw nothing borrows the map of all the Gaussians.
+            fitted = members if occupancy[members].sum() >= 1 else np.ones(len(members), bool)
+            transform = affordable(occupancy[fitted], gaussians.width, self.transform)
+            old = gaussians.means[fitted], gaussians.variances[fitted]
+            moved[members] = regress(*old, occupancy[fitted], first[fitted], transform)[
+                members[fitted]
+            ]
             used[transform] += 1
-        return {
-            label: replace(hmm, emissions=replace(parts[label], means=moved[places[label]].copy()))
-            for label, hmm in hmms.items()
-        }, used
+        models = {}
+        for label, model in state.models.items():
+            mixtures = as_mixtures(model.emissions)
+            means, moved = np.split(moved, [mixtures.n_components])
+            models[label] = model.with_emissions(replace(mixtures, means=means.copy()))
+        return state.with_models(models), used
 
 
-def _expect_all(hmms: dict[str, Hmm], task: JointTask, progress: float) -> dict[str, Statistics]:
-    def one(label: str) -> Statistics:
-        tick = partial(task.monitor.report, progress)
-        return e_step(
-            hmms[label], task.corpora[label].sequences, beam=task.settings.beam, tick=tick
+def _all_gaussians(state: TrainingState) -> GaussianMixtures:
+    """Those of all labels, with the variances alone, as labels may differ in their covariances."""
+    parts = [as_mixtures(model.emissions) for model in state.models.values()]
+    return GaussianMixtures.join([replace(part, covariances=part.variances) for part in parts])
+
+
+def _e_step(
+    state: TrainingState, task: Task, progress: float
+) -> tuple[float, tuple[Floats, Floats]]:
+    """The log-likelihood; and every Gaussian's occupancy and first moment."""
+
+    def count(label: str) -> tuple[float, GaussianStatistics]:
+        model = state.models[label]
+        if label not in state.data:
+            return 0.0, as_mixtures(model.emissions).no_statistics()
+        found, weight = (
+            task.on(state.data[label].sequences).e_step(model, progress),
+            state.label_weights[label],
         )
+        return weight * found.total, found.emissions.scaled(weight)
 
-    return dict(zip(task.corpora, parallel_map(one, list(task.corpora)), strict=True))
+    totals, seen = zip(*parallel_map(count, list(state.models)), strict=True)
+    return sum(totals), (
+        np.concatenate([s.occupancy for s in seen]),
+        np.concatenate([s.first for s in seen]),
+    )

@@ -31,35 +31,35 @@ class Splitting(GrowthStep):
         0.2, gt=0, le=3, description="How far each copy's mean moves, in standard deviations."
     )
 
-    def fit(self, hmm: AnyModel, task: LabelTask) -> AnyModel:
-        frames, _ = aligned_frames(hmm, task)
-        mixtures = as_mixtures(hmm.emissions)
+    def fit(self, model: AnyModel, task: LabelTask) -> AnyModel:
+        frames, _ = aligned_frames(model, task)
+        mixtures = as_mixtures(model.emissions)
         targets = task.affordable_sizes(frames.totals(), self.components)
         growth = Growth.begin(self, mixtures, targets)
         times_split = np.zeros(mixtures.n_components, np.int64)
-        first, hmm, growth, times_split = task.resume((0, hmm, growth, times_split))
+        first, model, growth, times_split = task.resume((0, model, growth, times_split))
         for round_ in range(first, growth.n_rounds):
             if not growth.growing.any():
                 break
-            task.checkpoint((round_, hmm, growth, times_split))
+            task.checkpoint((round_, model, growth, times_split))
             if self.bic and round_:
-                frames, _ = aligned_frames(hmm, task)
-            before = as_mixtures(hmm.emissions)
+                frames, _ = aligned_frames(model, task)
+            before = as_mixtures(model.emissions)
             mixtures, times_split = split_once(before, times_split, growth.growing, self.offset)
-            hmm = self._settle(hmm.with_emissions(mixtures), task, round_ / growth.n_rounds)
-            growth.finish_round(before, as_mixtures(hmm.emissions), frames)
+            model = self._settle(model.with_emissions(mixtures), task, round_ / growth.n_rounds)
+            growth.finish_round(before, as_mixtures(model.emissions), frames)
         mixtures, reason = growth.result(frames, task.settings.floor)
         if reason == "bic":
-            hmm = self._settle(hmm.with_emissions(mixtures), task, 1.0)
+            model = self._settle(model.with_emissions(mixtures), task, 1.0)
         task.log.stop(reason)
-        return hmm
+        return model
 
-    def _settle(self, hmm: AnyModel, task: LabelTask, progress: float) -> AnyModel:
-        for _ in range(self._passes(self.passes, as_mixtures(hmm.emissions).width)):
-            statistics = task.e_step(hmm, progress)
+    def _settle(self, model: AnyModel, task: LabelTask, progress: float) -> AnyModel:
+        for _ in range(self._passes(self.passes, as_mixtures(model.emissions).width)):
+            statistics = task.e_step(model, progress)
             task.log.record(statistics.total)
-            hmm = task.settings.m_step(hmm, statistics)
-        return hmm
+            model = task.settings.m_step(model, statistics)
+        return model
 
 
 def split_once(

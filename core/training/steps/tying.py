@@ -16,8 +16,9 @@ from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.inventory import SILENCE, Inventory, TreeNode
-from trellis_hmm.core.training.steps.step import Step
-from trellis_hmm.core.training.task import LabelTask
+from trellis_hmm.core.training.state import ALL_UNITS, TrainingState
+from trellis_hmm.core.training.steps.step import JointStep, Situation
+from trellis_hmm.core.training.task import LabelTask, Task
 
 Side = Literal["left", "right"]
 Question = tuple[Side, tuple[str, ...]]
@@ -39,7 +40,7 @@ class _Node:
     split_by: "tuple[Question, _Node, _Node] | None" = None
 
 
-class Tying(Step):
+class Tying(JointStep):
     """A tied state is a single Gaussian. Silence stays as it is, whatever its neighbours."""
 
     method: Literal["tie"] = "tie"
@@ -53,7 +54,17 @@ class Tying(Step):
     def size_after(self, components: int) -> int:
         return 1
 
-    def tie(self, model: AcousticModel, task: LabelTask) -> AcousticModel:
+    def objection(self, situation: Situation) -> str | None:
+        if situation.units != "phones":
+            return "ties phones, so it needs a lexicon in speech.lexicon"
+        return None if situation.is_trained else "needs trained phones: put a bw step before it"
+
+    def apply(self, state: TrainingState, task: Task) -> TrainingState:
+        assert state.acoustic_model is not None
+        tied = self._tie(state.acoustic_model, task.on(state.data[ALL_UNITS].sequences))
+        return state.with_models({ALL_UNITS: tied})
+
+    def _tie(self, model: AcousticModel, task: LabelTask) -> AcousticModel:
         inventory = model.inventory
         centre, floor = model.emissions.means.mean(axis=0), task.settings.floor
         seen = _gather(model, task, centre)
@@ -62,15 +73,17 @@ class Tying(Step):
         ]:
             task.log.warn(f"no frames for these phones, which stay untied: {named(unseen)}")
         sets = self._phone_sets(seen, inventory, floor.spread)
-        questions: list[Question] = [("left", own) for own in sets]
-        questions += [("right", own) for own in sets]
+        questions: list[Question] = [("left", phones) for phones in sets]
+        questions += [("right", phones) for phones in sets]
         roots = {}
         for unit, nodes in inventory.units.items():
             for position in range(len(nodes)):
                 state = inventory.states_of(unit, SILENCE, SILENCE)[position]
                 contexts = seen.get((unit, position)) or _stand_in(model, state, centre)
                 asked = [] if unit == SILENCE else questions
-                answers = [[c[side == "right"] in own for c in contexts] for side, own in asked]
+                answers = [
+                    [c[side == "right"] in phones for c in contexts] for side, phones in asked
+                ]
                 table = np.array(answers, bool).reshape(len(asked), len(contexts))
                 roots[unit, position] = _Node(np.array(list(contexts.values())), table)
         task.log.stop(self._grow(list(roots.values()), questions, floor.variances))
@@ -107,7 +120,7 @@ class Tying(Step):
                     raise InvalidInput(f"tie: question {name!r} has none of the model's phones")
             sets += map(tuple, self.questions.values())
         elif len(sets) > 2:
-            sums = np.array([np.sum(own, axis=0) for own in totals.values()])
+            sums = np.array([np.sum(rows, axis=0) for rows in totals.values()])
             for a, b, *_ in linkage(_moments(sums, spread)[0] / spread, "ward")[:-1]:
                 sets.append(sets[int(a)] + sets[int(b)])
         return list(dict.fromkeys([*sets, (SILENCE,)]))
@@ -125,7 +138,9 @@ class Tying(Step):
             if not waiting:
                 return "no_gain"
             *_, node, (_, question, says_yes) = heapq.heappop(waiting)
-            fresh = [_Node(node.sums[own], node.answers[:, own]) for own in (says_yes, ~says_yes)]
+            fresh = [
+                _Node(node.sums[side], node.answers[:, side]) for side in (says_yes, ~says_yes)
+            ]
             node.split_by = question, fresh[0], fresh[1]
         return "target_size"
 
@@ -148,7 +163,6 @@ def _gather(
     sequences, alignment = task.sequences, task.align(model)
     assert sequences.transcripts is not None
     task.log.record(float(sequences.weights @ alignment.log_probabilities))
-    weights = sequences.weights / sequences.weights.mean()
     paths = np.split(alignment.nodes, sequences.lengths.cumsum()[:-1])
     for index, nodes in enumerate(paths):
         firsts, frames = run_edges(nodes)[:-1], sequences[index] - centre
@@ -164,15 +178,17 @@ def _gather(
         ):
             left, phone, right = phones[place : place + 3]
             contexts = seen[phone, position]
-            contexts[left, right] = contexts.get((left, right), 0.0) + weights[index] * row
+            contexts[left, right] = (
+                contexts.get((left, right), 0.0) + sequences.weights[index] * row
+            )
     return dict(seen)
 
 
 def _stand_in(model: AcousticModel, state: int, centre: Floats) -> Contexts:
     """Sums that give back the state's first Gaussian."""
-    own = model.emissions.state(state)
-    mean = own.means[0] - centre
-    return {(SILENCE, SILENCE): np.concatenate([[1, 0.5], mean, own.variances[0] + mean**2])}
+    mixture = model.emissions.state(state)
+    mean = mixture.means[0] - centre
+    return {(SILENCE, SILENCE): np.concatenate([[1, 0.5], mean, mixture.variances[0] + mean**2])}
 
 
 def _moments(sums: Floats, floor: Floats) -> tuple[Floats, Floats]:

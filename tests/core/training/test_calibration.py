@@ -8,7 +8,6 @@ from support.training import parameters, scores, trained, warnings_of
 from trellis_hmm.core.answers.probabilities import log_probabilities
 from trellis_hmm.core.classification.calibration import fit_calibration
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.transforms.pca import Observations
 
 
 def drifting(n, seed):
@@ -25,7 +24,7 @@ def test_confidence_matches_accuracy_on_new_data():
     new = drifting(1000, 1)
     table, truth = scores(model, new["a"] + new["b"]), np.repeat([0, 1], 1000)
     is_right = table.argmax(axis=1) == truth
-    observations = Observations(Sequences.pack(new["a"] + new["b"]))
+    observations = Sequences.pack(new["a"] + new["b"])
     raw, calibrated = (
         np.exp(log_probabilities(one, observations)).max(axis=1)
         for one in (replace(model, calibration=None), model)

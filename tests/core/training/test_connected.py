@@ -33,16 +33,16 @@ def word_error(model):
     return np.sum(list(map(count_errors, said, heard))) / sum(map(len, said))
 
 
-def test_the_contrast_is_the_gradient_of_mutual_information():
+def test_the_statistics_are_the_gradient_of_mutual_information():
     model, sequences = acoustic_model(triphone_model()), utterances(4, seed=5, noise=2.0)[0]
-    data = WordMmi.between(model, transcribed(sequences)).scaled(0.01)
+    data = WordMmi.of(model, transcribed(sequences), 0.01)
     numerator, denominator = data.statistics(0, model, None, lambda: None)
     mixtures = model.emissions
     direction = np.random.default_rng(0).normal(size=mixtures.means.shape)
 
     def objective(step):
         moved = replace(mixtures, means=mixtures.means + step * direction)
-        return data.evaluate([model.with_emissions(moved)]).objective
+        return data.evaluate([model.with_emissions(moved)], lambda: None).objective
 
     slope = 0.01 * ((numerator.first - denominator.first) / mixtures.variances * direction).sum()
     assert objective(0) < -0.01
@@ -148,7 +148,8 @@ def test_a_sequence_too_short_for_its_transcript_is_named():
     [
         ([FLAT], {"lexicon": "AB a b"}, r"sequence 'u\d+' has words that the lexicon lacks: '"),
         ([FLAT, TIE], {}, "needs a lexicon"),
-        ([{"method": "boosting"}], {}, "cannot train connected speech"),
+        ([FLAT, {"method": "fisher"}], {}, "cannot train connected speech"),
+        ([{"method": "map"}], {}, "needs a trained model"),
         ([FLAT], {"language_model": "hello"}, "not in the ARPA format"),
     ],
 )

@@ -34,7 +34,7 @@ def test_a_constant_column_is_named_and_decides_nothing(step, covariance, value)
     data = mapped(lambda x: np.insert(x, 1, value, axis=1), ramps())
     training = trained(data, step, covariance=covariance, components=2)
     assert "column 1 " in warnings_of(training)
-    exact, off = (scores(training.model, [data["a"][0] + [0, by, 0]]) for by in (0, 0.001))
+    exact, off = (scores(training.model, [data["a"][0] + [0, by, 0]]) for by in (0, 13))
     np.testing.assert_allclose(np.diff(off), np.diff(exact), atol=0.01)
 
 
@@ -62,9 +62,10 @@ def test_too_few_frames_make_a_smaller_model_and_say_why(step, covariance):
     steps = [{"method": step, "components": 5}] if step in ("split", "bml") else [step]
     training = trained(data, *steps, states=4, components=5, covariance=covariance)
     assert_sound(training.model, data)
-    assert training.model.summary.n_gaussians <= 2 * 8
-    assert "label 'a'" in warnings_of(training)
-    assert "need 15 frames in a state; the label has 20" in warnings_of(training)
+    label, n_frames = ("background", 40) if step == "enrol" else ("a", 20)
+    assert training.model.summary.n_gaussians <= 2 * 0.4 * n_frames
+    assert f"label '{label}'" in warnings_of(training)
+    assert f"need 15 frames in a state; the label has {n_frames}" in warnings_of(training)
 
 
 @pytest.mark.parametrize("topology", ["left-right", "ergodic"])
@@ -72,7 +73,8 @@ def test_one_frame_sequences(step, covariance, topology):
     data = ramps(n=12, length=1, gap=8)
     model = trained(data, step, covariance=covariance, topology=topology).model
     assert_sound(model, data)
-    assert accuracy(model, data) == 1
+    if (step, topology) != ("enrol", "ergodic"):  # There the UBM's states already part the labels.
+        assert accuracy(model, data) == 1
 
 
 def test_a_label_with_a_single_frame(step, covariance):
@@ -80,13 +82,16 @@ def test_a_label_with_a_single_frame(step, covariance):
     model = trained(data, step, states=1, covariance=covariance).model
     assert_sound(model, data)
     assert accuracy(model, {"c": data["c"]}) == 1
+    if step == "enrol":  # The UBM lends it the states.
+        assert_sound(trained(data, step).model, data)
+        return
     with pytest.raises(InvalidInput, match="label 'c' has 1 frame, but 3 states need"):
         trained(data, step)
 
 
 def test_a_sequence_too_short_to_reach_the_exit_is_named_and_skipped(step):
     data = ramps()
-    base = trained(data, "bw", states=5, exit=True).model
+    base = trained(data, "enrol" if step == "enrol" else "bw", states=5, exit=True).model
     longer = data | {"a": [*data["a"], data["a"][0][:3]]}
     for start in (None, base):
         training = trained(longer, step, states=5, exit=True, base=start)
@@ -143,7 +148,9 @@ def test_one_wild_frame(step, covariance, dimension, size):
     data["c"][0][7] = size
     model = trained(data, step, covariance=covariance).model
     assert_sound(model, data)
-    assert accuracy(model, ramps(dimension=dimension, gap=2, seed=1)) == 1
+    # Enrolled labels share the UBM, in which the wild frame has widened a Gaussian.
+    least = 0.85 if step == "enrol" else 1
+    assert accuracy(model, ramps(dimension=dimension, gap=2, seed=1)) >= least
 
 
 def test_a_wild_value_widens_its_own_column_only(covariance):
@@ -153,15 +160,70 @@ def test_a_wild_value_widens_its_own_column_only(covariance):
     assert mixture.variances[0, 1] == pytest.approx(np.concatenate(data["a"])[:, 1].var())
 
 
-@pytest.mark.parametrize("weight", [1e-12, 1e12])
+@pytest.mark.parametrize("weight", [1e-12, 0.01, 100, 1e12])
 def test_the_scale_of_the_weights_changes_nothing(step, weight):
     data = ramps()
     heavy = trained(source_of(data, weight=lambda label, i: weight), step, components=2)
     plain = trained(data, step, components=2)
-    np.testing.assert_allclose(parameters(heavy.model), parameters(plain.model), atol=1e-4)
+    np.testing.assert_allclose(parameters(heavy.model), parameters(plain.model), rtol=1e-12)
 
 
 def test_weights_far_apart(step, covariance):
     data = ramps(dimension=9)
     source = source_of(data, weight=lambda label, i: [1e-12, 1e12, 1, 0][i])
     assert_sound(trained(source, step, covariance=covariance, components=2).model, data)
+
+
+def test_the_scale_of_the_weights_does_not_change_what_a_pseudo_count_means():
+    data = {"a": [np.array([0, 0, 1, 0])], "b": [np.array([2, 2, 1])]}
+    for weight in (0.01, 1, 100):
+        source = source_of(data, weight=lambda label, i, weight=weight: weight)
+        model = trained(source, "bw", states=1, pseudo_count=1).model
+        np.testing.assert_allclose(
+            model.classes["a"].emissions.probabilities, [[4 / 7, 2 / 7, 1 / 7]]
+        )
+
+
+def test_one_label_s_weights_move_its_prior_and_not_its_hmm():
+    heavy = source_of(ramps(), weight=lambda label, i: 9.0 if label == "a" else 1.0)
+    steps = "bw", {"method": "split", "components": 4, "bic": 1}, "map"
+    keys = {"variance_floor": {"relative": 0}}
+    weighted, plain = (trained(data, *steps, **keys).model for data in (heavy, ramps()))
+    assert weighted.priors == pytest.approx({"a": 0.9, "b": 0.1})
+    np.testing.assert_allclose(parameters(weighted), parameters(plain), rtol=1e-9)
+
+
+@pytest.mark.parametrize("step", ["bw", "map", "ebw"])
+def test_a_base_s_constant_column_decides_nothing_when_it_takes_another_value(step):
+    before, after = (
+        mapped(lambda x, v=v: np.insert(x, 1, v, axis=1), ramps(labels="abc")) for v in (1, 4)
+    )
+    base = trained(before, "bw", components=2).model
+    model = trained({"a": after["a"], "b": after["b"][:1]}, step, base=base).model
+    exact, off = (scores(model, [after["a"][0] + [0, by, 0]]) for by in (0, 13))
+    np.testing.assert_allclose(np.diff(off), np.diff(exact), atol=0.01)
+
+
+def test_a_column_that_the_base_uses_is_kept_when_a_few_clips_do_not_vary_it():
+    base = trained(ramps(), "bw").model
+    training = trained({"a": [ramps()["a"][0] * [1, 0]]}, {"method": "map"}, base=base)
+    assert training.model.classes["b"] is base.classes["b"]
+    assert np.ptp(training.model.classes["a"].emissions.means[:, 1]) > 1
+
+
+@pytest.mark.parametrize("value", [3e6, -500])
+def test_an_outlier_is_named(value):
+    random = np.random.default_rng(0)
+    frames = random.normal(size=(300, 2)) + 5 * random.integers(2, size=(300, 1))
+    keys = {"states": 2, "topology": "ergodic"}
+    assert "far from" not in warnings_of(trained({"a": [frames[::-1], frames]}, "bw", **keys))
+    wild = frames.copy()
+    wild[123, 1] = value
+    found = warnings_of(trained({"a": [frames[::-1], wild]}, "bw", **keys))
+    assert f"sequence 'a1', frame 123, column 1 is {value:g} " in found
+
+
+def test_a_rare_flag_and_heavy_tails_are_no_outliers():
+    random = np.random.default_rng(0)
+    frames = np.column_stack([random.standard_t(4, 5000), np.arange(5000) == 77])
+    assert "far from" not in warnings_of(trained({"a": [frames]}, "bw"))

@@ -1,9 +1,10 @@
-"""The maximum mutual information objective, and the statistics that make up its gradient."""
+"""The maximum mutual information (MMI) objective, and the statistics that make up its gradient."""
 
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, cast
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from scipy.special import log_softmax
@@ -12,90 +13,122 @@ from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
-from trellis_hmm.core.hmm.aligner import e_step, log_likelihood_table
+from trellis_hmm.core.hmm.aligner import Tick, e_step, log_likelihood_table
 from trellis_hmm.core.hmm.model import GraphModel
+from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.ebw.single_pass import accumulate_all, fits_in_one_pass
-from trellis_hmm.core.training.task import JointTask
 
 _NEGLIGIBLE = 1e-3  # Of the largest coefficient among a label's own or competing sequences.
+_TYPICAL_LEAD = 3.0
 
 
 class MmiStatistics(NamedTuple):
-    """One label's statistics. Their difference is the gradient."""
+    """Of one model, without what cancels between the two. Their difference is the gradient."""
 
-    numerator: GaussianStatistics  # its own sequences, weighted by 1 − P(label | sequence)
-    denominator: GaussianStatistics  # all others, weighted by P(label | sequence)
+    numerator: GaussianStatistics  # from the truth
+    denominator: GaussianStatistics  # from what competes with it
 
 
 class MmiResult(NamedTuple):
-    objective: float  # the weighted sum of log P(true label | sequence)
-    posteriors: Floats  # (S, L)
-    statistics: list[MmiStatistics] | None = None  # each label's, if they were gathered on the way
+    objective: float  # the weighted sum of log P(truth | sequence)
+    posteriors: Floats  # (S, L) of the labels, if there are any
+    statistics: list[MmiStatistics] | None = None  # each model's, if they were gathered on the way
 
 
 @dataclass(frozen=True, eq=False)
-class MmiObjective:
+class MmiObjective(ABC):
     sequences: Sequences
-    truth: Ints  # (S,) the index of each sequence's label
-    log_priors: Floats  # (L,)
+    truth: Ints  # (S,) the index of each sequence's model
     scales: Floats  # (S,) raw posteriors are all 0 or 1, so log-likelihoods are scaled down
+
+    def select(self, which: Bools | Ints) -> Self:
+        sequences = self.sequences.select(which)
+        return replace(
+            self, sequences=sequences, truth=self.truth[which], scales=self.scales[which]
+        )
+
+    @abstractmethod
+    def evaluate(self, models: Sequence[GraphModel], tick: Tick, ahead: bool = False) -> MmiResult:
+        """`ahead` says that the statistics will be wanted next."""
+
+    @abstractmethod
+    def statistics(
+        self, index: int, model: GraphModel, result: MmiResult, tick: Tick
+    ) -> MmiStatistics:
+        """For a result that did not bring them."""
+
+    def ml_statistics(self, index: int, model: GraphModel, tick: Tick) -> GaussianStatistics:
+        """Those of maximum likelihood."""
+        return _gather(model, self.sequences.select(self.truth == index), tick)
+
+
+@dataclass(frozen=True, eq=False)
+class LabelMmi(MmiObjective):
+    """Each sequence's label against all the labels."""
+
+    log_priors: Floats  # (L,)
     margin: float  # the true label must win by this much, after scaling
 
     @classmethod
     def of(
-        cls, labels: list[str], task: JointTask, per_frame: bool, margin: float
-    ) -> "MmiObjective":
-        parts = [corpus.sequences for corpus in task.corpora.values()]
-        sequences = Sequences.join(parts)
-        truth = np.repeat([labels.index(label) for label in task.corpora], list(map(len, parts)))
-        log_priors = np.log([task.priors[label] for label in labels])
+        cls, state: TrainingState, scale: float | None, per_frame: bool, margin: float
+    ) -> tuple["LabelMmi", Floats]:
+        """The objective, and the log-likelihoods (S, L) under the state's models."""
+        sequences, truth = state.corpus.sequences, state.truth
+        priors = np.array([state.priors[label] for label in state.models])
+        # A label counts as its prior says. Otherwise the means would shift to undo that prior.
+        weights = sequences.weights * priors[truth] / np.bincount(truth, sequences.weights)[truth]
+        sequences = sequences.reweighted(weights / weights.mean())
+        table = log_likelihood_table(list(state.models.values()), sequences)
         scales = 1 / (sequences.lengths if per_frame else np.ones(len(sequences)))
-        return cls(sequences, truth, log_priors, scales, margin)
+        scale = scale or _TYPICAL_LEAD / _typical_lead(table * scales[:, None], truth)
+        return cls(sequences, truth, scale * scales, np.log(priors), margin), table
 
-    def scaled(self, factor: float) -> "MmiObjective":
-        return replace(self, scales=factor * self.scales)
-
-    def typical_lead(self, table: Floats) -> float:
-        """The median distance from a sequence's own label to its best rival; 1 if there is none."""
-        is_own = self.truth[:, None] == np.arange(table.shape[1])
-        leads = np.abs(table[is_own] - np.where(is_own, -np.inf, table).max(axis=1)) * self.scales
-        leads = leads[(leads > 1e-9) & (leads < np.inf)]
-        return float(np.median(leads)) if len(leads) else 1.0
-
-    def select(self, which: Bools | Ints) -> "MmiObjective":
-        return replace(
-            self,
-            sequences=self.sequences.select(which),
-            truth=self.truth[which],
-            scales=self.scales[which],
-        )
-
-    def evaluate(self, hmms: Sequence[GraphModel]) -> MmiResult:
-        return self.evaluate_table(log_likelihood_table(hmms, self.sequences))
-
-    def evaluate_with_statistics(
-        self, hmms: Sequence[GraphModel], tick: Callable[[], None]
-    ) -> MmiResult:
-        """As `judge`, for when the contrasts will be wanted next."""
-        if not fits_in_one_pass(hmms, self.sequences):
-            return self.evaluate(hmms)
-        table = np.empty((len(self.truth), len(hmms)))
-        found: list[list[GaussianStatistics]] = [
-            [_gather(h, self.sequences.select(slice(0)), tick)] * 2 for h in hmms
-        ]
+    def evaluate(self, models: Sequence[GraphModel], tick: Tick, ahead: bool = False) -> MmiResult:
+        tick()
+        if not (ahead and fits_in_one_pass(models, self.sequences)):
+            return self.evaluate_table(log_likelihood_table(models, self.sequences))
+        table = np.empty((len(self.truth), len(models)))
+        numerators = [as_mixtures(model.emissions).no_statistics() for model in models]
+        denominators = numerators.copy()
         for label in np.unique(self.truth):
-            own = np.flatnonzero(self.truth == label)
-            weigh = partial(self._weigh, own)
-            table[own], statistics = accumulate_all(hmms, self.sequences.select(own), weigh, tick)
-            for other, sides in enumerate(found):
-                sides[int(other != label)] += statistics[other]
+            members = np.flatnonzero(self.truth == label)
+            weigh = partial(self._weigh, members)
+            table[members], found = accumulate_all(
+                models, self.sequences.select(members), weigh, tick
+            )
+            for other, statistics in enumerate(found):
+                (numerators if other == label else denominators)[other] += statistics
         return self.evaluate_table(table)._replace(
-            statistics=[MmiStatistics(*sides) for sides in found]
+            statistics=list(map(MmiStatistics, numerators, denominators))
         )
 
-    def _weigh(self, group: Ints, which: slice, log_likelihoods: Floats) -> Floats:
-        """How much some of a group's sequences count for each label, as `contrast` has it."""
-        rows = group[which]
+    def evaluate_table(self, log_likelihoods: Floats) -> MmiResult:
+        scores = log_likelihoods * self.scales[:, None] + self.log_priors
+        true_cells = np.arange(len(scores)), self.truth
+        scores[true_cells] -= self.margin
+        log_posteriors = log_softmax(scores, axis=1)
+        return MmiResult(
+            float(self.sequences.weights @ log_posteriors[true_cells]), np.exp(log_posteriors)
+        )
+
+    def statistics(
+        self, index: int, model: GraphModel, result: MmiResult, tick: Tick
+    ) -> MmiStatistics:
+        def gather(coefficients: Floats) -> GaussianStatistics:
+            matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
+            weighted = self.sequences.reweighted(coefficients * self._emphasis)
+            return _gather(model, weighted.select(matters), tick)
+
+        is_true, posteriors = self.truth == index, result.posteriors[:, index]
+        return MmiStatistics(
+            gather(np.where(is_true, 1 - posteriors, 0.0)),
+            gather(np.where(is_true, 0.0, posteriors)),
+        )
+
+    def _weigh(self, members: Ints, which: slice, log_likelihoods: Floats) -> Floats:
+        """How much some of `members` count for each label, as `statistics` has it."""
+        rows = members[which]
         posteriors = self.select(rows).evaluate_table(log_likelihoods).posteriors
         coefficients = np.abs(
             (self.truth[rows, None] == np.arange(posteriors.shape[1])) - posteriors
@@ -105,52 +138,22 @@ class MmiObjective:
         )
         return weights
 
-    def evaluate_table(self, log_likelihoods: Floats) -> MmiResult:
-        scores = log_likelihoods * self.scales[:, None] + self.log_priors
-        own = np.arange(len(scores)), self.truth
-        scores[own] -= self.margin
-        log_posteriors = log_softmax(scores, axis=1)
-        return MmiResult(
-            float(self.sequences.weights @ log_posteriors[own]), np.exp(log_posteriors)
-        )
-
-    def statistics(
-        self, label: int, hmm: GraphModel, result: MmiResult, tick: Callable[[], None]
-    ) -> MmiStatistics:
-        if result.statistics is not None:
-            return result.statistics[label]
-        is_own, posteriors = self.truth == label, result.posteriors[:, label]
-        return MmiStatistics(
-            self._statistics(hmm, is_own * (1 - posteriors), tick),
-            self._statistics(hmm, ~is_own * posteriors, tick),
-        )
-
-    def ml_statistics(
-        self, label: int, hmm: GraphModel, tick: Callable[[], None]
-    ) -> GaussianStatistics:
-        """The maximum-likelihood statistics."""
-        return _gather(hmm, self._normalised.select(self.truth == label), tick)
-
-    @property
-    def _normalised(self) -> Sequences:
-        """Weights that average 1, since C and τ are counted in frames."""
-        return self.sequences.reweighted(self.sequences.weights / self.sequences.weights.mean())
-
     @cached_property
     def _emphasis(self) -> Floats:
         """A sequence's scale enters the gradient as a weight."""
-        emphasis: Floats = self._normalised.weights * self.scales / self.scales.mean()
+        emphasis: Floats = self.sequences.weights * self.scales / self.scales.mean()
         return emphasis
 
-    def _statistics(
-        self, hmm: GraphModel, coefficients: Floats, tick: Callable[[], None]
-    ) -> GaussianStatistics:
-        weights = coefficients * self._emphasis
-        matters = coefficients > max(_NEGLIGIBLE * coefficients.max(), 1e-12)
-        return _gather(hmm, self.sequences.reweighted(weights).select(matters), tick)
+
+def _typical_lead(scores: Floats, truth: Ints) -> float:
+    """The median distance from a sequence's label to its best rival; 1 if there is none."""
+    is_true = truth[:, None] == np.arange(scores.shape[1])
+    leads = np.abs(scores[is_true] - np.where(is_true, -np.inf, scores).max(axis=1))
+    leads = leads[(leads > 1e-9) & (leads < np.inf)]
+    return float(np.median(leads)) if len(leads) else 1.0
 
 
-def _gather(hmm: GraphModel, sequences: Sequences, tick: Callable[[], None]) -> GaussianStatistics:
+def _gather(model: GraphModel, sequences: Sequences, tick: Tick) -> GaussianStatistics:
     if not len(sequences):
-        return as_mixtures(hmm.emissions).no_statistics()
-    return cast(GaussianStatistics, e_step(hmm, sequences, tick=tick).emissions)
+        return as_mixtures(model.emissions).no_statistics()
+    return cast(GaussianStatistics, e_step(model, sequences, tick=tick).emissions)

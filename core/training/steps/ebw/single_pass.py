@@ -20,18 +20,18 @@ _MOST_LABELS = 8  # With more, most take no part in a sequence, and a second pas
 _MOST_PARAMETERS = 10**6  # Every shard holds sums for every label.
 
 
-def fits_in_one_pass(hmms: Sequence[GraphModel], sequences: Sequences) -> bool:
+def fits_in_one_pass(models: Sequence[GraphModel], sequences: Sequences) -> bool:
     """Each label must then give the posteriors of a whole batch at once."""
     return (
-        2 <= len(hmms) <= _MOST_LABELS
-        and sum(hmm.emissions.n_parameters for hmm in hmms) <= _MOST_PARAMETERS
-        and sequences.lengths.max() <= min(batch_frames(hmm.emissions) for hmm in hmms)
-        and not any(hmm.graph().is_long for hmm in hmms)
+        2 <= len(models) <= _MOST_LABELS
+        and sum(model.emissions.n_parameters for model in models) <= _MOST_PARAMETERS
+        and sequences.lengths.max() <= min(batch_frames(model.emissions) for model in models)
+        and not any(model.graph().is_long for model in models)
     )
 
 
 def accumulate_all(
-    hmms: Sequence[GraphModel],
+    models: Sequence[GraphModel],
     sequences: Sequences,
     weigh: Callable[[slice, Floats], Floats],
     tick: Callable[[], None],
@@ -43,8 +43,10 @@ def accumulate_all(
 
     def run(shard: list[slice]) -> tuple[Floats, list[Sums]]:
         found: list[Posteriors] = []
-        recursions = [ForwardBackward(hmm.graph(), hmm.emissions, found.append) for hmm in hmms]
-        sums, tables = [hmm.emissions.new_sums() for hmm in hmms], []
+        recursions = [
+            ForwardBackward(model.graph(), model.emissions, found.append) for model in models
+        ]
+        sums, tables = [model.emissions.new_sums() for model in models], []
         for which in shard:
             tick()
             batch = sequences.select(which)
@@ -52,12 +54,12 @@ def accumulate_all(
             for label, weights in enumerate(weigh(which, tables[-1]).T):
                 if weights.any():
                     counted = found[label]._replace(weights=weights.repeat(batch.lengths))
-                    hmms[label].emissions.accumulate(batch.values, counted, sums[label])
+                    models[label].emissions.accumulate(batch.values, counted, sums[label])
             found.clear()
         return np.concatenate(tables), sums
 
-    tables, sums = zip(*map_shards(run, sequences, hmms[0].emissions), strict=True)
-    by_label = zip(hmms, zip(*sums, strict=True), strict=True)
+    tables, sums = zip(*map_shards(run, sequences, models[0].emissions), strict=True)
+    by_label = zip(models, zip(*sums, strict=True), strict=True)
     return np.concatenate(tables), [
         h.emissions.statistics(add_sums(parts)) for h, parts in by_label
     ]

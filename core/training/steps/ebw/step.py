@@ -1,10 +1,9 @@
 """Extended Baum-Welch: discriminative training by maximum mutual information."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, ClassVar, Literal, NamedTuple, cast
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,14 +15,15 @@ from trellis_hmm.core.base.training_log import StopReason
 from trellis_hmm.core.base.wording import counted
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
-from trellis_hmm.core.hmm.aligner import log_likelihood_table
-from trellis_hmm.core.hmm.model import GraphModel, Hmm
+from trellis_hmm.core.hmm.aligner import Tick
+from trellis_hmm.core.hmm.model import GraphModel
+from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.ebw import rules
-from trellis_hmm.core.training.steps.ebw.objective import MmiObjective, MmiResult
+from trellis_hmm.core.training.steps.ebw.objective import LabelMmi, MmiObjective, MmiResult
+from trellis_hmm.core.training.steps.ebw.word_objective import WordMmi
 from trellis_hmm.core.training.steps.step import MOST_ITERATIONS, JointStep
-from trellis_hmm.core.training.task import JointTask, Task
+from trellis_hmm.core.training.task import Task
 
-_TYPICAL_LEAD = 3.0
 _MOST_RETRIES = 16
 _MOST_CONTROL_FACTOR = 1e30
 _LEAST_CONTROL = 1e-3
@@ -36,8 +36,8 @@ def hold_out(truth: Ints, share: float, random: np.random.Generator) -> Bools:
     """`share` of each label's sequences, rounded down."""
     aside = np.zeros(len(truth), bool)
     for label in np.unique(truth):
-        own = random.permutation(np.flatnonzero(truth == label))
-        aside[own[: math.floor(share * len(own))]] = True
+        members = random.permutation(np.flatnonzero(truth == label))
+        aside[members[: math.floor(share * len(members))]] = True
     return aside
 
 
@@ -50,14 +50,14 @@ class EarlyStopping:
     _best_objective: float = -math.inf
     _n_worse: int = 0
 
-    def see(self, hmms: list[GraphModel], held_out: MmiObjective) -> None:
+    def see(self, models: list[GraphModel], held_out: MmiObjective, tick: Tick) -> None:
         if len(held_out.sequences):
-            self.latest_objective = held_out.evaluate(hmms).objective
+            self.latest_objective = held_out.evaluate(models, tick).objective
             if self.latest_objective <= self._best_objective:
                 self._n_worse += 1
                 return
             self._best_objective = self.latest_objective
-        self.best, self._n_worse = hmms, 0
+        self.best, self._n_worse = models, 0
 
     @property
     def has_lost_patience(self) -> bool:
@@ -65,7 +65,7 @@ class EarlyStopping:
 
 
 class _Iterate(NamedTuple):
-    hmms: list[GraphModel]
+    models: list[GraphModel]
     result: MmiResult
     control_factor: float = 1.0  # multiplies C in the next update
     n_retries: int = 0  # so far
@@ -122,46 +122,36 @@ class ExtendedBaumWelch(JointStep):
     def n_passes(self) -> int:
         return 4 * self.iterations
 
-    def fit(self, classes: Mapping[str, Hmm], task: JointTask) -> dict[str, Hmm]:
-        hmms: list[GraphModel] = list(classes.values())
-        data = MmiObjective.of(list(classes), task, self.per_frame, self.margin)
-        table = log_likelihood_table(hmms, data.sequences)
-        data = data.scaled(self.scale or _TYPICAL_LEAD / data.typical_lead(table))
-        return dict(
-            zip(classes, cast("list[Hmm]", self.train(hmms, data, task, table)), strict=True)
-        )
-
-    def train(
-        self,
-        hmms: list[GraphModel],
-        data: MmiObjective,
-        task: Task,
-        table: Floats | None = None,
-    ) -> list[GraphModel]:
-        """`table` has the sequences' log-likelihoods under `hmms`, if those are known."""
-        aside = hold_out(data.truth, self.held_out, task.random)
+    def apply(self, state: TrainingState, task: Task) -> TrainingState:
+        models, tick = list(state.models.values()), task.monitor.poll
+        aside = hold_out(state.truth, self.held_out, task.random)
         if self.held_out and not aside.any():
             task.log.warn("too few sequences to hold any out, so there is no early stopping")
-        held_out, data = data.select(aside), data.select(~aside)
-        first = _Iterate(
-            hmms, data.evaluate(hmms) if table is None else data.evaluate_table(table[~aside])
+        mmi: MmiObjective
+        if state.acoustic_model:
+            mmi = WordMmi.of(state.acoustic_model, state.corpus.sequences, self.scale)
+            first = mmi.select(~aside).evaluate(models, tick, ahead=True)
+        else:
+            mmi, table = LabelMmi.of(state, self.scale, self.per_frame, self.margin)
+            first = mmi.select(~aside).evaluate_table(table[~aside])
+        stopping, reason = self._optimise(
+            _Iterate(models, first), mmi.select(~aside), mmi.select(aside), task
         )
-        stopping, reason = self._optimise(first, data, held_out, task)
         task.log.stop(reason)
-        return stopping.best
+        return state.with_models(dict(zip(state.models, stopping.best, strict=True)))
 
     def _optimise(
-        self, old: _Iterate, data: MmiObjective, held_out: MmiObjective, task: Task
+        self, old: _Iterate, mmi: MmiObjective, held_out: MmiObjective, task: Task
     ) -> tuple[EarlyStopping, StopReason]:
-        least_gain, stopping = self.tolerance * data.sequences.weights.sum(), EarlyStopping()
-        stopping.see(old.hmms, held_out)
+        least_gain, stopping = self.tolerance * mmi.sequences.weights.sum(), EarlyStopping()
+        stopping.see(old.models, held_out, task.monitor.poll)
         first, old, stopping = task.resume((0, old, stopping))
         for iteration in range(first, self.iterations):
             task.checkpoint((iteration, old, stopping))
             task.log.record(old.result.objective, stopping.latest_objective)
             monitor = task.monitor.part(iteration, self.iterations)
             is_last = iteration + 1 == self.iterations
-            new = self._improve(old, data, task.settings.floor, monitor, is_last)
+            new = self._improve(old, mmi, task.settings.floor, monitor, is_last)
             if new is None:
                 return stopping, "no_gain"
             if new.n_retries and not old.n_retries and isinstance(self.control, float):
@@ -169,7 +159,7 @@ class ExtendedBaumWelch(JointStep):
                     f"the objective fell with C = {self.control:g}, so C was doubled and the "
                     f"update retried {counted(new.n_retries, 'time')}"
                 )
-            stopping.see(new.hmms, held_out)
+            stopping.see(new.models, held_out, task.monitor.poll)
             if stopping.has_lost_patience:
                 return stopping, "held_out"
             gain = new.result.objective - old.result.objective
@@ -179,39 +169,39 @@ class ExtendedBaumWelch(JointStep):
         return stopping, "iteration_cap"
 
     def _improve(
-        self, old: _Iterate, data: MmiObjective, floor: Floor, monitor: Monitor, is_last: bool
+        self, old: _Iterate, mmi: MmiObjective, floor: Floor, monitor: Monitor, is_last: bool
     ) -> _Iterate | None:
         """Update every label that has data, doubling C until the objective does not fall."""
-        labels = np.unique(data.truth).tolist()
-        updates = parallel_map(partial(self._update, old, data, monitor), labels)
+        labels = np.unique(mmi.truth).tolist()
+        updates = parallel_map(partial(self._update, old, mmi, monitor), labels)
         growth = self.growth or (2.0 if self.control == "least" else 1.0)
         for n_retries in range(_MOST_RETRIES):
             monitor.report(0.5)
-            hmms, control_factor = (
-                list(old.hmms),
+            models, control_factor = (
+                list(old.models),
                 min(old.control_factor * 2**n_retries, _MOST_CONTROL_FACTOR),
             )
             for label, update in zip(labels, updates, strict=True):
-                hmms[label] = hmms[label].with_emissions(update.take(control_factor, floor))
+                models[label] = models[label].with_emissions(update.take(control_factor, floor))
             # A first try seldom fails, so it gathers the next iteration's statistics as it goes.
-            if is_last or n_retries:
-                result = data.evaluate(hmms)
-            else:
-                result = data.evaluate_with_statistics(hmms, partial(monitor.report, 0.5))
+            result = mmi.evaluate(models, monitor.poll, ahead=not (is_last or n_retries))
             if result.objective >= old.result.objective:
-                return _Iterate(hmms, result, control_factor * growth, old.n_retries + n_retries)
+                return _Iterate(models, result, control_factor * growth, old.n_retries + n_retries)
         return None
 
     def _update(
-        self, old: _Iterate, data: MmiObjective, monitor: Monitor, label: int
+        self, old: _Iterate, mmi: MmiObjective, monitor: Monitor, label: int
     ) -> rules.Update:
-        hmm, tick = old.hmms[label], partial(monitor.report, 0.0)
-        mixtures = as_mixtures(hmm.emissions)
-        numerator, denominator = data.statistics(label, hmm, old.result, tick)
+        model, tick = old.models[label], partial(monitor.report, 0.0)
+        mixtures = as_mixtures(model.emissions)
+        gathered = old.result.statistics
+        numerator, denominator = (
+            gathered[label] if gathered else mmi.statistics(label, model, old.result, tick)
+        )
         net = numerator + denominator.scaled(-1.0)
         if self.smoothing:
-            own = data.ml_statistics(label, hmm, tick)
-            net += own.scaled(self.smoothing / np.maximum(own.occupancy, 1.0))
+            likeliest = mmi.ml_statistics(label, model, tick)
+            net += likeliest.scaled(self.smoothing / np.maximum(likeliest.occupancy, 1.0))
         least = rules.least_controls(mixtures, net, self.rule, self.relaxation)
         controls, weights = self._controls(least, denominator.occupancy), mixtures.weights
         if self.update_weights:

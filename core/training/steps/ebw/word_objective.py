@@ -1,17 +1,17 @@
-"""Maximum mutual information for connected speech: each transcript against the whole word loop."""
+"""MMI for connected speech: each transcript against the whole word loop."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.scaled import from_logs
-from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.protocol import Posteriors, Sums, add_sums
+from trellis_hmm.core.hmm.aligner import Tick
 from trellis_hmm.core.hmm.batches import map_shards
 from trellis_hmm.core.hmm.graph import Graph
 from trellis_hmm.core.hmm.model import GraphModel
@@ -27,7 +27,7 @@ from trellis_hmm.core.training.steps.ebw.objective import (
     MmiStatistics,
 )
 
-DEFAULT_SCALE = 0.03
+_ACOUSTIC_SCALE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,67 +39,70 @@ class WordMmi(MmiObjective):
     unigrams: Mapping[str, float]
 
     @classmethod
-    def between(cls, model: AcousticModel, sequences: Sequences) -> "WordMmi":
+    def of(cls, model: AcousticModel, sequences: Sequences, scale: float | None) -> "WordMmi":
         assert sequences.transcripts is not None
-        counts = Counter(word for transcript in sequences.transcripts for word in transcript.words)
-        unigrams = {word: math.log(count / counts.total()) for word, count in counts.items()}
+        counts = defaultdict[str, float](float)
+        for transcript, weight in zip(sequences.transcripts, sequences.weights, strict=True):
+            for word in transcript.words:
+                counts[word] += weight
+        total = sum(counts.values())
+        unigrams = {word: math.log(count / total) for word, count in counts.items()}
         numbered = {i: unigrams[w] for i, w in enumerate(model.inventory.lexicon) if w in unigrams}
         loop = model.weigh(flatten(word_loop(model.inventory, numbered, model.n_states), numbered))
         loop.require_memory(int(sequences.lengths.max()), math.inf, "ebw over the word loop")
-        truth, scales = np.zeros(len(sequences), np.int64), np.ones(len(sequences))
-        return cls(sequences, truth, np.zeros(1), scales, 0.0, loop, unigrams)
+        scales = np.full(len(sequences), scale or _ACOUSTIC_SCALE)
+        return cls(sequences, np.zeros(len(sequences), np.int64), scales, loop, unigrams)
 
-    def evaluate(self, hmms: Sequence[GraphModel]) -> MmiResult:
-        def evaluate(index: int) -> float:
-            return self._compare(hmms[0], index)[0]
+    def evaluate(self, models: Sequence[GraphModel], tick: Tick, ahead: bool = False) -> MmiResult:
+        [model], sequences = models, self.sequences
+        emissions, states = model.emissions, range(model.n_states)
 
-        logs = parallel_map(evaluate, range(len(self.sequences)))
-        return MmiResult(float(self.sequences.weights @ logs), np.zeros(0))
-
-    def evaluate_with_statistics(
-        self, hmms: Sequence[GraphModel], tick: Callable[[], None]
-    ) -> MmiResult:
-        tick()
-        return self.evaluate(hmms)
-
-    def statistics(
-        self, label: int, hmm: GraphModel, result: MmiResult, tick: Callable[[], None]
-    ) -> MmiStatistics:
-        """What the two sides agree on at a frame cancels, and is left out of both."""
-        sequences, emissions = self._normalised, hmm.emissions
-
-        def gather(shard: list[slice]) -> tuple[Sums, Sums]:
-            sides = emissions.new_sums(), emissions.new_sums()
+        def run(shard: list[slice]) -> tuple[float, list[Sums]]:
+            total, sides = 0.0, [emissions.new_sums() for _ in range(2 if ahead else 0)]
             for index in range(shard[0].start, shard[-1].stop):
                 tick()
-                one, (_, lead) = (
+                one, (log_posterior, lead) = (
                     sequences.select(slice(index, index + 1)),
-                    self._compare(hmm, index),
+                    self._compare(model, index),
                 )
-                for sums, sign in zip(sides, (1, -1), strict=True):
-                    occupancy, states = np.maximum(sign * lead, 0.0), range(hmm.n_states)
-                    counted = Posteriors(one.rows(), states, occupancy, one.frame_weights())
+                total += one.weights[0] * log_posterior
+                # What the two sides agree on at a frame cancels, and is left out of both.
+                for sums, occupancy in zip(sides, (lead, -lead), strict=False):
+                    counted = Posteriors(
+                        one.rows(), states, np.maximum(occupancy, 0.0), one.frame_weights()
+                    )
                     emissions.accumulate(one.values, counted, sums)
-            return sides
+            return total, sides
 
-        sides = zip(*map_shards(gather, sequences, emissions), strict=True)
-        return MmiStatistics(*(emissions.statistics(add_sums(side)) for side in sides))
+        totals, shards = zip(*map_shards(run, sequences, emissions), strict=True)
+        sides = [emissions.statistics(add_sums(side)) for side in zip(*shards, strict=True)]
+        return MmiResult(
+            float(sum(totals)), np.zeros(0), [MmiStatistics(*sides)] if ahead else None
+        )
 
-    def _compare(self, hmm: GraphModel, index: int) -> tuple[float, Floats]:
+    def statistics(
+        self, index: int, model: GraphModel, result: MmiResult, tick: Tick
+    ) -> MmiStatistics:
+        [statistics] = self.evaluate([model], tick, ahead=True).statistics or []
+        return statistics
+
+    def _compare(self, model: GraphModel, index: int) -> tuple[float, Floats]:
         """log P(transcript | sequence), and the numerator's posteriors less the denominator's."""
         assert self.sequences.transcripts is not None
         transcript, one = self.sequences.transcripts[index], Sequences.pack([self.sequences[index]])
-        scorer = TableScorer(from_logs(log_densities(hmm.emissions, one) * self.scales[0]))
-        above, numerator = posteriors_through(hmm.graph(transcript), scorer, one)
+        scorer = TableScorer(from_logs(log_densities(model.emissions, one) * self.scales[0]))
+        above, numerator = posteriors_through(model.graph(transcript), scorer, one)
         below, denominator = posteriors_through(self.loop, scorer, one)
         language = sum(self.unigrams[word] for word in transcript.words)
         return above + language - below, numerator - denominator
 
 
-def flatten(network: DecodingGraph, unigrams: Mapping[int, float]) -> Graph:
-    """The same paths without the nodes that emit nothing, and with the words' odds on the arcs."""
-    state, first, target, word, weight, _ = (part.tolist() for part in network)
-    emitting = [node for node, own in enumerate(state) if own >= 0 and node not in (START, FINISH)]
+def flatten(graph: DecodingGraph, unigrams: Mapping[int, float]) -> Graph:
+    """The same paths without the nodes that emit nothing, and with the unigrams on the arcs."""
+    state, first, target, word, weight, _ = (part.tolist() for part in graph)
+    emitting = [
+        node for node, emitted in enumerate(state) if emitted >= 0 and node not in (START, FINISH)
+    ]
     numbers = {node: index for index, node in enumerate(emitting)}
 
     def reached(node: int) -> dict[int, float]:
@@ -114,7 +117,9 @@ def flatten(network: DecodingGraph, unigrams: Mapping[int, float]) -> Graph:
         return found
 
     def branches(found: dict[int, float]) -> Branches:
-        return [(numbers[node], chance) for node, chance in found.items() if node != FINISH]
+        return [
+            (numbers[node], probability) for node, probability in found.items() if node != FINISH
+        ]
 
     onward = [reached(node) for node in emitting]
     ends = {index: found[FINISH] for index, found in enumerate(onward)}

@@ -89,7 +89,7 @@ def test_a_malformed_recipe_is_refused(keys, message):
         *[(name, SYMBOLS, "trains Gaussians, but .* symbols") for name in MAIN_PRESETS[1:]],
         (recipe("bw", covariance="full"), SYMBOLS, "describe Gaussians"),
         (recipe("bw", symbols=4), ramps(), "sizes a discrete model"),
-        (recipe("boosting", "bml"), ramps(), r"step 1 \(bml\): its target of 3 .* below the 4"),
+        (recipe("boosting", "bml"), ramps(), r"step 1 \(bml\) has a target of 3 .* below the 4"),
     ],
 )
 def test_nonsense_is_refused_before_any_data_is_loaded(spec, data, message):

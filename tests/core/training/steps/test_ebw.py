@@ -148,8 +148,8 @@ def test_the_objective_rises(rule, covariance, option):
     training = trained(data, step, base=base)
     history = objectives(training)
     assert history[0] == pytest.approx(mutual_information(base, data))
-    assert (np.diff(history) > 0).all()
-    assert mutual_information(training.model, data) >= history[-1] - 1e-9
+    assert len(history) == 3
+    assert (np.diff([*history, mutual_information(training.model, data)]) > 0).all()
 
 
 def test_smoothing_holds_the_model_near_maximum_likelihood():
@@ -189,6 +189,7 @@ def test_the_default_scale_suits_labels_that_differ_little_per_frame():
 
     base = trained(close(20, 0), {"method": "bw"}, components=4).model
     model = trained(close(20, 0), {"method": "ebw"}, base=base).model
+    assert mutual_information(model, close(20, 0)) > mutual_information(base, close(20, 0)) + 0.1
     assert accuracy(model, close(200, 1)) > accuracy(base, close(200, 1)) - 0.1
 
 
@@ -206,3 +207,23 @@ def test_held_out_sequences_stop_it_and_choose_the_iterate():
 def test_too_few_sequences_to_hold_out():
     training = trained(ramps(n=2), {"method": "ebw", "held_out": 0.2})
     assert "too few sequences to hold any out" in warnings_of(training)
+
+
+def test_uniform_priors_keep_a_rare_label_s_recall():
+    def overlapping(sizes, seed):
+        random = np.random.default_rng(seed)
+        return {
+            label: list(random.normal(mean, 1, (n, 1, 2)) + random.normal(size=(n, 10, 2)))
+            for label, mean, n in zip("ab", (0, 1.3), sizes, strict=True)
+        }
+
+    rare, recalls = {"b": overlapping((1, 500), 99)["b"]}, []
+    for seed in range(4):
+        data, keys = overlapping((270, 30), seed), {"states": 1, "priors": "uniform"}
+        plain, model = (
+            trained(data, "bw", *more, **keys).model for more in ([], [{"method": "ebw"}])
+        )
+        assert not np.allclose(parameters(plain), parameters(model), atol=0.01)
+        recalls.append([accuracy(plain, rare), accuracy(model, rare)])
+    before, after = np.mean(recalls, axis=0)
+    assert after > before - 0.04 > 0.7

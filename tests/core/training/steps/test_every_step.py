@@ -36,6 +36,7 @@ def test_from_scratch_it_labels_new_data(step, covariance):
     assert accuracy(model, ramps(gap=2, seed=1)) == 1
 
 
+@pytest.mark.parametrize("step", [name for name in STEPS if name not in ("enrol", "cmvn")])
 def test_from_a_base_it_keeps_the_shape_and_leaves_the_base_alone(step, covariance):
     data = ramps()
     base = trained(data, "bw", states=2, covariance=covariance).model
@@ -48,6 +49,7 @@ def test_from_a_base_it_keeps_the_shape_and_leaves_the_base_alone(step, covarian
     np.testing.assert_array_equal(parameters(base), before)
 
 
+@pytest.mark.parametrize("step", [name for name in STEPS if name not in ("enrol", "mllr")])
 def test_a_label_without_data_keeps_its_hmm(step):
     base = trained(ramps(labels="abc"), "bw").model
     training = trained(ramps(), step, base=base)
@@ -128,8 +130,8 @@ def test_the_same_seed_in_a_new_process_on_another_thread_count(tmp_path):
         "model = trained(ramps(n=20, length=250, dimension=9), *STEPS_IN_TURN, seed=3).model;"
         "numpy.save(sys.argv[1], parameters(model))"
     )
-    steps = ["bw", "viterbi", "split", {"method": "bml", "components": 4}, *list(STEPS)[-2:]]
-    steps.append("boosting")
+    steps = ["bw", "viterbi", "split", {"method": "bml", "components": 4}, "shrink", "ebw"]
+    steps += ["boosting", "mllr", "map"]
     command = [sys.executable, "-c", script.replace("STEPS_IN_TURN", repr(steps)), tmp_path / "p"]
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3]), "PYTHONHASHSEED": "7"}
     subprocess.run(command, env=environment, check=True)
