@@ -3,6 +3,10 @@
 LABEL_TABLES = ("labels.csv", "labels.tsv")
 KALDI_FIELDS = {"utt2spk": "speaker", "text": "transcript"}
 SIDE_FILES = (*LABEL_TABLES, *KALDI_FIELDS)
+LISTING_NAMES = (*SIDE_FILES, "metadata.jsonl", "wav.scp", "segments")
+LISTING_ENDINGS = (".mlf", ".fileids", ".transcription", ".trans.txt", ".manifest")
+TABLE_ENDINGS = (".csv", ".tsv", ".json", ".jsonl", ".ndjson")
+"""Beside recordings, these are listings or strays; elsewhere they are features."""
 
 AUDIO_SUFFIXES = (
     *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".au", ".caf"),

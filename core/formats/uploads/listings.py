@@ -139,7 +139,9 @@ class _Places:
         shared = commonprefix([row.key for row in rows])  # noqa: RUF071 (cut at a slash below)
         starts = [match.end() for match in re.finditer("/", shared)]
         for start in starts[-_DEEPEST_MATCH:]:
-            if any(row.key[start:].casefold() in self._endings for row in rows):
+            n_found = sum(row.key[start:].casefold() in self._endings for row in rows)
+            # Bare names such as 1.wav may be another speaker's, so most of them must be there.
+            if n_found > (0 if "/" in rows[0].key[start:] else len(rows) / 2):
                 return [row._replace(key=row.key[start:]) for row in rows]
         return rows
 
