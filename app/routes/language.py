@@ -35,7 +35,7 @@ def _add_routes(kind: LanguageKind, path: str) -> None:
     def upload(
         name: Name, body: Annotated[Files, Depends(FILE)], registry: RegistryDep, response: Response
     ) -> UploadedLanguageFile:
-        """One file, which may be gzipped or zipped. A recipe's `speech` can then name it."""
+        """One file, which may be compressed or archived. A recipe's `speech` can then name it."""
         if len(body.uploads) != 1:
             raise InvalidInput(f"a {NOUNS[kind]} is one file, but {len(body.uploads)} were sent")
         warnings: list[str] = []

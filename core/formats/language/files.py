@@ -1,11 +1,10 @@
 """An uploaded lexicon or language model: unpacked, decoded, checked and summarised."""
 
-import gzip
 import re
-import zlib
 from collections import Counter
 from collections.abc import Callable
-from typing import IO, Literal
+from contextlib import nullcontext
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
@@ -13,9 +12,10 @@ from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.language.arpa import read_arpa
 from trellis_hmm.core.formats.language.lexicons import read_lexicon
-from trellis_hmm.core.formats.reading.archives import ZIP_MARKS, list_zip
+from trellis_hmm.core.formats.reading.compressed import inflated
 from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
 from trellis_hmm.core.formats.reading.files import File, Reading
+from trellis_hmm.core.formats.uploads.unpacking import is_archive, open_archive
 from trellis_hmm.core.speech.ngram import BEGIN, END
 
 LanguageKind = Literal["lexicon", "language_model"]
@@ -44,10 +44,10 @@ def read_language_file(
     file: File, kind: LanguageKind, reading: Reading, encoding: str | None = None
 ) -> tuple[str, LanguageSummary]:
     """The text, as `read_lexicon` or `read_arpa` takes it, and what it holds."""
-    with file.open() as stream:
-        if file.head(4) in ZIP_MARKS:
-            file = _pick(list_zip(stream, file.where, reading), kind, file.where)
-        text = _decode(_unpacked(file, reading), encoding, file.where, reading.warn)
+    with open_archive(file, reading) if is_archive(file) else nullcontext([file]) as files:
+        file = inflated(_pick(files, kind, file.where), reading)
+        reading.limits.check("language_bytes", file.size, file.where)
+        text = _decode(file.read(reading.limits), encoding, file.where, reading.warn)
     if kind == "language_model":
         return text, _summarise_arpa(text, file.where)
     return text, _summarise_lexicon(text, file.where, reading.warn)
@@ -59,22 +59,6 @@ def _pick(members: list[File], kind: LanguageKind, where: str) -> File:
         held = named(file.id for file in choices) or "nothing"
         raise InvalidInput(f"{where} holds {held}; send the {NOUNS[kind]} by itself")
     return choices[0]
-
-
-def _unpacked(file: File, reading: Reading) -> bytes:
-    limits, is_gzip = reading.limits, file.head(2) == b"\x1f\x8b"
-    limits.check("language_bytes", file.size, file.where)
-    with file.open() as stream:
-        raw = _gunzip(stream, limits.language_bytes + 1, file.where) if is_gzip else stream.read()
-    limits.check("language_bytes", len(raw), file.where)
-    return raw
-
-
-def _gunzip(stream: IO[bytes], most: int, where: str) -> bytes:
-    try:
-        return gzip.GzipFile(fileobj=stream).read(most)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InvalidInput(f"{where}: the gzip is truncated or damaged ({error})") from None
 
 
 def _decode(raw: bytes, encoding: str | None, where: str, warn: Callable[[str], None]) -> str:
