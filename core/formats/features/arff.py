@@ -21,7 +21,9 @@ _CELL = re.compile(rf"\s*+({_QUOTED}|[^,]*+)\s*+(,|$)")
 
 def read_arff(file: File, reading: Reading) -> Iterator[Example]:
     lines = (item for item in numbered_lines(reading.text_of(file)) if item[1][0] != "%")
-    header = _read_header(lines, file.where, reading)
+    header, last_kind = _read_header(lines, file.where, reading)
+    if last_kind == "unknown":  # openSMILE's type and value for a class that it was not told
+        lines = ((number, re.sub(r",unknown$", ",?", line)) for number, line in lines)
     rows = (
         Row(number, _split(line, len(header), f"{file.where}, line {number}"))
         for number, line in lines
@@ -33,7 +35,10 @@ def read_arff(file: File, reading: Reading) -> Iterator[Example]:
     return read_rows(table, blocks_of_rows(chain(sample, rows), table), reading)
 
 
-def _read_header(lines: Iterator[tuple[int, str]], where: str, reading: Reading) -> list[str]:
+def _read_header(
+    lines: Iterator[tuple[int, str]], where: str, reading: Reading
+) -> tuple[list[str], str]:
+    """The attributes' names, and the type of the last."""
     names: list[str] = []
     kind = ""
     for number, line in lines:
@@ -57,7 +62,7 @@ def _read_header(lines: Iterator[tuple[int, str]], where: str, reading: Reading)
     is_class = is_class and not {*keys} & {*COLUMNS["label"]}
     if is_class and not (stated and names[-1] in stated.names):
         names[-1] = "label"
-    return names
+    return names, kind
 
 
 def _split(line: str, width: int, where: str) -> list[str]:

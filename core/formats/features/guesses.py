@@ -21,6 +21,7 @@ OPENSMILE_TIMES = ("frametime", "frameindex")
 _TIMES = (*OPENSMILE_TIMES, "time", "times", "timems", "timestamp", "timestep", "t", "frame")
 _OTHER_TIMES = ("framelength", "start", "end", "index", "level0")
 SYMBOLS = ("symbol", "symbols")
+_ROLE_KEYS = {**COLUMNS, "id": _IDS, "time": _TIMES}
 _FIELDS = {key for keys in COLUMNS.values() for key in keys}
 
 KNOWN_COLUMNS = {*_IDS, *_TIMES, *_OTHER_TIMES, *SYMBOLS, *_FIELDS}
@@ -28,7 +29,8 @@ KNOWN_COLUMNS = {*_IDS, *_TIMES, *_OTHER_TIMES, *SYMBOLS, *_FIELDS}
 
 _UNIT = "(in)?(s|secs?|seconds?|[mnuµμ]s|msec|millis(econds)?|min(utes)?|h|hours|days|utc|unix)"
 _LIKELY_TIME = re.compile(
-    rf"(unix|epoch|elapsed|utc|local)?(time|timestamp|date|datetime)({_UNIT})?|t{_UNIT}|elapsed"
+    rf"(unix|epoch|elapsed|utc|local)?(time|timestamp|date|datetime)({_UNIT})?|t(sec|ms)|elapsed"
+    rf"|(unix|epoch|ts)({_UNIT})?"
     r"|year|month|week|day|datum|zeit|sec(ond)?s|millis|(frame|time)(id|idx|index|no|num|number)"
 )
 _CODE = re.compile(rf"({'|'.join(_FIELDS)})(id|idx|index|code|no|num|number|enc|encoded)")
@@ -69,11 +71,7 @@ class Guesser:
         """The columns of numbers that have no role, and are no code or second time either."""
         taken = {*roles.values(), *(part.column for part in self.time_parts(roles["time"], []))}
         declined = [role for role, column in stated.items() if column is None]
-        freed = {
-            key
-            for role in declined
-            for key in {**COLUMNS, "id": _IDS, "time": _TIMES}.get(role, ())
-        }
+        freed = {key for role in declined for key in _ROLE_KEYS[role]}
         return [
             i
             for i in self._numeric
@@ -88,8 +86,8 @@ class Guesser:
     def time_parts(self, time: int | None, features: list[int]) -> list[TimePart]:
         if time is None:
             return []
-        others = {key: i for i, key in enumerate(self.keys) if i != time and i not in features}
         if self.keys[time] == "year" and time in self._numeric:
+            others = {key: i for i, key in enumerate(self.keys) if i not in features}
             parts = [TimePart(time)]
             for key, separator in _CALENDAR.items():
                 if key not in others or others[key] in self._dated:
@@ -98,8 +96,8 @@ class Guesser:
             if len(parts) == 1 and "quarter" in others:
                 parts.append(TimePart(others["quarter"], "-Q"))
             return parts
-        clocks = [i for i in self._dated if is_time_of_day(self._written(i)[0])]
-        dates = [i for i in self._dated if ":" not in self._written(i)[0]]
+        clocks = [i for i in self._dated if self._is_clock(i)]
+        dates = [i for i in self._dated if i not in clocks and ":" not in self._written(i)[0]]
         if clocks and dates and time in (clocks[0], dates[0]):
             return [TimePart(dates[0]), TimePart(clocks[0], " ")]
         return [TimePart(time)]
@@ -135,6 +133,12 @@ class Guesser:
             return first
         return [cell for cell in self._table.cells(column) if not is_missing(cell)]
 
+    def _is_clock(self, column: int) -> bool:
+        """18.00.00 could be a date too, so there the name decides."""
+        cell = self._written(column)[0]
+        is_dotted = self.keys[column] == "time" and is_time_of_day(cell.replace(".", ":"))
+        return is_dotted or is_time_of_day(cell)
+
     def _find(self, names: tuple[str, ...], among: list[int]) -> int | None:
         place = find_column([self.keys[i] for i in among], names, self._table.file.where)
         return None if place is None else among[place]
@@ -153,7 +157,7 @@ class Guesser:
         return not any(is_number(cell) and "." in cell for cell in self._table.cells(column))
 
     def _time(self, free: list[int], id_: int | None) -> int | None:
-        known = [i for name in _TIMES if (i := self._find((name,), free)) is not None]
+        known = [i for name in _TIMES for i in free if self.keys[i] == name]
         if known and self.keys[known[0]] in OPENSMILE_TIMES:
             return known[0]
         known = [i for i in known if not self._is_temperature(i, id_)]

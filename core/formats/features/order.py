@@ -94,6 +94,9 @@ class _Timeline:
             self._warn(is_reversed.argmax(), "runs from newest to oldest, so the rows are reversed")
         if (is_back := np.where(is_reversed[1:], steps > 0, steps < 0)).any():
             self._report_step_back(int(is_back.argmax()) + 1)
+        is_tied = steps == 0
+        if not self._are_numbers and self._columns.id is None and is_tied.sum() > len(steps) / 2:
+            self._warn(is_tied.argmax() + 1, "mostly repeats; if sequences alternate, name an `id`")
         if self._columns.keeps_times and (is_unread := np.isnan(self._times)).any():
             self._warn(is_unread.argmax(), "is not read as a time here, so its order is unchecked")
         return is_reversed
@@ -109,7 +112,7 @@ class _Timeline:
         return np.isnan(times).sum(), min(rises, falls), np.nansum(np.abs(steps)), falls
 
     def _report_step_back(self, at: int) -> None:
-        cure = "sort the rows, or give each sequence its own `id`"
+        cure = "sort the rows, give each sequence its own `id`, or name another `time` in `columns`"
         if not self._are_numbers:  # Clocks are set back in autumn.
             self._warn(at, f"is out of order here, and is not sorted; unless that is right, {cure}")
             return

@@ -21,7 +21,7 @@ from trellis_hmm.core.formats.features.values import ValueReader
 from trellis_hmm.core.formats.reading.descriptions import Fields, clean_fields
 from trellis_hmm.core.formats.reading.files import Reading
 
-_UNNAMED = "unknown"  # what openSMILE calls a recording by default
+_UNNAMED = ("unknown", "noname")  # what openSMILE calls a recording by default
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _BLANK = -1
 
@@ -142,7 +142,7 @@ def read_rows(table: Table, blocks: Iterable[Block], reading: Reading) -> Iterat
     for number, rows in enumerate(sequences, 1):
         name = contents.id_of(rows)
         where = f"{file.where}, sequence {quote(name)}"
-        if name in ("", _UNNAMED):
+        if name in ("", *_UNNAMED):
             name, where = file.id, file.where
             if len(sequences) > 1:
                 name, where = f"{name}#{number}", f"{where}, sequence {number}"
@@ -177,7 +177,7 @@ def _refuse_summary(contents: _Contents, sequences: list[Ints], where: str) -> N
 def _read_id(cell: str, where: str) -> str:
     name = clean_text(cell, f"{where}: id")
     if len(name) > 1 and name[0] == name[-1] == "'":  # openSMILE's quotation marks
-        name = name[1:-1].strip() or _UNNAMED
+        name = name[1:-1].strip() or _UNNAMED[0]
     if not name:
         raise InvalidInput(f"{where}: the id is empty; every row needs one")
     return name

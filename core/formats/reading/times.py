@@ -30,10 +30,11 @@ _PARTS = {
 }
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _CLOCK = (
-    r"(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d))?(?P<fraction>[.,]\d+)?"
+    r"(?P<hour>\d+)[:](?P<minute>\d\d)(?:[:](?P<second>\d\d))?(?P<fraction>[.,]\d+)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?:[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_CLOCK_AFTER_DATE = _CLOCK.replace("[:]", "[:.]")  # Alone, 18.05 is a number.
 _DATES = [
     "".join(_PARTS.get(letter, letter) for letter in layout)
     for layout in (
@@ -44,7 +45,7 @@ _DATES = [
 _LAYOUTS = [
     re.compile(rf"(?i)^{layout}$")
     for layout in (
-        *(rf"{_WEEKDAY}{date}\.?(?:(?:[t_:]|,? +(?:at )?){_CLOCK})?" for date in _DATES),
+        *(rf"{_WEEKDAY}{date}\.?(?:(?:[t_:]|,? +(?:at )?){_CLOCK_AFTER_DATE})?" for date in _DATES),
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[t_ ]"
         r"(?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)?(?P<fraction>\.\d+)?z?",
         rf"(?P<days>-?\d+) days?(?:,? \+?{_CLOCK})?",  # pandas' and Python's durations

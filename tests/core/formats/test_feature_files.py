@@ -134,6 +134,12 @@ def test_a_column_of_integers_is_symbols_only_where_that_is_known():
         assert read(files, options=UploadOptions(**known))[1].content.tolist() == [1, 2]
 
 
+def test_opensmiles_placeholders_are_no_id_and_no_label():
+    head = "@attribute name string\n@attribute f numeric\n@attribute emotion unknown\n@data\n"
+    examples = read({"a.arff": head + "'noname',1.5,unknown\n"}, label="sad")
+    assert described(examples, "id", "label") == [("a.arff", "sad")]
+
+
 def test_arff():
     assert contents({"a": ARFF}) == [[[1.5], [2.5]], [[3]]]
     assert described(read({"a": ARFF}), "id", "label") == [("it's, a", "up"), ("b", None)]
