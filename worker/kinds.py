@@ -136,7 +136,7 @@ def _register(registry: Registry, name: str, training: Training, card: Card, lea
 
 def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training: Training) -> Card:
     inherited = registry.versions.card(request.base).trained_on if request.base else []
-    own = [Seen(entry.digest, entry.description.speaker) for entry in data.entries]
+    seen = [Seen(entry.digest, entry.description.speaker) for entry in data.entries]
     unused = KEPT_FROM_BASE if request.base else set()
     return Card(
         origin="trained",
@@ -151,6 +151,6 @@ def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training
             fingerprint=data.fingerprint,
         ),
         base=request.base,
-        trained_on=list(dict.fromkeys(inherited + own)),
+        trained_on=list(dict.fromkeys(inherited + seen)),
         **training.report.model_dump(mode="json"),
     )

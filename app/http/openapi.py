@@ -42,7 +42,7 @@ def complete(description: Json) -> Json:
     """Add the schemas of request bodies and job results, and declare the errors as problems."""
     schemas = description["components"]["schemas"]
     schemas["Problem"] = Problem.model_json_schema()
-    results = [_define(schemas, own.model_json_schema(ref_template=_REF)) for own in RESULTS]
+    results = [_define(schemas, result.model_json_schema(ref_template=_REF)) for result in RESULTS]
     schemas["Job"]["properties"]["result"]["anyOf"] = [*results, {"type": "null"}]
     for fastapi_error in ("HTTPValidationError", "ValidationError"):
         schemas.pop(fastapi_error, None)

@@ -33,7 +33,7 @@ def strings(split: str) -> list[digit_strings.DigitString]:
 
 @cache
 def source(split: str) -> InMemorySource:
-    return InMemorySource(own.example for own in strings(split))
+    return InMemorySource(string.example for string in strings(split))
 
 
 def trained(base: Model | None = None, **recipe: Any) -> Model:
@@ -41,8 +41,8 @@ def trained(base: Model | None = None, **recipe: Any) -> Model:
 
 
 def scored(name: str, model: Model) -> WordScores:
-    heard = recognize(model, [own.example for own in strings("test")])
-    hypotheses = Hypotheses([own.words for own in heard], model.summary, [])
+    heard = recognize(model, [string.example for string in strings("test")])
+    hypotheses = Hypotheses([string.words for string in heard], model.summary, [])
     return WordScores(Candidate.finished(name, [hypotheses]), [source("test").entries])
 
 
@@ -56,13 +56,13 @@ def joins_found(model: Model) -> float:
     tests = strings("test")
     distances = [
         max(before.end_seconds - start, end - after.start_seconds)
-        for own, found in zip(tests, align(model, [t.example for t in tests]), strict=True)
+        for string, found in zip(tests, align(model, [t.example for t in tests]), strict=True)
         for (start, end), before, after in zip(
-            own.joins, found.segments, found.segments[1:], strict=False
+            string.joins, found.segments, found.segments[1:], strict=False
         )
         if before.end_seconds is not None and after.start_seconds is not None
     ]
-    n_joins = sum(len(own.joins) for own in tests)
+    n_joins = sum(len(string.joins) for string in tests)
     return sum(distance <= _TOLERANCE_SECONDS for distance in distances) / n_joins
 
 
@@ -122,15 +122,15 @@ def dictation() -> str:
         lexicon = read_lexicon(task.lexicon)
         ngrams = as_table(estimate((task.sentence() for _ in range(20_000)), lexicon, 3), lexicon)
         inventory = replace(model.speech.inventory, lexicon=lexicon)
-        own = replace(model, speech=replace(model.speech, inventory=inventory, ngrams=ngrams))
+        large = replace(model, speech=replace(model.speech, inventory=inventory, ngrams=ngrams))
         tests = [task.utterance(str(index)) for index in range(30)]
         began = time.process_time()
-        recognize(own, tests[:1])
+        recognize(large, tests[:1])
         ready = time.process_time()
-        heard = recognize(own, tests)
+        heard = recognize(large, tests)
         seconds = time.process_time() - ready
         spoken = sum(np.shape(test.content)[0] for test in tests) / FRAMES_PER_SECOND
-        hypotheses = Hypotheses([result.words for result in heard], own.summary, [])
+        hypotheses = Hypotheses([result.words for result in heard], large.summary, [])
         result = WordScores(
             Candidate.finished("", [hypotheses]), [InMemorySource(tests).entries]
         ).result()
@@ -140,7 +140,7 @@ def dictation() -> str:
             [
                 f"{n_words:,}",
                 f"{len(ngrams):,}",
-                own.summary.n_states,
+                large.summary.n_states,
                 f"{100 * result.wer:.1f}",
                 *costs,
             ]

@@ -47,5 +47,5 @@ def source(corpus: str) -> InMemorySource:
 @cache
 def load(name: str) -> Corpus:
     """The features of the default front end."""
-    own = source(name)
-    return Corpus.load(own, front_end_for("bw", own, own.entries))
+    origin = source(name)
+    return Corpus.load(origin, front_end_for("bw", origin, origin.entries))

@@ -37,8 +37,8 @@ class DigitString:
 def join(recordings: Iterable[Example], seed: int = 0) -> list[DigitString]:
     """Each recording is used once. Every other string has pauses: of zeros, or of faint noise."""
     random, groups = np.random.default_rng(seed), defaultdict(list)
-    for own in recordings:
-        groups[own.description.split, own.description.speaker].append(own)
+    for recording in recordings:
+        groups[recording.description.split, recording.description.speaker].append(recording)
     strings: list[DigitString] = []
     for group in groups.values():
         left = [group[index] for index in random.permutation(len(group))]
@@ -54,15 +54,15 @@ def _string(
     recordings: list[Example], name: str, number: int, random: np.random.Generator
 ) -> DigitString:
     samples, joins = np.zeros(0), []
-    for own in recordings:
-        assert isinstance(own.content, AudioFile)
+    for recording in recordings:
+        assert isinstance(recording.content, AudioFile)
         if len(samples):
             length = int(random.uniform(0.05, 0.4) * RATE) * (number % 2)
             joins.append((len(samples) / RATE, (len(samples) + length) / RATE))
             samples = np.append(samples, random.normal(0, 3e-4 * (number % 4 == 3), length))
-        samples = np.append(samples, decode_audio(own.content, RATE))
+        samples = np.append(samples, decode_audio(recording.content, RATE))
     file, first = io.BytesIO(), recordings[0].description
     soundfile.write(file, samples, RATE, "PCM_16", format="WAV")
-    transcript = " ".join(DIGITS[int(own.description.label or 0)] for own in recordings)
+    transcript = " ".join(DIGITS[int(recording.description.label or 0)] for recording in recordings)
     description = Description(name, None, first.speaker, first.split, transcript)
     return DigitString(Example(description, probe_audio(file.getvalue(), name)), joins)

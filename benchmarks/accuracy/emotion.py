@@ -24,7 +24,10 @@ def emotion() -> str:
         return percent(found.uar, found.uar_interval)
 
     rows = [
-        [f"`{preset}`" + ", with `per_speaker`" * own, *(recall(preset, own, c) for c in FOLDS)]
-        for preset, own in ROWS
+        [
+            f"`{preset}`, with `per_speaker`" if per_speaker else f"`{preset}`",
+            *(recall(preset, per_speaker, c) for c in FOLDS),
+        ]
+        for preset, per_speaker in ROWS
     ]
     return table(["Preset", *(f"{name}, {n} folds" for name, n in FOLDS.items())], rows)

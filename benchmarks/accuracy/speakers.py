@@ -43,8 +43,8 @@ def adaptation() -> str:
     fsdd = load("fsdd")
     speakers = field(fsdd, "speaker")
     owns = [speakers == name for name in sorted(set(speakers))]
-    bases = [fit("split", fsdd.select(~own)).model for own in owns]
-    tests = [fsdd.select(own & (takes() >= 5)) for own in owns]
+    bases = [fit("split", fsdd.select(~is_speaker)).model for is_speaker in owns]
+    tests = [fsdd.select(is_speaker & (takes() >= 5)) for is_speaker in owns]
 
     def error(models: list[Model]) -> str:
         found = marked(list(zip(models, tests, strict=True)))
@@ -58,8 +58,8 @@ def adaptation() -> str:
         cells = [
             error(
                 [
-                    fit(spec, fsdd.select(own & (takes() < n)), base=base).model
-                    for own, base in zip(owns, bases, strict=True)
+                    fit(spec, fsdd.select(is_speaker & (takes() < n)), base=base).model
+                    for is_speaker, base in zip(owns, bases, strict=True)
                 ]
             )
             for n in (1, 5)

@@ -117,7 +117,9 @@ def ebw() -> str:
         for count in (1, 2, 4):
             run = contest.run(recipe(step | {"iterations": count}), start)
             histories = [training.report.history for training in longest]
-            gained = np.mean([1 - own[count].objective / own[0].objective for own in histories])
+            gained = np.mean(
+                [1 - history[count].objective / history[0].objective for history in histories]
+            )
             name = f"`{rule}`, `{control}` C"
             rows.append(
                 [name, count, f"{gained:.0%}", contest.accuracy(run), contest.lead(run, start)]
@@ -126,8 +128,12 @@ def ebw() -> str:
 
 
 def presets() -> str:
-    own = OwnSplit(kind="split")
-    contests = [Contest("emodb4", SPEAKERS), Contest("fsdd", own), Contest("japanese-vowels", own)]
+    given_split = OwnSplit(kind="split")
+    contests = [
+        Contest("emodb4", SPEAKERS),
+        Contest("fsdd", given_split),
+        Contest("japanese-vowels", given_split),
+    ]
     specs: dict[str, RecipeSpec] = {
         f"`{name}`": name for name in ("split", "bw", "boosting", "bml", "ebw")
     }

@@ -88,11 +88,11 @@ class Installation:
 
     @contextmanager
     def worker(self) -> Iterator[psutil.Process]:
-        own = self.registry.settings
+        configured = self.registry.settings
         settings = {
-            "DATA_DIR": own.data_dir,
-            "BROKER_URL": own.broker_url or "",
-            "QUEUE": own.queue,
+            "DATA_DIR": configured.data_dir,
+            "BROKER_URL": configured.broker_url or "",
+            "QUEUE": configured.queue,
         }
         settings |= {"THREADS": "1", "CONCURRENCY": "1", "SPREAD_SECONDS": "0"}
         environment = os.environ | {f"TRELLIS_{key}": str(value) for key, value in settings.items()}

@@ -60,7 +60,7 @@ def medians(n_models: int) -> list[str]:
             times = [
                 [milliseconds(client, path) for _ in range(REPEATS)] for path in PAGES.values()
             ]
-    return [f"{statistics.median(own):.0f} ms" for own in times]
+    return [f"{statistics.median(samples):.0f} ms" for samples in times]
 
 
 def pages() -> str:

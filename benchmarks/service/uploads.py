@@ -37,7 +37,7 @@ def measure(write: Callable[[zipfile.ZipFile], None]) -> list[str]:
     with tempfile.TemporaryDirectory() as folder, serving() as port:
         with zipfile.ZipFile(corpus := Path(folder, "corpus.zip"), "w") as archive:
             write(archive)
-        [server] = [own for own in psutil.Process().children() if "serve" in own.cmdline()]
+        [server] = [child for child in psutil.Process().children() if "serve" in child.cmdline()]
         before = peak = server.memory_info().rss
         began = time.perf_counter()
         with Client(f"127.0.0.1:{port}", key="") as client, ThreadPoolExecutor(1) as pool:

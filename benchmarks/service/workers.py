@@ -73,7 +73,7 @@ def speed_ups(rounds: list[tuple[float, list[float], list[float]]]) -> str:
     for job, one, two in zip(jobs, ones.T, twos.T, strict=True):
         shares = one / two / ceilings
         share = f"{np.median(shares):.0%} ({shares.min():.0%} to {shares.max():.0%})"
-        times = (f"{np.median(own):.1f} s" for own in (one, two))
+        times = (f"{np.median(seconds):.1f} s" for seconds in (one, two))
         rows.append(
             [job, *times, f"{np.median(one / two):.2f}", f"{np.median(ceilings):.2f}", share]
         )

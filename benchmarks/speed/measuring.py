@@ -38,7 +38,7 @@ def fastest(work: Callable[[], object], budget: float = 1.5, least_runs: int = 2
 def in_turns(*measures: Callable[[], float], rounds: int = 3) -> list[float]:
     """The best of each. They take turns, so that a slow spell of the machine hits them alike."""
     times = [[measure() for measure in measures] for _ in range(rounds)]
-    return [min(own) for own in zip(*times, strict=True)]
+    return [min(samples) for samples in zip(*times, strict=True)]
 
 
 def duration(seconds: float) -> str:

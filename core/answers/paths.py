@@ -41,9 +41,9 @@ def decode(
         )
         paths: dict[int, Path] = {}
         for winner in np.unique(winners):
-            own = np.flatnonzero(winners == winner)
-            found = paths_by(model, labels[winner], sequences.select(own), metric)
-            paths.update(zip(own.tolist(), found, strict=True))
+            members = np.flatnonzero(winners == winner)
+            found = paths_by(model, labels[winner], sequences.select(members), metric)
+            paths.update(zip(members.tolist(), found, strict=True))
         for index, item in enumerate(group):
             states, log_probability = paths[index]
             results.append(

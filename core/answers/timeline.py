@@ -58,11 +58,11 @@ class Timeline(BaseModel):
 
 
 class _Slot(NamedTuple):
-    own: Span  # the part of the recording that it labels
+    labelled: Span  # the part of the recording that it labels
     window: Span  # the part that it is judged by
 
 
-class _Verdict(NamedTuple):
+class _WindowScore(NamedTuple):
     log_probabilities: Floats  # (L,)
     is_unfamiliar: bool
 
@@ -92,12 +92,12 @@ def make_timeline(
         raise InvalidInput(f"{name} holds no speech, only silence or steady noise")
     passages = [_slots(span, round(options.window_seconds * rate)) for span in speech]
     windows = [slot.window for slots in passages for slot in slots]
-    pieces, verdicts = cut(samples(SILENT), windows), list[_Verdict]()
+    pieces, scores = cut(samples(SILENT), windows), list[_WindowScore]()
     while several := list(islice(pieces, _WINDOWS_AT_ONCE)):
-        monitor.between(0.05, 1, "labelling").report(len(verdicts) / len(windows))
-        verdicts += parallel_map(partial(_judge, model, name), several)
+        monitor.between(0.05, 1, "labelling").report(len(scores) / len(windows))
+        scores += parallel_map(partial(_score_window, model, name), several)
 
-    remaining = iter(verdicts)
+    remaining = iter(scores)
     segments = [
         segment
         for slots in passages
@@ -126,19 +126,23 @@ def _slots(passage: Span, window: int) -> list[_Slot]:
     return slots
 
 
-def _judge(model: Model, name: str, samples: Singles) -> _Verdict:
+def _score_window(model: Model, name: str, samples: Singles) -> _WindowScore:
     if samples.min() == samples.max():  # A short window can fall wholly within a short pause.
-        return _Verdict(np.zeros(len(model.classes)), False)
+        return _WindowScore(np.zeros(len(model.classes)), False)
     item = from_features(model, front_end_of(model, name).extract_samples(samples, name), name)
     [logs] = doubted(log_probabilities(model, features_of(model, [item])), [item])
-    return _Verdict(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.ood_distance > 1)
+    return _WindowScore(np.maximum(logs, _LEAST_LOG_PROBABILITY), item.ood_distance > 1)
 
 
 def _smooth(
-    model: Model, slots: list[_Slot], verdicts: list[_Verdict], rate: int, options: TimelineOptions
+    model: Model,
+    slots: list[_Slot],
+    scores: list[_WindowScore],
+    rate: int,
+    options: TimelineOptions,
 ) -> list[Stretch]:
     """Viterbi through an HMM with one state for each label."""
-    labels, logs = model.labels, np.array([verdict.log_probabilities for verdict in verdicts])
+    labels, logs = model.labels, np.array([score.log_probabilities for score in scores])
     n, slot_seconds = len(labels), options.window_seconds / _SLOTS_PER_WINDOW
     redraw = -np.expm1(-slot_seconds / options.stay_seconds)
     chain = Transitions(np.full(n, 1 / n), (1 - redraw) * np.eye(n) + redraw / n)
@@ -146,14 +150,14 @@ def _smooth(
     path = best_path_through(chain.graph, logs / _SLOTS_PER_WINDOW).states
     stretches = []
     for first, last in pairwise(run_edges(path)):
-        chances = np.exp(normalised(logs[first:last].mean(axis=0, keepdims=True)))[0]
+        probabilities = np.exp(normalised(logs[first:last].mean(axis=0, keepdims=True)))[0]
         stretches.append(
             Stretch(
-                start=round(slots[first].own.start / rate, 3),
-                end=round(slots[last - 1].own.stop / rate, 3),
+                start=round(slots[first].labelled.start / rate, 3),
+                end=round(slots[last - 1].labelled.stop / rate, 3),
                 label=labels[path[first]],
-                probabilities=dict(zip(labels, chances.tolist(), strict=True)),
-                unfamiliar=2 * sum(v.is_unfamiliar for v in verdicts[first:last]) > last - first,
+                probabilities=dict(zip(labels, probabilities.tolist(), strict=True)),
+                unfamiliar=2 * sum(v.is_unfamiliar for v in scores[first:last]) > last - first,
             )
         )
     return stretches

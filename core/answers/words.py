@@ -81,7 +81,9 @@ def recognize(
         return Recognition(
             id=item.id,
             words=[word for word, _, _ in heard],
-            segments=[WordSpan(word=word, **span_of(model, item, *own)) for word, *own in heard],
+            segments=[
+                WordSpan(word=word, **span_of(model, item, *edges)) for word, *edges in heard
+            ],
             score=finite(score),
             warnings=item.warnings if score > -np.inf else [*item.warnings, IMPOSSIBLE],
         )
@@ -125,8 +127,8 @@ def _align(model: Model, item: Input, frames: Values, words: Sequence[str]) -> F
 
     def runs(keys: Sequence[object]) -> Iterator[tuple[int, dict[str, Any]]]:
         start = 0
-        for _, own in groupby(keys):
-            end = start + len(list(own))
+        for _, run in groupby(keys):
+            end = start + len(list(run))
             yield start, span_of(model, item, start, end)
             start = end
 

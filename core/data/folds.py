@@ -18,8 +18,8 @@ def speaker_folds(entries: Sequence[Entry], n_folds: int) -> Ints:
     rank = {speaker: index for index, speaker in enumerate(speakers_of(entries))}
     first_speaker: dict[str, int] = {}
     for entry in entries:
-        own = rank[entry.description.speaker or ""]
-        first_speaker[entry.digest] = min(first_speaker.get(entry.digest, own), own)
+        speaker = rank[entry.description.speaker or ""]
+        first_speaker[entry.digest] = min(first_speaker.get(entry.digest, speaker), speaker)
     return np.array([first_speaker[entry.digest] % n_folds for entry in entries])
 
 
@@ -40,7 +40,7 @@ def shuffled_by_label(entries: Sequence[Entry], random: np.random.Generator) -> 
 
 def stratified_folds(entries: Sequence[Entry], n_folds: int, random: np.random.Generator) -> Ints:
     folds = np.empty(len(entries), np.int64)
-    groups = [group for own in shuffled_by_label(entries, random) for group in own]
+    groups = [group for label in shuffled_by_label(entries, random) for group in label]
     for place, group in enumerate(groups):
         folds[group] = place % n_folds
     return folds

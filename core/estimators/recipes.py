@@ -57,8 +57,8 @@ class _Wrapped(Options):
 
 def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Recipe:
     given = {name: _plain(value) for name, value in parameters.items()}
-    own = {name: given[name] for name in _Schedule.model_fields}
-    schedule = validated(_Schedule, own, "the parameters")
+    stopping = {name: given[name] for name in _Schedule.model_fields}
+    schedule = validated(_Schedule, stopping, "the parameters")
     document = {
         _RECIPE_KEYS.get(name, name): value
         for name, value in given.items()

@@ -37,7 +37,7 @@ class CrossValidation:
         seconds = parts.once("effort", partial(self._guess_seconds, monitor.between(0, share)))
         runs = parts.each(
             "folds",
-            lambda number, stretch, own: self._run_fold(*pairs[number], stretch, own),
+            lambda number, stretch, inner: self._run_fold(*pairs[number], stretch, inner),
             monitor.between(share, 1).side_by_side([self._stage(*pair) for pair in pairs]),
             seconds=seconds,
             in_turn=True,

@@ -55,7 +55,7 @@ class Candidate(NamedTuple, Generic[Answers]):
     @classmethod
     def finished(cls, name: str, answers: Sequence[Answers]) -> "Candidate[Answers]":
         """For models that were trained elsewhere."""
-        return cls(name, None, [FoldRun(own, None, []) for own in answers])
+        return cls(name, None, [FoldRun(fold, None, []) for fold in answers])
 
     @property
     def answers(self) -> list[Answers]:

@@ -99,6 +99,6 @@ def inner_folds(corpus: Corpus, n_folds: int, seed: int) -> Ints:
         homes: dict[str | None, set[int]] = {}
         for entry, fold in zip(entries, folds.tolist(), strict=True):
             homes.setdefault(entry.description.label, set()).add(fold)
-        if all(len(own) > 1 for own in homes.values()):
+        if all(len(label_folds) > 1 for label_folds in homes.values()):
             return folds
     return stratified_folds(entries, n_folds, np.random.default_rng(seed % 2**64))

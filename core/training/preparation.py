@@ -178,7 +178,7 @@ def _alphabet_size(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus
 def _require_memory(
     recipe: Recipe, base: Model | None, corpora: dict[str, Corpus], n_symbols: int
 ) -> None:
-    """A rough upper estimate: the models, each shard's sums, and the longest sequence's lattice."""
+    """A rough upper estimate: the models, each shard's sums, and the longest sequence's tables."""
     groups = [corpus.sequences for corpus in corpora.values()]
     n_states, size, is_full = recipe.states, recipe.final_components, recipe.covariance == "full"
     if base is not None:
@@ -198,8 +198,8 @@ def _require_memory(
     n_shards = min(MOST_SHARDS, n_frames // 512 + 1, max(map(len, groups)))
     n_labels_at_once = min(thread_count(), len(groups))
     longest = max(int(sequences.lengths.max()) for sequences in groups)
-    lattice_bytes = (CELL_BYTES * longest * n_states + KEPT_RESPONSIBILITY_BYTES) * min(
+    table_bytes = (CELL_BYTES * longest * n_states + KEPT_RESPONSIBILITY_BYTES) * min(
         thread_count(), sum(map(len, groups))
     )
     copies = 3 * len(groups) + (1.5 * n_shards + 8) * n_labels_at_once
-    require_memory(copies * model_bytes + lattice_bytes, "this training")
+    require_memory(copies * model_bytes + table_bytes, "this training")

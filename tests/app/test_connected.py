@@ -14,8 +14,8 @@ from trellis_hmm.app.cli import cli
 SPEECH = {"language_weight": 1, "insertion_penalty": 3}
 TIED = {"name": "tied", "states": 2, "speech": SPEECH | {"lexicon": LEXICON}, "steps": [FLAT, TIE]}
 SEQUENCES = [
-    own | {"split": "test" if index < 20 else "train"}
-    for index, own in enumerate(utterances(80)[0])
+    sequence | {"split": "test" if index < 20 else "train"}
+    for index, sequence in enumerate(utterances(80)[0])
 ]
 
 
@@ -53,7 +53,9 @@ def test_words_are_recognised_and_aligned(api, model, tmp_path):
 def test_a_model_is_evaluated_and_shown(api, model, dataset):
     job = api.submit("evaluations", dataset=dataset, model=model, split="test")
     [result] = api.result(job)["results"]
-    assert result["n_words"] == sum(len(own["transcript"].split()) for own in SEQUENCES[:20])
+    assert result["n_words"] == sum(
+        len(sequence["transcript"].split()) for sequence in SEQUENCES[:20]
+    )
     assert result["wer_interval"][0] <= result["wer"] < 0.1
     assert "Word error rate" in api.get(f"/ui/jobs/{job}").text
     assert "Triphones" in api.get(f"/ui/models/{model}").text

@@ -113,8 +113,8 @@ def test_a_timeline_finds_each_sentence_at_once_and_as_a_job(api, sentences):
     found = api.call("POST", "/v1/emotion/timeline", params=CHOICE, content=recording)
     starts = np.cumsum([0, *map(len, parts)]) / 16000
     for label, start, end in zip(("angry", "sad", "neutral"), starts, starts[1:], strict=False):
-        own = [s for s in found["segments"] if start - 0.2 < s["start"] and s["end"] < end - 1.2]
-        assert sum(s["end"] - s["start"] for s in own if s["label"] == label) > 0.7 * (
+        inside = [s for s in found["segments"] if start - 0.2 < s["start"] and s["end"] < end - 1.2]
+        assert sum(s["end"] - s["start"] for s in inside if s["label"] == label) > 0.7 * (
             end - start - 1.5
         )
     job = api.call(

@@ -38,11 +38,11 @@ def test_every_json_example_is_a_recipe():
         json.loads(t) for page in docs.PAGES for kind, t in docs.blocks(page) if kind == "json"
     ]
     recipes = [
-        own for document in found for own in (document if type(document) is list else [document])
+        item for document in found for item in (document if type(document) is list else [document])
     ]
     assert len(recipes) > 3
-    for own in recipes:
-        assert expand(own if isinstance(own, str) else Recipe.model_validate(own)).steps
+    for item in recipes:
+        assert expand(item if isinstance(item, str) else Recipe.model_validate(item)).steps
 
 
 def test_every_public_name_is_documented():
@@ -59,5 +59,5 @@ def test_every_public_name_is_documented():
 def test_every_variable_in_the_docs_exists():
     sources = [docs.ROOT / "docker-compose.yml", docs.ROOT / ".ci" / "run"]
     sources += (docs.ROOT / "app").rglob("*.py")
-    known = " ".join([*surfaces.offered("names"), *(own.read_text("utf-8") for own in sources)])
+    known = " ".join([*surfaces.offered("names"), *(item.read_text("utf-8") for item in sources)])
     assert {name for name in re.findall(r"TRELLIS_\w+", EVERYTHING) if name not in known} == set()

@@ -51,7 +51,9 @@ def lay_out(folder):
     _corpus(folder / "recordings", ["label", "speaker", "split"], moods)
     shutil.make_archive(folder / "moods", "zip", folder / "recordings")
     _corpus(folder / "van", ["label"], [row[:3] for row in moods[::6]])
-    voices = [(name, samples, {"high": "03", "low": "08"}[own]) for name, samples, own, *_ in moods]
+    voices = [
+        (name, samples, {"high": "03", "low": "08"}[mood]) for name, samples, mood, *_ in moods
+    ]
     _corpus(folder / "voices", ["label"], voices)
     random = np.random.default_rng(0)
     said = [" ".join(random.permutation(list(_PITCHES))) for _ in range(12)]

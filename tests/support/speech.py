@@ -30,7 +30,7 @@ def utterances(count, seed=0, noise=0.5):
     random, sequences, spans = np.random.default_rng(seed), [], []
     for index in range(count):
         words = random.choice(list(WORDS), random.integers(1, 5)).tolist()
-        means, own, before = [], [], "_"
+        means, edges, before = [], [], "_"
         for word in words:
             if random.random() < 0.4:
                 means, before = means + [SOUNDS["_"]] * random.integers(4, 9), "_"
@@ -38,10 +38,10 @@ def utterances(count, seed=0, noise=0.5):
             for phone in random.choice(WORDS[word]):
                 means += [SOUNDS[phone] + 0.2 * SOUNDS[before]] * 2
                 means, before = means + [SOUNDS[phone]] * random.integers(3, 6), phone
-            own.append((start, len(means)))
+            edges.append((start, len(means)))
         frames = random.normal(means, noise).tolist()
         sequences.append({"id": f"u{index}", "transcript": " ".join(words), "frames": frames})
-        spans.append(own)
+        spans.append(edges)
     return sequences, spans
 
 
@@ -49,12 +49,16 @@ def examples(sequences):
     return [
         Example(
             Description(
-                own["id"],
-                **{key: own[key] for key in ("transcript", "speaker", "weight") if key in own},
+                sequence["id"],
+                **{
+                    key: sequence[key]
+                    for key in ("transcript", "speaker", "weight")
+                    if key in sequence
+                },
             ),
-            np.array(own["frames"]),
+            np.array(sequence["frames"]),
         )
-        for own in sequences
+        for sequence in sequences
     ]
 
 

@@ -38,7 +38,7 @@ def ramps(n=4, length=30, dimension=2, gap=1.0, seed=0, labels="ab"):
 
 
 def mapped(change, data):
-    return {label: [change(values) for values in own] for label, own in data.items()}
+    return {label: [change(values) for values in arrays] for label, arrays in data.items()}
 
 
 def source_of(data, **fields):
@@ -48,8 +48,8 @@ def source_of(data, **fields):
             Description(f"{label}{i}", label, **{k: of(label, i) for k, of in fields.items()}),
             np.ascontiguousarray(values),
         )
-        for label, own in data.items()
-        for i, values in enumerate(own)
+        for label, arrays in data.items()
+        for i, values in enumerate(arrays)
     )
 
 
@@ -71,12 +71,14 @@ def scores(model, arrays):
     )
 
 
-def own_total(model, data):
-    return sum(scores(model, own)[:, model.labels.index(k)].sum() for k, own in data.items())
+def true_label_total(model, data):
+    return sum(scores(model, arrays)[:, model.labels.index(k)].sum() for k, arrays in data.items())
 
 
 def accuracy(model, data):
-    marks = [scores(model, own).argmax(axis=1) == model.labels.index(k) for k, own in data.items()]
+    marks = [
+        scores(model, arrays).argmax(axis=1) == model.labels.index(k) for k, arrays in data.items()
+    ]
     return np.concatenate(marks).mean()
 
 
@@ -110,4 +112,4 @@ def assert_sound(model, data):
         assert (mixtures.weights > 0).all() and (mixtures.variances > 0).all()
         if mixtures.is_full:
             np.linalg.cholesky(mixtures.covariances)
-    assert np.isfinite(own_total(model, data))
+    assert np.isfinite(true_label_total(model, data))

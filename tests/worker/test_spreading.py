@@ -77,7 +77,7 @@ def test_the_statistics_of_past_iterations_do_not_pile_up(team):
 def test_a_discrete_model_is_sharded_over_no_more_workers_than_it_has_sequences(team):
     team.datasets.create("symbols")
     symbols = np.random.default_rng(0).integers(4, size=(2, 50))
-    team.sequences.add("symbols", [Example(Description(""), own) for own in symbols])
+    team.sequences.add("symbols", [Example(Description(""), values) for values in symbols])
     job_id = submit(team, dataset="symbols", recipe=baum_welch(2))
     assert drive(team, job_id) == [2, 2]
     assert_as_in_the_library(team, job_id, tolerance=ROUNDING)

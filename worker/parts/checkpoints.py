@@ -112,7 +112,9 @@ class CheckpointStore:
 
     def find_checkpoint(self, place: Place) -> Checkpoint | None:
         found = filter(None, (self._read(place, f"checkpoint{slot}") for slot in (0, 1)))
-        latest = max((Checkpoint(*own) for own in found), key=lambda c: c.serial, default=None)
+        latest = max(
+            (Checkpoint(*stored) for stored in found), key=lambda c: c.serial, default=None
+        )
         if latest and self._is_retry:
             log.info("job %s goes on from checkpoint %s", self._job_id, latest.serial)
         return latest

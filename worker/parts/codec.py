@@ -55,8 +55,8 @@ def _outline(value: Any, arrays: list[NDArray[Any]]) -> Any:
 
     def record(names: Any) -> dict[str, Any]:
         kind = type(value)
-        own = {name: _outline(getattr(value, name), arrays) for name in names}
-        return {"record": [kind.__module__, kind.__name__], "fields": own}
+        outlined = {name: _outline(getattr(value, name), arrays) for name in names}
+        return {"record": [kind.__module__, kind.__name__], "fields": outlined}
 
     if isinstance(value, np.ndarray | np.generic):
         arrays.append(np.asarray(value))
@@ -89,8 +89,8 @@ def _rebuild(outline: Any, arrays: list[NDArray[Any]]) -> Any:
             return tuple(_rebuild(items, arrays))
         case {"keys": keys, "values": values}:
             return dict(zip(_rebuild(keys, arrays), _rebuild(values, arrays), strict=True))
-        case {"record": [module, name], "fields": own}:
-            values = {key: _rebuild(item, arrays) for key, item in own.items()}
+        case {"record": [module, name], "fields": outlined}:
+            values = {key: _rebuild(item, arrays) for key, item in outlined.items()}
             return _record(module, name, values, outline.get("set", []))
     return outline
 

@@ -50,8 +50,10 @@ class Replay(Parts):
         self._before_each(place, len(monitors), missing, seconds)
 
         def obtain(index: int) -> Result:
-            own = partial(work, index, monitors[index])
-            outcome = outcomes[index] or self._compute((*place, str(index)), own, len(missing) > 1)
+            piece = partial(work, index, monitors[index])
+            outcome = outcomes[index] or self._compute(
+                (*place, str(index)), piece, len(missing) > 1
+            )
             return cast(Result, outcome.unwrap())
 
         return map_indices(obtain, range(len(monitors)), in_turn)

@@ -61,7 +61,10 @@ def show_alignments(answer: Json) -> None:
 
 
 def show_words(answer: Json) -> None:
-    table(["sequence", "words"], ([own["id"], " ".join(own["words"])] for own in answer["results"]))
+    table(
+        ["sequence", "words"],
+        ([result["id"], " ".join(result["words"])] for result in answer["results"]),
+    )
     _show_remarks(answer)
 
 

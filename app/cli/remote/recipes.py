@@ -19,7 +19,9 @@ def recipes(as_json: AsJson = False, url: Url = None, key: Key = None) -> None:
 
 
 def _show_presets(presets: list[Json]) -> None:
-    table(["preset", "description"], ([own["name"], own["description"]] for own in presets))
+    table(
+        ["preset", "description"], ([preset["name"], preset["description"]] for preset in presets)
+    )
 
 
 def read_recipe(text: str) -> str | Json:

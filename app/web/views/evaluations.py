@@ -76,8 +76,8 @@ def conditions_of(evaluation: VersionEvaluation) -> str:
 
 
 def caveats_of(evaluation: Document) -> list[str]:
-    own = [warning for result in evaluation["results"] for warning in result["warnings"]]
-    return list(dict.fromkeys(evaluation["warnings"] + own))
+    of_results = [warning for result in evaluation["results"] for warning in result["warnings"]]
+    return list(dict.fromkeys(evaluation["warnings"] + of_results))
 
 
 def _cell(count: int, total: int) -> Cell:

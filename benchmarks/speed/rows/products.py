@@ -20,8 +20,8 @@ def product_seconds(n_threads: int) -> float:
     coefficients = random.random((n_terms, n_gaussians), np.float32)
     scores = monomials @ coefficients
 
-    def multiply(own: slice) -> object:
-        return np.matmul(monomials[own], coefficients, out=scores[own]).T @ monomials[own]
+    def multiply(rows: slice) -> object:
+        return np.matmul(monomials[rows], coefficients, out=scores[rows]).T @ monomials[rows]
 
     size = -(-len(scores) // n_threads)
     parts = [slice(start, start + size) for start in range(0, len(scores), size)]
@@ -38,7 +38,9 @@ def threads() -> list[Row]:
         set_threads(n_threads)
         return job.seconds_per_iteration()
 
-    measures = [partial(own, n) for own in (iteration_seconds, product_seconds) for n in (1, 2)]
+    measures = [
+        partial(measure, n) for measure in (iteration_seconds, product_seconds) for n in (1, 2)
+    ]
     times = in_turns(*measures)
     ours, bare = times[:2], times[2:]
     set_threads(before)

@@ -85,8 +85,10 @@ def _solve(kernel: Floats, rows: Rows, n_labels: int, penalty: float) -> tuple[F
     coefficients = inverse @ targets
     left_out = targets.copy()
     for group in np.unique(rows.groups):
-        own = np.flatnonzero(rows.groups == group)
-        left_out[own] -= np.linalg.solve(inverse[np.ix_(own, own)], coefficients[own])
+        members = np.flatnonzero(rows.groups == group)
+        left_out[members] -= np.linalg.solve(
+            inverse[np.ix_(members, members)], coefficients[members]
+        )
     return coefficients, left_out
 
 

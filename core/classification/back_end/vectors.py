@@ -42,9 +42,9 @@ def fisher_vectors(view: View, sequences: Sequences, monitor: Monitor = SILENT) 
 
     def vector(values: Values) -> Floats:
         frames = seen_through(values, view.columns, view.lags)
-        own = gather_statistics(ubm, one_state(frames))
-        spread = own.second / ubm.covariances - own.occupancy[:, None]
-        gradient = np.concatenate([own.first * mean_scale, spread * variance_scale]).ravel()
+        seen = gather_statistics(ubm, one_state(frames))
+        spread = seen.second / ubm.covariances - seen.occupancy[:, None]
+        gradient = np.concatenate([seen.first * mean_scale, spread * variance_scale]).ravel()
         roots: Floats = np.sign(gradient) * np.sqrt(np.abs(gradient))
         return roots / (np.linalg.norm(roots) or 1.0)
 

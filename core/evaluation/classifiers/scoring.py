@@ -141,10 +141,10 @@ class Scorecard:
         for number, fold in enumerate(folds):
             if fold.claims is None:
                 return None
-            own, labels = self._folds == number, fold.summary.labels
+            in_fold, labels = self._folds == number, fold.summary.labels
             scores.append(fold.claims.ravel())
-            is_true.append((truths[own, None] == np.array(labels)).ravel())
-            units.append(self._contents[own].repeat(len(labels)))
+            is_true.append((truths[in_fold, None] == np.array(labels)).ravel())
+            units.append(self._contents[in_fold].repeat(len(labels)))
         return detection(
             np.concatenate(scores), np.concatenate(is_true), np.concatenate(units), self._seed
         )
@@ -160,11 +160,11 @@ class Scorecard:
                 members.setdefault(item.speaker, []).append(index)
         return {
             speaker: SpeakerResult(
-                n_tests=len(own),
-                accuracy=float(is_right[own].mean()),
-                uar=float(_means(is_right[own], self._truth[own]).mean()),
+                n_tests=len(rows),
+                accuracy=float(is_right[rows].mean()),
+                uar=float(_means(is_right[rows], self._truth[rows]).mean()),
             )
-            for speaker, own in sorted(members.items())
+            for speaker, rows in sorted(members.items())
         }
 
 

@@ -45,13 +45,13 @@ class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
     def score(
         self, candidates: Sequence[Candidate[Hypotheses]], setting: Setting
     ) -> WordEvaluation:
-        scores = [WordScores(own, setting.tests) for own in candidates]
-        unknown = {word for own in candidates for fold in own.answers for word in fold.unknown}
+        scores = [WordScores(each, setting.tests) for each in candidates]
+        unknown = {word for each in candidates for fold in each.answers for word in fold.unknown}
         return WordEvaluation(
             protocol=setting.protocol,
             metric=self.metric,
             n_sequences=setting.n_sequences,
-            results=[own.result() for own in scores],
+            results=[each.result() for each in scores],
             comparisons=[a.compare(b) for a, b in combinations(scores, 2)],
             warnings=setting.warnings + caveats.about_unknown("words", unknown),
         )

@@ -63,10 +63,16 @@ class WordScores:
                 if (n := n_words[speakers == name].sum())
             },
             misrecognized=[
-                Misheard(id=e.description.id, transcript=transcript_of(e), recognized=" ".join(own))
-                for e, own in (self._pairs[i] for i in np.flatnonzero(errors)[:MOST_MISTAKES])
+                Misheard(
+                    id=e.description.id,
+                    transcript=transcript_of(e),
+                    recognized=" ".join(hypothesis),
+                )
+                for e, hypothesis in (
+                    self._pairs[i] for i in np.flatnonzero(errors)[:MOST_MISTAKES]
+                )
             ],
-            size=Size.mean_of([own.summary for own in self.candidate.answers]),
+            size=Size.mean_of([hypothesis.summary for hypothesis in self.candidate.answers]),
             training_seconds=self.candidate.training_seconds,
             expanded=self.candidate.recipe,
             warnings=self.candidate.training_warnings,
@@ -88,7 +94,9 @@ class WordScores:
     @cached_property
     def _pairs(self) -> list[tuple[Entry, list[str]]]:
         folds = zip(self.tests, self.candidate.answers, strict=True)
-        return [pair for test, own in folds for pair in zip(test, own.words, strict=True)]
+        return [
+            pair for test, hypothesis in folds for pair in zip(test, hypothesis.words, strict=True)
+        ]
 
     @cached_property
     def _counts(self) -> Floats:

@@ -18,7 +18,7 @@ class WordErrors(NamedTuple):
 
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> WordErrors:
     """Along a cheapest alignment, whatever the case. Ties are broken as jiwer breaks them."""
-    said, heard = ([word.casefold() for word in own] for own in (reference, hypothesis))
+    said, heard = ([word.casefold() for word in words] for words in (reference, hypothesis))
     for edge in (0, -1):
         while said and heard and said[edge] == heard[edge]:
             del said[edge], heard[edge]

@@ -31,13 +31,15 @@ class Survey(NamedTuple):
 def survey_dataset(database: Database, name: str) -> Survey:
     row = SequenceRow
     with database.reading() as session:
-        own = row.dataset_key == find_dataset(session, name).key
-        copies = select(func.count() - func.count(row.digest.distinct())).where(own)
-        bare = select(func.count()).where(own, row.label.is_(None), row.transcript.is_(None))
-        rates = select(row.sample_rate).where(own).distinct()
-        sides = [select(row.speaker).where(own, row.split == side) for side in ("train", "test")]
+        in_dataset = row.dataset_key == find_dataset(session, name).key
+        copies = select(func.count() - func.count(row.digest.distinct())).where(in_dataset)
+        bare = select(func.count()).where(in_dataset, row.label.is_(None), row.transcript.is_(None))
+        rates = select(row.sample_rate).where(in_dataset).distinct()
+        sides = [
+            select(row.speaker).where(in_dataset, row.split == side) for side in ("train", "test")
+        ]
         return Survey(
-            lengths=_lengths(session, own),
+            lengths=_lengths(session, in_dataset),
             n_copies=session.execute(copies).scalar_one(),
             n_undescribed=session.execute(bare).scalar_one(),
             sample_rates=sorted(filter(None, session.scalars(rates))),
@@ -45,15 +47,17 @@ def survey_dataset(database: Database, name: str) -> Survey:
         )
 
 
-def _lengths(session: Session, own: ColumnElement[bool]) -> Lengths | None:
+def _lengths(session: Session, in_dataset: ColumnElement[bool]) -> Lengths | None:
     length = func.coalesce(SequenceRow.seconds, SequenceRow.length)
-    shortest, longest = session.execute(select(func.min(length), func.max(length)).where(own)).one()
+    shortest, longest = session.execute(
+        select(func.min(length), func.max(length)).where(in_dataset)
+    ).one()
     if shortest is None or longest is None:
         return None
     n_bins = _BINS if longest > shortest else 1
     place = func.floor((length - shortest) * n_bins / (longest - shortest or 1)).label("place")
     counts = [0] * n_bins
-    query = select(place, func.count()).where(own, length.between(shortest, longest))
+    query = select(place, func.count()).where(in_dataset, length.between(shortest, longest))
     for index, count in session.execute(query.group_by("place")):
         counts[min(int(index), n_bins - 1)] += count
     return Lengths(shortest, longest, counts)

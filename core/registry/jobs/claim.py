@@ -20,7 +20,7 @@ from trellis_hmm.core.registry.storage.tables import JobRow, PartRow
 
 log = logging.getLogger(__name__)
 
-Own = TypeVar("Own", JobRow, PartRow)
+Row = TypeVar("Row", JobRow, PartRow)
 
 _HEARTBEAT_SECONDS = 0.4
 _TRIES_TO_RECORD = 50  # After that the sweeper finds the attempt silent, to the same effect.
@@ -30,10 +30,10 @@ class LeaseLost(BaseException):
     """The job was cancelled or given to another worker. No `except Exception` may hold this up."""
 
 
-class Claim(ABC, Generic[Own]):
-    def __init__(self, database: Database, job: JobRow, own: Own, attempts: int) -> None:
-        self.id = own.id
-        self.attempt = own.attempt
+class Claim(ABC, Generic[Row]):
+    def __init__(self, database: Database, job: JobRow, row: Row, attempts: int) -> None:
+        self.id = row.id
+        self.attempt = row.attempt
         self.job_id = job.id
         self.kind = job.kind
         self.request = job.request
@@ -43,7 +43,7 @@ class Claim(ABC, Generic[Own]):
         watcher = self._curves.watch if job.kind == "training" else None
         self.monitor = Monitor(self._listen, watcher=watcher)
         self._database = database
-        self._table: type[Own] = type(own)
+        self._table: type[Row] = type(row)
         self._attempts = attempts
         self._progress = 0.0
         self._stage = ""
@@ -72,7 +72,7 @@ class Claim(ABC, Generic[Own]):
         return transitions.held(self._table, self.id, self.attempt)
 
     @contextmanager
-    def _fenced(self) -> Iterator[tuple[Session, Own]]:
+    def _fenced(self) -> Iterator[tuple[Session, Row]]:
         with self._database.writing() as session:
             row = session.scalar(select(self._table).where(self._fence()).with_for_update())
             if row is None:

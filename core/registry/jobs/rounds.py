@@ -26,8 +26,10 @@ class Round(NamedTuple):
 
 def can_go_on() -> ColumnElement[bool]:
     """True of a job whose round is over: no part is left to do, or one has failed."""
-    own = exists().where(PartRow.job_id == JobRow.id)
-    is_over = ~own.where(PartRow.state.in_(ACTIVE_STATES)) | own.where(PartRow.state == "failed")
+    has_part = exists().where(PartRow.job_id == JobRow.id)
+    is_over = ~has_part.where(PartRow.state.in_(ACTIVE_STATES)) | has_part.where(
+        PartRow.state == "failed"
+    )
     return (JobRow.state == "running") & JobRow.worker.is_(None) & is_over
 
 

@@ -72,7 +72,9 @@ def test_enrolling_leaves_the_others_exactly_as_they_were(preset):
 
 
 def test_any_single_hmm_can_be_the_background():
-    everyone = trained({None: [x for own in speakers("abcd").values() for x in own]}, "bw").model
+    everyone = trained(
+        {None: [x for arrays in speakers("abcd").values() for x in arrays]}, "bw"
+    ).model
     model = train("enrol", source_of(speakers("xy")), base=everyone).model
     assert model.labels == ["x", "y"] and model.ubm is everyone.classes["default"]
     assert model.impostors is not None

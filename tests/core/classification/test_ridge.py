@@ -24,11 +24,11 @@ def test_left_out_outputs_equal_those_of_a_refit_without_the_group():
     _, left_out = ridge._solve(kernel, rows, 3, 0.3)
     targets, weights = np.eye(3)[rows.truth] - 1 / 3, rows.balanced_weights()
     for group in range(5):
-        kept, own = rows.groups != group, rows.groups == group
+        kept, members = rows.groups != group, rows.groups == group
         peer = KernelRidge(alpha=0.3, kernel="precomputed")
         peer.fit(kernel[np.ix_(kept, kept)], targets[kept], weights[kept])
         np.testing.assert_allclose(
-            left_out[own], peer.predict(kernel[np.ix_(own, kept)]), atol=1e-9
+            left_out[members], peer.predict(kernel[np.ix_(members, kept)]), atol=1e-9
         )
 
 

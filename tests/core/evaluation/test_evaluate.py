@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.training import STEPS, accuracy, own_total, ramps, recipe, source_of, trained
+from support.training import STEPS, accuracy, ramps, recipe, source_of, trained, true_label_total
 
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.errors import InvalidInput
@@ -20,14 +20,16 @@ def six_speakers(data):
 def test_nothing_fitted_sees_the_test_side(step):
     """The figures are those of a model trained apart, though the test data would move its floor."""
     training = ramps(gap=0.3)
-    test = {k: [30 * x for x in own] for k, own in ramps(n=3, gap=0.3, seed=1).items()}
+    test = {k: [30 * x for x in arrays] for k, arrays in ramps(n=3, gap=0.3, seed=1).items()}
     source = source_of(
         {label: training[label] + test[label] for label in training},
         split=lambda label, i: "train" if i < 4 else "test",
     )
     (result,) = evaluate_recipes([recipe(step, components=2)], OWN_SPLIT, source).results
     apart = trained(training, step, components=2).model
-    assert result.log_likelihood_per_frame == pytest.approx(own_total(apart, test) / 180, rel=1e-9)
+    assert result.log_likelihood_per_frame == pytest.approx(
+        true_label_total(apart, test) / 180, rel=1e-9
+    )
     assert result.accuracy == accuracy(apart, test)
 
 

@@ -37,7 +37,7 @@ def test_an_extreme_fraction_leaves_every_label_on_both_sides(fraction):
     "protocol", [BySpeakers(kind="speakers"), AtRandom(kind="random"), OwnSplit(kind="split")]
 )
 def test_copies_are_never_on_both_sides(protocol):
-    data = {label: [*own, *own[:2]] for label, own in ramps(n=5).items()}
+    data = {label: [*arrays, *arrays[:2]] for label, arrays in ramps(n=5).items()}
     entries = source_of(
         data, speaker=lambda label, i: str(i), split=lambda label, i: "test" if i > 3 else "train"
     ).entries

@@ -13,10 +13,12 @@ def test_a_test_word_outside_the_lexicon_counts_as_one_error_of_its_speaker():
     sequences[0]["transcript"] += " zebra"
     source = InMemorySource(
         Example(
-            Description(own["id"], None, str(n), "test" if n < 3 else "train", own["transcript"]),
-            np.array(own["frames"]),
+            Description(
+                sequence["id"], None, str(n), "test" if n < 3 else "train", sequence["transcript"]
+            ),
+            np.array(sequence["frames"]),
         )
-        for n, own in enumerate(sequences)
+        for n, sequence in enumerate(sequences)
     )
     speech = {"lexicon": LEXICON, "language_weight": 1, "insertion_penalty": 3}
     recipe = Recipe.model_validate({"states": 2, "steps": [FLAT], "speech": speech})

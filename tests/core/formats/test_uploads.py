@@ -153,7 +153,7 @@ def test_a_large_array_is_read_one_sequence_at_a_time(layout):
         np.savez(file, X=batch.reshape(-1, 20), lengths=[500] * 200)
     tracemalloc.start()
     found = read_uploads([Upload("large.npz", file)], limits=DEFAULT_LIMITS, warn=pytest.fail)
-    same = [np.array_equal(e.content, own) for e, own in zip(found, batch, strict=True)]
+    same = [np.array_equal(e.content, array) for e, array in zip(found, batch, strict=True)]
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert all(same)

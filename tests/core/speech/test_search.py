@@ -56,7 +56,7 @@ def test_the_search_finds_the_best_of_all_sentences(seed):
 
 def test_a_long_recording_gets_the_times_that_alignment_gives():
     sequences = utterances(30, seed=1)[0]
-    frames = [frame for own in sequences for frame in own["frames"]]
+    frames = [frame for each in sequences for frame in each["frames"]]
     whole = examples([{"id": "long", "frames": frames, "transcript": None}])
     [heard] = recognize(triphone_model(), whole)
     [forced] = align(triphone_model(), whole, transcript=" ".join(heard.words))
@@ -67,7 +67,7 @@ def test_a_long_recording_gets_the_times_that_alignment_gives():
 def test_a_search_that_loses_every_path_widens():
     tests = examples(utterances(5, seed=2)[0])
     found = recognize(triphone_model(), tests, search={"max_active": 2, "beam": 20})
-    assert all(own.score is not None for own in found)
+    assert all(each.score is not None for each in found)
 
 
 @pytest.mark.parametrize("frames", [np.zeros((1, 4)), np.full((40, 4), 1e30)])
@@ -84,5 +84,5 @@ def test_another_metric_changes_the_score(metric):
     tests = examples(utterances(3, seed=3)[0])
     usual = recognize(triphone_model(), tests)
     other = recognize(triphone_model(), tests, metric=metric)
-    assert [own.score for own in other] != [own.score for own in usual]
-    assert all(own.words for own in other)
+    assert [each.score for each in other] != [each.score for each in usual]
+    assert all(each.words for each in other)

@@ -28,8 +28,8 @@ GENTLE = {"language_weight": 1, "insertion_penalty": 10}
 
 def word_error(model):
     tests = utterances(30, seed=9)[0]
-    said = [own["transcript"].split() for own in tests]
-    heard = [own.words for own in recognize(model, examples(tests))]
+    said = [each["transcript"].split() for each in tests]
+    heard = [each.words for each in recognize(model, examples(tests))]
     return np.sum(list(map(count_errors, said, heard))) / sum(map(len, said))
 
 
@@ -61,7 +61,7 @@ def test_the_statistics_are_the_gradient_of_mutual_information():
 )
 def test_each_step_climbs_from_a_base_and_still_recognises(step):
     training = trained(step, base=triphone_model())
-    objectives = [own.objective for own in training.report.history]
+    objectives = [each.objective for each in training.report.history]
     assert objectives[-1] > objectives[0]
     assert word_error(training.model) < 0.1
 
@@ -69,20 +69,20 @@ def test_each_step_climbs_from_a_base_and_still_recognises(step):
 def test_ebw_judges_every_iteration_against_the_word_loop():
     noisy = utterances(10, seed=6, noise=2.0)[0]
     training = trained({"method": "ebw", "iterations": 3}, sequences=noisy, base=triphone_model())
-    first, second, third = (own.objective for own in training.report.history)
+    first, second, third = (each.objective for each in training.report.history)
     assert first < second < third < 0
 
 
 def test_whole_words_are_learnt_from_a_flat_start():
     training = trained(FLAT, {"method": "shrink"}, states=6, **GENTLE)
-    assert (np.diff([own.objective for own in training.report.history]) > 0).all()
+    assert (np.diff([each.objective for each in training.report.history]) > 0).all()
     assert training.model.labels == ["<sil>", "ab", "bc", "cad", "da"]
     assert word_error(training.model) < 0.15
 
 
 def test_the_order_of_the_data_does_not_matter():
     sequences, once = utterances(10)[0], FLAT | {"iterations": 2}
-    a, b = (trained(once, sequences=own).model for own in (sequences, sequences[::-1]))
+    a, b = (trained(once, sequences=each).model for each in (sequences, sequences[::-1]))
     np.testing.assert_array_equal(a.classes["ab"].emissions.means, b.classes["ab"].emissions.means)
 
 
@@ -91,7 +91,7 @@ def test_trees_find_that_the_left_neighbour_matters_and_alignment_finds_the_word
     assert sum(fork.side == "left" for fork in forks) > len(forks) / 2
     sequences, spans = utterances(20, seed=7)
     results = align(triphone_model(), examples(sequences))
-    found = [(word.start, word.end) for own in results for word in own.segments]
+    found = [(word.start, word.end) for each in results for word in each.segments]
     assert np.mean(np.abs(np.array(found) - np.concatenate(spans)) <= 1) > 0.9
 
 
@@ -114,7 +114,7 @@ def test_an_arpa_model_decides_which_words_can_be_heard():
     arpa = "\\data\\\nngram 1=4\n\\1-grams:\n-1 </s>\n-1 AB\n-1 DA\n-1 else\n\\end\\"
     training = trained(FLAT | {"iterations": 1}, base=triphone_model(), language_model=arpa)
     heard = recognize(training.model, examples(utterances(10)[0]))
-    assert {word for own in heard for word in own.words} == {"ab", "da"}
+    assert {word for each in heard for word in each.words} == {"ab", "da"}
     assert "never recognised: 'bc', 'cad'" in training.report.warnings[0]
     assert "without a pronunciation: 'else'" in training.report.warnings[1]
 
@@ -132,7 +132,7 @@ def test_unusual_shapes_go_through_every_step(keys):
     steps = [FLAT, TIE, grow, TIE, {"method": "shrink"}, {"method": "ebw"} | once]
     source = InMemorySource(examples(utterances(15)[0]))
     model = train(Recipe.model_validate(keys | {"steps": steps}), source).model
-    assert all(own.words for own in recognize(model, examples(utterances(3, seed=1)[0])))
+    assert all(each.words for each in recognize(model, examples(utterances(3, seed=1)[0])))
 
 
 def test_a_sequence_too_short_for_its_transcript_is_named():
@@ -162,11 +162,18 @@ def test_a_bundle_keeps_the_recogniser_and_refuses_a_broken_one():
     model, tests = triphone_model(), examples(utterances(3)[0])
     copy = read_bundle(write_bundle(model, {}), "copy").model
     assert recognize(copy, tests) == recognize(model, tests)
-    speech, own = model.speech, model.speech.inventory
+    speech, inventory = model.speech, model.speech.inventory
     for broken in [
-        replace(speech, inventory=replace(own, tree=(own.tree[0]._replace(no=-1), *own.tree[1:]))),
-        replace(speech, inventory=replace(own, units={**own.units, "a": (10**6,)})),
-        replace(speech, inventory=replace(own, lexicon={**own.lexicon, "ab": (("z",),)})),
+        replace(
+            speech,
+            inventory=replace(
+                inventory, tree=(inventory.tree[0]._replace(no=-1), *inventory.tree[1:])
+            ),
+        ),
+        replace(speech, inventory=replace(inventory, units={**inventory.units, "a": (10**6,)})),
+        replace(
+            speech, inventory=replace(inventory, lexicon={**inventory.lexicon, "ab": (("z",),)})
+        ),
         replace(speech, ngrams=speech.ngrams + 50),
     ]:
         with pytest.raises(InvalidInput, match="speech: "):

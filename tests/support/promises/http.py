@@ -28,16 +28,16 @@ class _Reader:
     def read_operation(self, route, operation):
         self.places[route] = {}
         self.places[f"{route}{STEP}id {operation['operationId']}"] = {}
-        for own in operation.get("parameters", []):
-            place = f"{route}{STEP}{own['in']} {own['name']}"
-            self._read(place, own["schema"], required=own["required"], output=False)
-        for media_type, own in operation.get("requestBody", {}).get("content", {}).items():
-            self._read(f"{route}{STEP}{media_type}", own["schema"], required=False, output=False)
+        for part in operation.get("parameters", []):
+            place = f"{route}{STEP}{part['in']} {part['name']}"
+            self._read(place, part["schema"], required=part["required"], output=False)
+        for media_type, part in operation.get("requestBody", {}).get("content", {}).items():
+            self._read(f"{route}{STEP}{media_type}", part["schema"], required=False, output=False)
         for status, response in operation["responses"].items():
             self.places[f"{route}{STEP}{status}"] = {}
-            for media_type, own in response.get("content", {}).items():
+            for media_type, part in response.get("content", {}).items():
                 place = f"{route}{STEP}{status}{STEP}{media_type}"
-                self._read(place, own.get("schema", {}), required=True, output=True)
+                self._read(place, part.get("schema", {}), required=True, output=True)
 
     def _read(self, place, schema, *, required, output):
         terms = self.places[place] = {"required": required, "output": output}

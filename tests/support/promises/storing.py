@@ -195,6 +195,6 @@ def _export(api, folder):
 
 def _paths(jobs):
     paths = [f"/v1/datasets/{name}" for name in ("ramps", "symbols", "utterances", "clips")]
-    paths += [f"/v1/datasets/{own}" for own in ("clips/sequences", "ramps/sequences/ramp-0-0")]
+    paths += [f"/v1/datasets/{path}" for path in ("clips/sequences", "ramps/sequences/ramp-0-0")]
     paths += [f"/v1/models/{ref}" for ref in ("calibrated", "full@first", "full/lineage", "words")]
     return [*paths, "/v1/models/imported/parameters", *(f"/v1/jobs/{job}" for job in jobs)]

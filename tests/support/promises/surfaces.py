@@ -45,11 +45,11 @@ def openapi():
 def names():
     """What the description leaves out: settings, presets, each route's scope, and the socket."""
     defaults = {
-        name: own.default for name, own in Settings.model_fields.items() if name != "limits"
+        name: item.default for name, item in Settings.model_fields.items() if name != "limits"
     }
-    places = {f"TRELLIS_{name.upper()}": {"default": own} for name, own in defaults.items()}
+    places = {f"TRELLIS_{name.upper()}": {"default": item} for name, item in defaults.items()}
     places["TRELLIS_DATA_DIR"] = {"default": str(defaults["data_dir"])}
-    places |= {f"TRELLIS_LIMITS__{name.upper()}": {"most": own} for name, own in Limits()}
+    places |= {f"TRELLIS_LIMITS__{name.upper()}": {"most": item} for name, item in Limits()}
     for name, preset in PRESETS.items():
         places[f"preset {name}"] = {"recipe": preset.recipe.model_dump(exclude_unset=True)}
     for route in iter_route_contexts(application().routes):
@@ -57,8 +57,8 @@ def names():
             scope = needed_scope(method, re.sub(r"\{.*?\}", "x", route.path))
             places[f"{method} {route.path}"] = {"least": [None, *SCOPES].index(scope)}
     live = f"GET /v1/emotion/live{STEP}"
-    for name, own in LiveOptions.model_fields.items():
-        places[f"{live}query {name}"] = {"default": own.default}
+    for name, item in LiveOptions.model_fields.items():
+        places[f"{live}query {name}"] = {"default": item.default}
     places |= {f"{live}message {name}": {} for name in Estimate.model_fields}
     return dict(sorted(places.items()))
 
@@ -66,13 +66,13 @@ def names():
 def command_line(command=None, place="trellis-hmm"):
     command = command or get_command(cli)
     places, n_arguments = {place: {}}, 0
-    for own in command.params:
-        terms = {"required": own.required, "kinds": _kinds(own.type_descriptor.annotation)}
-        terms |= {} if own.required else {"default": own.default}
+    for item in command.params:
+        terms = {"required": item.required, "kinds": _kinds(item.type_descriptor.annotation)}
+        terms |= {} if item.required else {"default": item.default}
         for term, key in {"least": "min", "most": "max"}.items():
-            terms |= {} if getattr(own, key) is None else {term: getattr(own, key)}
-        spellings = [*own.opts, *([f"${own.envvar}"] if own.envvar else [])]
-        if own.param_type_name == "argument":
+            terms |= {} if getattr(item, key) is None else {term: getattr(item, key)}
+        spellings = [*item.opts, *([f"${item.envvar}"] if item.envvar else [])]
+        if item.param_type_name == "argument":
             spellings, n_arguments = [f"argument {n_arguments + 1}"], n_arguments + 1
         places |= {f"{place}{STEP}{spelling}": terms for spelling in spellings}
     for name, inner in getattr(command, "commands", {}).items():
@@ -120,13 +120,13 @@ def _describe(thing, place):
 
 def _parameters(function, place):
     places = {}
-    for position, own in enumerate(inspect.signature(function).parameters.values()):
-        is_open = own.kind in (own.VAR_POSITIONAL, own.VAR_KEYWORD)
-        terms = {"required": own.default is own.empty and not is_open}
-        terms |= {} if own.default is own.empty else {"default": own.default}
-        terms |= {"position": position} if own.kind is own.POSITIONAL_OR_KEYWORD else {}
-        if own.name != "self":
-            places[f"{place}{STEP}{own.name}"] = terms
+    for position, item in enumerate(inspect.signature(function).parameters.values()):
+        is_open = item.kind in (item.VAR_POSITIONAL, item.VAR_KEYWORD)
+        terms = {"required": item.default is item.empty and not is_open}
+        terms |= {} if item.default is item.empty else {"default": item.default}
+        terms |= {"position": position} if item.kind is item.POSITIONAL_OR_KEYWORD else {}
+        if item.name != "self":
+            places[f"{place}{STEP}{item.name}"] = terms
     return places
 
 

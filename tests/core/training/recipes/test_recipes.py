@@ -55,8 +55,8 @@ def test_the_six_variants_are_the_published_ones():
 
 
 def test_listing_steps_turns_off_a_presets_extra_training():
-    own = expand(Recipe.model_validate({"preset": "bw", "steps": [{"method": "viterbi"}]}))
-    assert (own.states, own.calibration_folds, len(own.steps)) == (10, 0, 1)
+    listed = expand(Recipe.model_validate({"preset": "bw", "steps": [{"method": "viterbi"}]}))
+    assert (listed.states, listed.calibration_folds, len(listed.steps)) == (10, 0, 1)
 
 
 @pytest.mark.parametrize("preset", MAIN_PRESETS)

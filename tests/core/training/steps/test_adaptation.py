@@ -7,10 +7,10 @@ from support.training import (
     assert_sound,
     mapped,
     objectives,
-    own_total,
     ramps,
     source_of,
     trained,
+    true_label_total,
     warnings_of,
 )
 
@@ -117,7 +117,7 @@ def test_adapting_raises_the_likelihood_of_other_clips_by_that_speaker(step, cov
     some, others = (mapped(lambda x: 1.1 * x + 0.4, ramps(3, seed=seed)) for seed in (1, 2))
     training = trained(some, step, base=base)
     assert_sound(training.model, some)
-    assert own_total(training.model, others) > own_total(base, others) + 20
+    assert true_label_total(training.model, others) > true_label_total(base, others) + 20
     assert np.diff(objectives(training, None if step is MLLR else "a"))[0] > 0
 
 

@@ -49,8 +49,8 @@ def test_neither_threads_nor_the_order_of_upload_change_it():
     try:
         for threads, order in [(1, 1), (3, -1)]:
             set_threads(threads)
-            own = {label: arrays[::order] for label, arrays in data.items()}
-            heads.append(trained(own, FISHER).model.back_end.head.weights)
+            ordered = {label: arrays[::order] for label, arrays in data.items()}
+            heads.append(trained(ordered, FISHER).model.back_end.head.weights)
     finally:
         set_threads(None)
     np.testing.assert_array_equal(*heads)
@@ -65,7 +65,7 @@ def test_the_preset_copes_with_very_little_data(data):
 
 
 def test_a_constant_column_decides_nothing():
-    data = {k: [np.insert(x, 0, 5.0, axis=1) for x in own] for k, own in ramps(10).items()}
+    data = {k: [np.insert(x, 0, 5.0, axis=1) for x in arrays] for k, arrays in ramps(10).items()}
     model = trained(data, FISHER).model
     plain, nudged = classify(model, examples([data["b"][0], data["b"][0] + [0.001, 0, 0]]))
     assert nudged.probabilities == pytest.approx(plain.probabilities, abs=0.01)

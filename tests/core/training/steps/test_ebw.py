@@ -18,13 +18,13 @@ PLAIN = {"method": "ebw", "scale": 1.0, "margin": 1.0, "tolerance": 0}
 def confusable(seed=0, n=6):
     """Three close labels, in sequences of unlike lengths."""
     data = ramps(n=n, gap=0.3, seed=seed, labels="abc")
-    return {label: [x[i % 6 * 3 :] for i, x in enumerate(own)] for label, own in data.items()}
+    return {label: [x[i % 6 * 3 :] for i, x in enumerate(arrays)] for label, arrays in data.items()}
 
 
 def mutual_information(model, data):
     total = 0.0
-    for index, own in enumerate(data.values()):
-        per_frame = scores(model, own) / [[len(x)] for x in own]
+    for index, arrays in enumerate(data.values()):
+        per_frame = scores(model, arrays) / [[len(x)] for x in arrays]
         total += log_softmax(per_frame - np.eye(len(data))[index], axis=1)[:, index].sum()
     return total
 

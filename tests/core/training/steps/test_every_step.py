@@ -13,12 +13,12 @@ from support.training import (
     accuracy,
     assert_sound,
     objectives,
-    own_total,
     parameters,
     ramps,
     recipe,
     source_of,
     trained,
+    true_label_total,
     warnings_of,
 )
 
@@ -62,7 +62,9 @@ def test_a_label_without_data_keeps_its_hmm(step):
 def test_generative_steps_raise_the_likelihood(method, covariance, seed):
     data = ramps(seed=seed)
     base = trained(data, {"method": "bw", "iterations": 1}, states=4, covariance=covariance).model
-    assert own_total(trained(data, method, base=base).model, data) > own_total(base, data)
+    assert true_label_total(trained(data, method, base=base).model, data) > true_label_total(
+        base, data
+    )
 
 
 @pytest.mark.parametrize("method", ["bw", "viterbi", "boosting"])
@@ -80,7 +82,7 @@ def test_unlike_sequences_in_either_order(method, covariance):
 
 def test_the_order_of_upload_changes_nothing(step):
     data = ramps()
-    backwards = {label: own[::-1] for label, own in reversed(data.items())}
+    backwards = {label: arrays[::-1] for label, arrays in reversed(data.items())}
     models = (trained(d, step, components=2).model for d in (data, backwards))
     np.testing.assert_array_equal(*map(parameters, models))
 
@@ -88,7 +90,7 @@ def test_the_order_of_upload_changes_nothing(step):
 def test_weight_two_is_a_duplicate(step):
     data = ramps()
     heavy = trained(source_of(data, weight=lambda label, i: 1.0 + (i == 0)), step).model
-    doubled = trained({label: [*own, own[0]] for label, own in data.items()}, step).model
+    doubled = trained({label: [*arrays, arrays[0]] for label, arrays in data.items()}, step).model
     np.testing.assert_array_equal(parameters(heavy), parameters(doubled))
     assert not np.array_equal(parameters(heavy), parameters(trained(data, step).model))
 

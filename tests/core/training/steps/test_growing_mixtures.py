@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import norm
-from support.training import assert_sound, objectives, own_total, ramps, trained
+from support.training import assert_sound, objectives, ramps, trained, true_label_total
 
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.gmm.growing import line_search
@@ -121,7 +121,7 @@ def test_boosting_keeps_a_density_that_it_cannot_beat():
     data = known_mixture()
     base = trained(data, {"method": "bw"}, states=1, components=3).model
     training = trained(data, {"method": "boosting", "rounds": 2, "round_components": 1}, base=base)
-    assert own_total(training.model, data) == pytest.approx(own_total(base, data))
+    assert true_label_total(training.model, data) == pytest.approx(true_label_total(base, data))
     assert training.report.stops[0].reason == "converged"
 
 

@@ -8,11 +8,11 @@ from support.random_models import random_model
 from support.training import (
     accuracy,
     objectives,
-    own_total,
     parameters,
     ramps,
     scores,
     trained,
+    true_label_total,
     warnings_of,
 )
 
@@ -76,13 +76,15 @@ def test_the_history_starts_at_the_likelihood_of_the_base_and_never_falls(kind, 
     step = {"method": "bw", "iterations": 15, "tolerance": 0}
     history = objectives(trained(data, step, base=base), "a")
     assert len(history) == 15
-    assert history[0] == pytest.approx(own_total(base, data))
+    assert history[0] == pytest.approx(true_label_total(base, data))
     assert (np.diff(history) > -1e-8).all()
 
 
 def test_restarts_keep_the_likeliest():
     data, keys = ramps(labels="a"), {"topology": "ergodic", "states": 4, "components": 2}
-    totals = [own_total(trained(data, "bw", restarts=n, **keys).model, data) for n in (1, 3, 12)]
+    totals = [
+        true_label_total(trained(data, "bw", restarts=n, **keys).model, data) for n in (1, 3, 12)
+    ]
     assert totals == sorted(totals) and totals[0] < totals[-1]
 
 

@@ -1,5 +1,5 @@
 import numpy as np
-from support.training import accuracy, own_total, parameters, ramps, trained
+from support.training import accuracy, parameters, ramps, trained, true_label_total
 
 
 def test_variances_become_a_weighted_geometric_mean():
@@ -23,7 +23,7 @@ def test_scarce_data_gains_likelihood_on_new_data(covariance):
     base = trained(ramps(n=1, dimension=8), "bw", components=2, covariance=covariance).model
     model = trained(ramps(n=1, dimension=8), "shrink", base=base).model
     new = ramps(dimension=8, seed=1)
-    assert own_total(model, new) > own_total(base, new)
+    assert true_label_total(model, new) > true_label_total(base, new)
 
 
 def test_labels_that_differ_only_in_spread_stay_apart_beside_a_far_wider_one():
