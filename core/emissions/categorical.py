@@ -15,6 +15,7 @@ from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.protocol import (
     Emissions,
     EmissionSettings,
+    Moments,
     Posteriors,
     States,
     Sums,
@@ -83,6 +84,9 @@ class Categorical(Emissions):
             here = states == state
             symbols[here] = draw_indices(self.probabilities[state], random.random(here.sum()))
         return symbols
+
+    def moments(self) -> Moments:
+        return Moments(self.probabilities, np.sqrt(self.probabilities * (1 - self.probabilities)))
 
     def check(self, where: str, limits: Limits) -> None:
         if self.probabilities.ndim != 2:

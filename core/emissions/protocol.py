@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -30,6 +30,13 @@ class Posteriors(NamedTuple):
     occupancy: Floats  # (T, len(states)) P(state | sequence)
     weights: Floats  # (T,) of the sequences that the frames belong to
     responsibilities: Values | None = None  # from `score`, if they were kept
+
+
+class Moments(NamedTuple):
+    """What each state emits, in the data's units. For symbols, a column is a symbol's share."""
+
+    means: Floats  # (N, width)
+    deviations: Floats  # (N, width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +116,13 @@ class Emissions(Scorer):
         """One frame or symbol from each of `states`."""
 
     @abstractmethod
+    def moments(self) -> Moments: ...
+
+    def expected(self, probabilities: Floats) -> Floats:
+        """(T, width) the mean frame, given (T, N) probabilities of the states."""
+        return probabilities @ self.moments().means
+
+    @abstractmethod
     def check(self, where: str, limits: Limits) -> None:
         """Refuse parameters that could not be scored, naming the state at fault."""
 
@@ -154,6 +168,10 @@ class Emissions(Scorer):
         """The reverse of `by_state`, for one state."""
         with located(where):
             return cls.from_arrays({k: row[None] for k, row in state.items()}, np.ones(1, np.int64))
+
+    def select(self, states: States) -> Self:
+        """These states alone, in this order."""
+        return replace(self, **{name: rows[states] for name, rows in self.arrays().items()})
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -20,6 +20,7 @@ from trellis_hmm.core.emissions.kmeans import cluster_moments
 from trellis_hmm.core.emissions.protocol import (
     Emissions,
     EmissionSettings,
+    Moments,
     Posteriors,
     States,
     Sums,
@@ -141,6 +142,12 @@ class GaussianMixtures(Emissions):
                     frames[drawn] *= np.sqrt(covariance)
                 frames[drawn] += mixture.means[k]
         return frames
+
+    def moments(self) -> Moments:
+        firsts, weights = self.offsets[:-1], self.weights[:, None]
+        means = np.add.reduceat(weights * self.means, firsts)
+        spreads = self.variances + (self.means - means[self.owners]) ** 2
+        return Moments(means, np.sqrt(np.add.reduceat(weights * spreads, firsts)))
 
     def check(self, where: str, limits: Limits) -> None:
         check_mixtures(self.offsets, self.weights, self.means, self.covariances, where, limits)
