@@ -72,7 +72,7 @@ def ask(
     limits = registry.settings.limits
     warnings: list[str] = []
     if isinstance(body, Files):
-        target = Target(loaded.model.summary.dimension)
+        target = Target(loaded.model.summary.dimension, loaded.model.columns)
         examples = FormReading(body, limits, target, warnings).examples()
     else:
         examples = body.numbered_examples(limits)

@@ -14,6 +14,7 @@ from trellis_hmm.core.base.arrays import Floats, Singles, Values
 from trellis_hmm.core.base.threads import parallel_map, thread_count
 from trellis_hmm.core.classification.calibration import normalised
 from trellis_hmm.core.classification.out_of_distribution import ood_distance
+from trellis_hmm.core.data.columns import with_columns
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.sequences import Sequences, number_speakers
 from trellis_hmm.core.errors import InvalidInput
@@ -72,9 +73,10 @@ def features_of(model: Model, inputs: Sequence[Input]) -> Sequences:
 
 
 def prepare(model: Model, example: Example) -> Input:
-    description, content = example.description, example.content
+    description, where = example.description, f"sequence {example.description.id!r}"
+    content = with_columns(example, model.columns, where).content
     if not isinstance(content, AudioFile):
-        check_values(model.summary, content, f"sequence {description.id!r}")
+        check_values(model.summary, content, where)
         return Input(description.id, description.speaker, content, None, 0.0, [])
     features = front_end_of(model, description.id).extract(content, description.id)
     return from_features(model, features, description.id, description.speaker)

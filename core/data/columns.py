@@ -4,13 +4,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from trellis_hmm.core.audio.decoding import AudioFile
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.wording import named
-from trellis_hmm.core.data.examples import Example, Names
+from trellis_hmm.core.data.examples import Example, Kind, Names
+from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 
 
@@ -51,7 +52,27 @@ def with_columns(example: Example, wanted: Names | None, where: str) -> Example:
     if not wanted or example.columns in (None, wanted) or isinstance(content, AudioFile):
         return example
     places = require_names(wanted, example.columns or (), where)
-    return replace(example, content=np.ascontiguousarray(content[:, places]), columns=wanted)
+    return replace(example, content=content.take(places, axis=1), columns=wanted)
+
+
+def select_columns(source: Source, wanted: Names | None) -> Source:
+    """The same for every example of a source."""
+    if not wanted or source.columns in (None, wanted):
+        return source
+    places = require_names(wanted, source.columns or (), "the data set")
+    return _Selection(source.kind, wanted, source.entries, source, places)
+
+
+@dataclass(frozen=True)
+class _Selection:
+    kind: Kind
+    columns: Names
+    entries: Sequence[Entry]
+    source: Source
+    places: list[int]
+
+    def load(self, index: int, front_end: FrontEnd | None) -> Values:
+        return self.source.load(index, front_end).take(self.places, axis=1)
 
 
 def _loosely(name: str) -> str:

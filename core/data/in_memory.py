@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.data.columns import with_columns
 from trellis_hmm.core.data.examples import Example, Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
@@ -19,6 +20,8 @@ class InMemorySource:
             found = " and ".join(sorted(kinds)) or "none"
             raise InvalidInput(f"the examples must be of one kind, but there are {found}")
         self.kind: Kind = kinds.pop()
+        self.columns = self._examples[0].columns
+        self._examples = [with_columns(e, self.columns, e.description.id) for e in self._examples]
         self.entries = [_entry(example) for example in self._examples]
         self._features: dict[tuple[int, FrontEnd], Values] = {}
 

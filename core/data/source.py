@@ -6,7 +6,7 @@ from typing import Protocol
 
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Values
-from trellis_hmm.core.data.examples import Description, Kind
+from trellis_hmm.core.data.examples import Description, Kind, Names
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +22,9 @@ class Source(Protocol):
 
     @property
     def kind(self) -> Kind: ...
+
+    @property
+    def columns(self) -> Names | None: ...
 
     @property
     def entries(self) -> Sequence[Entry]: ...

@@ -147,7 +147,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
 def described(examples: Sequence[Example], field: str, values: Sequence[Any]) -> list[Example]:
     return [
-        Example(replace(example.description, **{field: value}), example.content)
+        replace(example, description=replace(example.description, **{field: value}))
         for example, value in zip(examples, values, strict=True)
     ]
 

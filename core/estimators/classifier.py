@@ -67,7 +67,7 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         speakers: ArrayLike | None = None,
     ) -> Self:
         """With `speakers`, calibration holds out whole speakers."""
-        examples = read_list(X, as_discrete=self._trains_on_symbols())
+        examples = read_list(X, as_discrete=self._trains_on_symbols(), model=self._base)
         labels = _checked_labels(one_each(y, "y", len(examples)))
         examples = described(examples, "label", _as_text(labels))
         if speakers is not None:
@@ -90,7 +90,9 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def predict_proba(self, X: Any) -> Floats:
         """Sequences × `classes_`. Without calibration they overstate certainty."""
-        results = classify(self._fitted(), read_list(X, as_discrete=self._takes_symbols()))
+        results = classify(
+            self._fitted(), read_list(X, as_discrete=self._takes_symbols(), model=self._model)
+        )
         for result in results:
             for warning in result.warnings:
                 warnings.warn(warning, stacklevel=2)
@@ -99,7 +101,9 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
 
     def log_likelihoods(self, X: Any) -> Floats:
         """Sequences × `classes_`, without the priors; -inf where no path fits."""
-        results = score(self._fitted(), read_list(X, as_discrete=self._takes_symbols()))
+        results = score(
+            self._fitted(), read_list(X, as_discrete=self._takes_symbols(), model=self._model)
+        )
         labels = _as_text(self.classes_)
         table = np.array([[r.log_likelihoods[label] for label in labels] for r in results], float)
         return np.where(np.isnan(table), -np.inf, table)

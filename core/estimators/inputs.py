@@ -27,6 +27,7 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
 from trellis_hmm.core.formats.reading.options import Target, UploadOptions
 from trellis_hmm.core.formats.uploads.examples import read_uploads
+from trellis_hmm.core.model.model import Model
 
 
 class Data(NamedTuple):
@@ -34,14 +35,15 @@ class Data(NamedTuple):
     is_stacked: bool
 
 
-def read_list(X: Any, *, as_discrete: bool, target: Target | None = None) -> list[Example]:
+def read_list(X: Any, *, as_discrete: bool, model: Model | None) -> list[Example]:
     """Each item is frames, symbols or the path of a file that holds one sequence."""
     if isinstance(X, str | bytes | Mapping) or not isinstance(X, Iterable):
         raise InvalidInput(f"X must be a list of sequences, not a {type(X).__name__}")
     examples: list[Example] = []
+    target = _target_of(model)
     for index, item in enumerate(_as_array(X, "X") if hasattr(X, "shape") else X):
         examples.append(_example(item, f"X[{index}]", as_discrete, target))
-        if target is None and (columns := examples[0].columns):
+        if target is None and (columns := examples[-1].columns):
             target = Target(len(columns), columns)
     if not examples:
         raise InvalidInput("X holds no sequence")
@@ -49,11 +51,11 @@ def read_list(X: Any, *, as_discrete: bool, target: Target | None = None) -> lis
 
 
 def read_list_or_stack(
-    X: Any, lengths: ArrayLike | None, *, as_discrete: bool, target: Target | None = None
+    X: Any, lengths: ArrayLike | None, *, as_discrete: bool, model: Model | None
 ) -> Data:
     """An array of one or two axes is a stack, as in hmmlearn; a list is a list of sequences."""
     if lengths is None and not _is_stack(X):
-        examples = read_list(X, as_discrete=as_discrete, target=target)
+        examples = read_list(X, as_discrete=as_discrete, model=model)
         if len(examples) > 1 and all(np.shape(e.content) == (1,) for e in examples):  # type: ignore[arg-type]
             raise InvalidInput(
                 "X could be one column of symbols or many sequences of one symbol; "
@@ -64,7 +66,7 @@ def read_list_or_stack(
         raise InvalidInput(
             "X is a list of sequences, so it takes no lengths; for labels, use HMMClassifier"
         )
-    values, columns = _named_values(X, "X", as_discrete, target)
+    values, columns = _named_values(X, "X", as_discrete, _target_of(model))
     parts = enumerate(np.split(values, _boundaries(lengths, len(values))))
     return Data([Example(Description(f"sequence {i} of X"), p, columns) for i, p in parts], True)
 
@@ -78,6 +80,10 @@ def one_each(values: ArrayLike, name: str, count: int) -> Values:
             f"but has shape {array.shape}"
         )
     return array
+
+
+def _target_of(model: Model | None) -> Target | None:
+    return Target(model.summary.dimension, model.columns) if model else None
 
 
 def _is_stack(X: Any) -> bool:

@@ -96,7 +96,9 @@ class HMM(Estimator):
         self, X: Any, lengths: ArrayLike | None = None, *, sample_weight: ArrayLike | None = None
     ) -> Self:
         """`sample_weight` has one value for each sequence."""
-        data = read_list_or_stack(X, lengths, as_discrete=self._trains_on_symbols())
+        data = read_list_or_stack(
+            X, lengths, as_discrete=self._trains_on_symbols(), model=self._base
+        )
         self._train(data.examples, sample_weight)
         return self
 
@@ -204,5 +206,7 @@ class HMM(Estimator):
         return np.concatenate(tables) if is_stacked else tables
 
     def _read(self, X: Any, lengths: ArrayLike | None) -> tuple[Sequences, bool]:
-        examples, is_stacked = read_list_or_stack(X, lengths, as_discrete=self._takes_symbols())
+        examples, is_stacked = read_list_or_stack(
+            X, lengths, as_discrete=self._takes_symbols(), model=self._model
+        )
         return features_of(self._model, [prepare(self._model, e) for e in examples]), is_stacked

@@ -12,6 +12,7 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS, UNLIMITED, Limits
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.columns import select_columns
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput, located
@@ -119,6 +120,7 @@ def evaluate_model(
     usable = _usable(evaluator, source.entries)
     if from_audio and model.front_end is None:
         raise InvalidInput(f"the data set holds audio, but {name} has no front end")
+    source = select_columns(source, model.columns)
     corpus = Corpus.load(source, model.front_end, monitor.between(0, 0.6, "features"), scratch)
     test = corpus.select(usable)
     if not from_audio:

@@ -15,6 +15,7 @@ from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.classification.back_end.parameters import N_STATISTICS, BackEnd
 from trellis_hmm.core.classification.standardiser import Standardiser
+from trellis_hmm.core.data.columns import feature_names
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.model.model import Model
@@ -42,6 +43,7 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
         check_speech(model.speech, [hmm.emissions for hmm in model.classes.values()])
         if model.back_end is not None:
             raise InvalidInput("speech: a recogniser has no back end")
+    _check_columns(model)
     _check_audio_parts(model)
     _check_verification(model, limits)
     if metrics := model.metrics:
@@ -49,6 +51,13 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
             check_shape(np.array(targets), (_dimension_of(model),), "metrics: each target")
     if model.back_end is not None:
         _check_back_end(model, model.back_end, limits)
+
+
+def _check_columns(model: Model) -> None:
+    if (names := model.columns) is None:
+        return
+    if len(names) != model.summary.dimension or feature_names(names) is None:
+        raise InvalidInput("columns must give each value of a frame a name of its own")
 
 
 def _check_one_input(model: Model) -> None:

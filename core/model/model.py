@@ -39,6 +39,7 @@ class Summary(BaseModel):
     emissions: str = Field(description="The family of the states' densities.")
     labels: list[str]
     dimension: int | None = Field(description="Values per frame; null for symbols.")
+    columns: list[str] | None = Field(None, description="The names of those values, if known.")
     n_symbols: int | None
     covariance: Literal["diag", "full"] | None
     n_states: int = Field(description="Over all labels.")
@@ -78,6 +79,7 @@ class Model:
     metrics: MetricConstants | None = None
     speech: Speech | None = None  # makes it a recogniser, whose classes are words or phones
     transforms: tuple[Transform, ...] = ()  # applied in turn, before the HMMs see a frame
+    columns: tuple[str, ...] | None = None  # the names of a frame's values, before any transform
 
     @property
     def labels(self) -> list[str]:
@@ -119,6 +121,7 @@ class Model:
             emissions=first.family,
             labels=self.labels,
             dimension=None if first.takes_symbols else self.input_width,
+            columns=list(self.columns) if self.columns else None,
             n_symbols=first.width if first.takes_symbols else None,
             covariance="full" if is_full else first.covariance_type,
             n_states=sum(hmm.n_states for hmm in hmms),

@@ -8,6 +8,7 @@ from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.classification.out_of_distribution import fit_ood_detector
+from trellis_hmm.core.data.columns import select_columns
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.model.model import Model
@@ -30,6 +31,7 @@ def train(
 ) -> Training:
     """Train, and calibrate if the recipe says so. Large data is memory-mapped in `scratch`."""
     check_training(spec, source.kind, source.entries, base=base, limits=UNLIMITED)
+    source = select_columns(source, base.columns if base else None)
     recipe, is_audio = expand(spec), source.kind == "audio"
     front_end = base.front_end if base else front_end_for(spec, source, source.entries)
     loading = monitor.between(0, 0.4 if is_audio else 0.02, "features")
@@ -74,6 +76,7 @@ def train(
         model = replace(
             model, ood_detector=fit_ood_detector(frames, corpus.entries, reader.n_static)
         )
+    model = replace(model, columns=source.columns or (base.columns if base else None))
     report = training.report.model_copy(
         update={"warnings": warnings, "seconds": seconds_since(began)}
     )

@@ -25,6 +25,7 @@ class _Repeating:
     """The reference sequences over and over, each copy passed off as a new one."""
 
     kind: Kind = "frames"
+    columns = None
 
     def __init__(self, n_frames: int) -> None:
         self._values = generate(_SHAPE).values

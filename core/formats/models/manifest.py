@@ -212,6 +212,7 @@ class Manifest(_Part):
     metrics: MetricConstants | None = None
     speech: _Speech | None = None
     transforms: tuple[_Cmvn, ...] = ()
+    columns: tuple[str, ...] | None = None
     card: dict[str, Any]
 
     @classmethod
@@ -240,6 +241,7 @@ class Manifest(_Part):
             self.metrics,
             self.speech.build() if self.speech else None,
             tuple(transform.build() for transform in self.transforms),
+            self.columns,
         )
 
 

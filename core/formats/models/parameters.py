@@ -63,6 +63,7 @@ class Parameters(_Schema):
     calibration: Calibration | None = None
     background: ClassParameters | None = Field(None, description="What `verify` weighs against.")
     metrics: MetricConstants | None = None
+    columns: list[str] | None = Field(None, description="A name for each value of a frame.")
 
 
 def to_parameters(model: Model) -> Parameters:
@@ -75,6 +76,7 @@ def to_parameters(model: Model) -> Parameters:
         calibration=model.calibration,
         background=_class_parameters(model.ubm) if model.ubm else None,
         metrics=model.metrics,
+        columns=model.summary.columns,
     )
 
 
@@ -101,6 +103,7 @@ def from_parameters(parameters: Parameters, limits: Limits = DEFAULT_LIMITS) -> 
         parameters.calibration,
         ubm=background,
         metrics=parameters.metrics,
+        columns=None if parameters.columns is None else tuple(parameters.columns),
     )
     check_model(model, limits)
     return model

@@ -12,6 +12,7 @@ from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.columns import require_names
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput, Unavailable
@@ -40,6 +41,7 @@ class Snapshot:
         self.dataset_key = dataset.key
         self.last_key = last_key
         self.kind = kind
+        self.columns = tuple(dataset.columns) if dataset.columns else None
         self._form = Form(kind, dataset.dimension)
         self.entries = [
             Entry(item.description, item.extent.digest, item.sample_rate) for item in items
@@ -55,6 +57,9 @@ class Snapshot:
 
     def check_suits(self, ref: str, model: Model) -> None:
         """Refuse at once a model that could not read these sequences."""
+        if model.columns and self.columns:
+            require_names(model.columns, self.columns, f"data set '{self.name}'")
+            return
         summary = model.summary
         takes = [Form("frames" if summary.dimension else "symbols", summary.dimension)]
         if model.front_end:

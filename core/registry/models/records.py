@@ -19,6 +19,7 @@ class VersionSummary(BaseModel):
     parent: str | None = Field(description="The version in this registry that it continues.")
     job: str | None = Field(description="The job that trained it.")
     summary: Summary
+    columns: list[str] | None = Field(None, description="The names of its features, if known.")
     created_at: datetime
 
     @staticmethod
@@ -32,6 +33,7 @@ class VersionSummary(BaseModel):
             parent=row.parent,
             job=row.job_id,
             summary=Summary.model_validate(row.summary),
+            columns=row.summary.get("columns"),
             created_at=row.created_at,
         )
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from trellis_hmm.core import HMM, InvalidInput
+from trellis_hmm.core import HMM, HMMClassifier, InvalidInput
 
 VALUES = np.random.default_rng(0).normal([0, 5], size=(40, 2)).round(2)
 FRAME = pd.DataFrame(VALUES, columns=["x", "y"])
@@ -37,3 +37,24 @@ def test_a_mask_that_hides_nothing_is_harmless():
 
 def test_the_first_frame_sets_the_order_of_the_others():
     assert HMM(1).fit([FRAME, FRAME[["y", "x"]]]).means_ == pytest.approx(VALUES.mean(0)[None])
+
+
+def test_a_fitted_estimator_and_its_bundle_take_columns_by_name(tmp_path):
+    hmm = HMM(2).fit(FRAME)
+    hmm.save(tmp_path / "a.trellis")
+    other = FRAME[["y", "x"]].assign(note="a", gap=np.nan)
+    other.to_csv(tmp_path / "a.csv")
+    loaded = HMM.load(tmp_path / "a.trellis")
+    with pytest.warns(UserWarning, match="not taken as features: 'note', 'gap'"):
+        scores = [loaded.score(X) for X in (other, [other], [tmp_path / "a.csv"], VALUES)]
+    assert scores == [hmm.score(FRAME)] * 4
+    with pytest.raises(InvalidInput, match="X lacks the column 'y'"):
+        hmm.score(FRAME.rename(columns={"y": "z"}))
+
+
+def test_a_warm_start_and_a_classifier_do_too():
+    swapped = FRAME[["y", "x"]]
+    hmm = HMM(1, warm_start=True).fit(FRAME).fit(swapped)
+    assert hmm.means_ == pytest.approx(VALUES.mean(0)[None])
+    classifier = HMMClassifier(1).fit([FRAME, FRAME.assign(x=FRAME.y, y=FRAME.x)], ["a", "b"])
+    assert classifier.predict([swapped, swapped.to_numpy()]).tolist() == ["a", "b"]
