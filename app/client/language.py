@@ -8,7 +8,7 @@ from typing import Any
 from trellis_hmm.app.client.connection import Connection, document_of, segment
 from trellis_hmm.app.client.files import StrPath
 from trellis_hmm.app.client.transfers import Json, bodies_of
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, NotFound
 
 RecipeSpec = str | Mapping[str, Any]
 
@@ -37,11 +37,22 @@ def add_to(
     language_model: StrPath | None,
 ) -> list[RecipeSpec]:
     refs = {
-        kind: upload(connection, kind, given, None, None)["ref"] if is_file(given) else given
+        kind: _ref_of(connection, kind, given)
         for kind, given in {"lexicon": lexicon, "language_model": language_model}.items()
         if given is not None
     }
     return [_with_speech(recipe, refs) if refs else recipe for recipe in recipes]
+
+
+def _ref_of(connection: Connection, kind: str, given: StrPath) -> str:
+    if is_file(given):
+        return str(upload(connection, kind, given, None, None)["ref"])
+    try:
+        response = connection.send("GET", f"{ROUTES[kind]}/{segment(str(given))}")
+    except NotFound:
+        noun = kind.replace("_", " ")
+        raise NotFound(f"{given} is neither a file here nor an uploaded {noun}") from None
+    return str(document_of(response)["ref"])
 
 
 def _with_speech(recipe: RecipeSpec, refs: Json) -> Json:

@@ -75,7 +75,7 @@ def test_the_command_line_takes_a_file_or_a_name(api, dataset, tmp_path):
     assert speech["language_model"] in run("language-models", name).stdout
     assert "word error" in run("evaluate", dataset, "-r", json.dumps(RECIPE), *files).stdout
     assert run("lexicons", name, "--delete").exit_code == 0
-    assert "there is no lexicon" in run("train", dataset, "--lexicon", name).stderr
+    assert "neither a file here nor" in run("train", dataset, "--lexicon", name).stderr
 
 
 def test_a_lexicon_makes_connected_the_clients_default(api, dataset, tmp_path):
