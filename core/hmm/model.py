@@ -1,11 +1,14 @@
 """Models that sequences can be aligned to. The plain HMM is one, and an acoustic model another."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar, cast
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.base.text import clean_text
+from trellis_hmm.core.base.wording import counted, quote
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.graph import Graph
@@ -44,6 +47,7 @@ AnyModel = TypeVar("AnyModel", bound=GraphModel)
 class Hmm(GraphModel):
     transitions: Transitions
     emissions: Emissions
+    state_names: tuple[str, ...] | None = None
 
     def graph(self, transcript: Any = None) -> Graph:
         return self.transitions.graph
@@ -59,6 +63,11 @@ class Hmm(GraphModel):
     def n_parameters(self) -> int:
         return self.transitions.n_parameters + self.emissions.n_parameters
 
+    @property
+    def shown_names(self) -> list[str]:
+        """A state without a name goes by its number."""
+        return list(self.state_names or map(str, range(self.n_states)))
+
     def check(self, where: str, limits: Limits = DEFAULT_LIMITS) -> None:
         """Refuse an HMM that could not be scored, naming the state and row at fault."""
         self.transitions.check(where, limits)
@@ -68,3 +77,19 @@ class Hmm(GraphModel):
                 f"{where} has {self.n_states} states, "
                 f"but start has {self.transitions.n_states} entries"
             )
+        if self.state_names is not None:
+            check_state_names(self.state_names, self.n_states, f"{where}: state_names")
+
+
+def check_state_names(names: Sequence[str], n_states: int, where: str) -> None:
+    if len(names) != n_states:
+        raise InvalidInput(
+            f"{where} has {counted(len(names), 'name')}, for {counted(n_states, 'state')}"
+        )
+    seen = set()
+    for name in names:
+        if not name or clean_text(name, where) != name:
+            raise InvalidInput(f"{where}: {quote(name)} must be trimmed text, and not empty")
+        if name in seen:
+            raise InvalidInput(f"{where} has {quote(name)} twice")
+        seen.add(name)

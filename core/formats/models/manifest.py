@@ -106,10 +106,11 @@ class _Hmm(_Part):
     exit: Array | None
     bypass: float
     emissions: _Emissions
+    state_names: tuple[str, ...] | None = None
 
     def build(self) -> Hmm:
         chain = Transitions(self.start, self.transitions, self.exit, self.bypass)
-        return Hmm(chain, self.emissions.build())
+        return Hmm(chain, self.emissions.build(), self.state_names)
 
 
 class _Class(_Hmm):
@@ -246,6 +247,6 @@ class Manifest(_Part):
 
 
 def _flat(hmm: Hmm) -> dict[str, Any]:
-    parts = vars(hmm.transitions) | {"emissions": hmm.emissions}
+    parts = vars(hmm.transitions) | {"emissions": hmm.emissions, "state_names": hmm.state_names}
     parts["transitions"] = parts.pop("matrix")
     return parts

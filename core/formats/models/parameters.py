@@ -52,6 +52,7 @@ class ClassParameters(_Schema):
         None, description="By default `gaussian`, or `categorical` if states have probabilities."
     )
     states: list[StateParameters]
+    state_names: tuple[str, ...] | None = Field(None, description="One for each state.")
 
 
 class Parameters(_Schema):
@@ -123,6 +124,7 @@ def _class_parameters(hmm: Hmm) -> ClassParameters:
         bypass=chain.bypass or None,
         emissions=None if is_usual else emissions.family,
         states=list(map(_state_parameters, emissions.by_state())),
+        state_names=hmm.state_names,
     )
 
 
@@ -140,7 +142,7 @@ def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
         None if given.exit is None else np.array(given.exit, np.float64),
         given.bypass or 0.0,
     )
-    return Hmm(chain, _emissions(given, where))
+    return Hmm(chain, _emissions(given, where), given.state_names)
 
 
 def _emissions(given: ClassParameters, where: str) -> Emissions:
