@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from pyarrow import csv
 
 from trellis_hmm.core.base.arrays import Ints
 from trellis_hmm.core.base.limits import MIB
-from trellis_hmm.core.base.threads import parallel_map, thread_count
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.delimited import LONGEST_LINE, Row, split_rows
@@ -88,19 +86,15 @@ def blocks_of_text(raw: bytes, delimiter: str, table: Table) -> Iterator[Block]:
     It is laxer than the `csv` module and does not count lines, so that takes over from there.
     """
     line = table.sample[0].line
-    spans = _spans(raw, line)
-    while several := list(islice(spans, thread_count())):
-        parsed = parallel_map(lambda span: _parse(raw[span], delimiter, table), several)
-        for span, columns in zip(several, parsed, strict=True):
-            if columns is None:
-                rest = "\n" * (line - 1) + without_later_comments(raw[span.start :]).decode()
-                yield from blocks_of_rows(
-                    split_rows(rest, delimiter, table.file.where, line), table
-                )
-                return
-            lines = np.arange(line, line + len(columns[0]))
-            yield Block(lines, columns).without([""] * table.width)
-            line += len(lines)
+    for span in _spans(raw, line):
+        columns = _parse(raw[span], delimiter, table)
+        if columns is None:
+            rest = "\n" * (line - 1) + without_later_comments(raw[span.start :]).decode()
+            yield from blocks_of_rows(split_rows(rest, delimiter, table.file.where, line), table)
+            return
+        lines = np.arange(line, line + len(columns[0]))
+        yield Block(lines, columns).without([""] * table.width)
+        line += len(lines)
 
 
 def blocks_of_rows(rows: Iterable[Row], table: Table) -> Iterator[Block]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
+from trellis_hmm.core.base.threads import one_ahead
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.blocks import (
@@ -49,7 +50,7 @@ def read_table(file: File, reading: Reading) -> Iterator[Example]:
     gaps_divide = is_bare and "#" not in top.split("\n", body[0].line - 1)[-1]
     header = header or _opensmile_header(body, delimiter)
     table = Table(file, header, body, delimiter=delimiter, gaps_divide=gaps_divide)
-    return read_rows(table, blocks_of_text(raw, delimiter, table), reading)
+    return read_rows(table, one_ahead(blocks_of_text(raw, delimiter, table)), reading)
 
 
 def looks_like_table(text: str) -> bool:

@@ -2,14 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import NO_MISSING_VALUES
 from trellis_hmm.core.errors import InvalidInput
@@ -22,8 +20,6 @@ from trellis_hmm.core.formats.reading.numbers import (
     to_floats,
     to_floats_leniently,
 )
-
-_ROWS_WORTH_THREADS = 5_000
 
 
 @dataclass
@@ -55,13 +51,7 @@ class ValueReader:
 
     def read(self, block: Block) -> Floats:
         features = self._columns.features
-        is_long = len(block.lines) > _ROWS_WORTH_THREADS
-        read = list((parallel_map if is_long else map)(partial(_read_column, block), features))
-        for column, (_, is_plain) in zip(features, read, strict=True):
-            if pa.types.is_string(block.columns[column].type):
-                for mark in (self._point,) if is_plain else (self._point, self._comma):
-                    mark.note(block.columns[column], block.lines)
-        values = np.column_stack([numbers for numbers, _ in read])
+        values: Floats = np.array([self._read_column(block, column) for column in features]).T
         if not np.isfinite(values).all():
             for row, index in np.argwhere(~np.isfinite(values)):
                 values[row, index] = self._read_odd_cell(block, row, features[index])
@@ -87,6 +77,15 @@ class ValueReader:
                 "if they do, save the table without thousands separators",
             )
 
+    def _read_column(self, block: Block, column: int) -> Floats:
+        cells = block.columns[column]
+        if pa.types.is_string(cells.type):
+            self._point.note(cells, block.lines)
+        if (values := to_floats(cells)) is not None:
+            return values
+        self._comma.note(cells, block.lines)
+        return to_floats_leniently(block.text(column))
+
     def _read_odd_cell(self, block: Block, row: int, column: int) -> float:
         """Digits of other scripts are read; anything else that Arrow could not read is a fault."""
         cell = str(block.columns[column][row].cast(pa.string()).as_py() or "").strip()
@@ -103,10 +102,3 @@ class ValueReader:
             fault += "; save it without thousands separators"
         place = self._table.place(block.lines[row])
         raise InvalidInput(f"{place}, {self._table.column(column)}: {fault}")
-
-
-def _read_column(block: Block, column: int) -> tuple[Floats, bool]:
-    """The numbers, and whether all were written as programs write them."""
-    if (values := to_floats(block.columns[column])) is not None:
-        return values, True
-    return to_floats_leniently(block.text(column)), False
