@@ -143,6 +143,18 @@ def test_data_frames_keep_their_columns_names(api):
     assert "names 1 column" in api.problem("POST", f"/v1/datasets/{name}/sequences", 422, json=body)
 
 
+def test_a_model_shows_its_columns_and_matches_a_data_frame_to_them(api):
+    name, table = unique("new"), pd.DataFrame({"pulse": [1.0, 2.0, 4.0], "steps": [30, 40, 70]})
+    with Client(str(api.base_url), "") as client:
+        client.upload(name, table)
+        client.wait(client.train(name, {"states": 1}))
+        reordered = table[["steps", "pulse"]].assign(extra=0)
+        first, second = client.score(name, [table, reordered])["results"]
+    assert first["log_likelihoods"] == second["log_likelihoods"]
+    assert "pulse, steps" in run(api, "models", name).stdout
+    assert ">pulse</bdi>" in api.get(f"/ui/models/{name}").text
+
+
 def test_the_command_fails_if_the_upload_would(api, tmp_path):
     (good := tmp_path / "a.zip").write_bytes(zip_of(VOICES))
     (bad := tmp_path / "cut.wav").write_bytes(hum(110)[:30])

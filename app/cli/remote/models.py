@@ -120,6 +120,7 @@ def _show_version(version: Json) -> None:
             "aliases": listed(version["aliases"]),
             "tags": listed(f"{tag}={value}" for tag, value in version["tags"].items()),
             "input": summary["input"],
+            "columns": listed(version.get("columns") or [], 20),
             "labels": listed(summary["labels"], 20),
             "size": listed(
                 counted(summary[key], noun) for noun, key in sizes.items() if summary[key]
