@@ -114,9 +114,13 @@ class Computation:
 
     def _snapshot(self, request: TrainingRequest | EvaluationRequest) -> Snapshot:
         last_key = self.lease.last_sequence_key
-        load = partial(
-            self.registry.datasets.snapshot, request.dataset, request.split, last_key=last_key
-        )
+
+        def load() -> Snapshot:
+            self.registry.datasets.remeasure(request.dataset)
+            return self.registry.datasets.snapshot(
+                request.dataset, request.split, last_key=last_key
+            )
+
         return self.inputs.get("snapshot", last_key, load)
 
 
@@ -136,7 +140,11 @@ def _register(registry: Registry, name: str, training: Training, card: Card, lea
 
 def _card(registry: Registry, request: TrainingRequest, data: Snapshot, training: Training) -> Card:
     inherited = registry.versions.card(request.base).trained_on if request.base else []
-    seen = [Seen(entry.digest, entry.description.speaker) for entry in data.entries]
+    seen = [
+        Seen(digest, entry.description.speaker)
+        for entry in data.entries
+        for digest in entry.digests
+    ]
     unused = KEPT_FROM_BASE if request.base else set()
     return Card(
         origin="trained",

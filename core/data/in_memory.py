@@ -8,7 +8,7 @@ from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.data.columns import with_columns
 from trellis_hmm.core.data.examples import Example, Kind
-from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.data.source import Entry, entries_of
 from trellis_hmm.core.errors import InvalidInput
 
 
@@ -22,7 +22,7 @@ class InMemorySource:
         self.kind: Kind = kinds.pop()
         self.columns = self._examples[0].columns
         self._examples = [with_columns(e, self.columns, e.description.id) for e in self._examples]
-        self.entries = [_entry(example) for example in self._examples]
+        self.entries = entries_of([_entry(example) for example in self._examples])
         self._features: dict[tuple[int, FrontEnd], Values] = {}
 
     def load(self, index: int, front_end: FrontEnd | None) -> Values:
@@ -37,9 +37,9 @@ class InMemorySource:
         return self._features[index, front_end]
 
 
-def _entry(example: Example) -> Entry:
+def _entry(example: Example) -> tuple[Entry, str | None]:
     content = example.content
     if isinstance(content, AudioFile):
         digest = hashlib.sha256(content.encoded).hexdigest()
-        return Entry(example.description, digest, content.sample_rate)
-    return Entry(example.description, hashlib.sha256(content.tobytes()).hexdigest())
+        return Entry(example.description, digest, content.sample_rate), content.samples_digest
+    return Entry(example.description, hashlib.sha256(content.tobytes()).hexdigest()), None

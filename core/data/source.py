@@ -1,7 +1,8 @@
 """The data of a training or an evaluation, as the engine sees it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from trellis_hmm.core.audio.front_end import FrontEnd
@@ -15,6 +16,34 @@ class Entry:
     digest: str  # equal for equal content, whatever its name
     sample_rate: int | None = None  # audio only
     copy: int = 0  # from 1 for the same recording at another speed
+    aliases: tuple[str, ...] = ()  # the digests of a recording's samples, and of its files
+
+    @property
+    def digests(self) -> list[str]:
+        """All that its content is known by, in this source or in any other."""
+        return list(dict.fromkeys([self.digest, *self.aliases]))
+
+
+def entries_of(
+    items: Sequence[tuple[Entry, str | None]], elsewhere: Iterable[tuple[str, str]] = ()
+) -> list[Entry]:
+    """Give recordings with equal samples one digest: the least of their files'.
+
+    `items` are entries under the digests of their files, each with that of its samples, if any.
+    `elsewhere` has the same two digests for other files, which then count as aliases.
+    """
+    files: dict[str, set[str]] = defaultdict(set)
+    for entry, samples in items:
+        if samples:
+            files[samples].add(entry.digest)
+    least = {samples: min(digests) for samples, digests in files.items()}
+    for digest, samples in elsewhere:
+        files[samples].add(digest)
+    aliases = {samples: (samples, *sorted(files[samples])) for samples in least}
+    return [
+        replace(entry, digest=least[samples], aliases=aliases[samples]) if samples else entry
+        for entry, samples in items
+    ]
 
 
 class Source(Protocol):

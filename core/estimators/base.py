@@ -120,7 +120,11 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         _check_one_width(examples)
         source, seed, base = InMemorySource(examples), seed_of(self.random_state), self._base
         training = train(self._recipe(), source, base=base, seed=seed)
-        seen = [[entry.digest, entry.description.speaker] for entry in source.entries]
+        seen = [
+            [digest, entry.description.speaker]
+            for entry in source.entries
+            for digest in entry.digests
+        ]
         self._card = training.report.model_dump(mode="json") | {
             "made_with": f"trellis-hmm {version('trellis-hmm')}",
             "recipe": training.recipe.model_dump(mode="json"),

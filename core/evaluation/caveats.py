@@ -27,8 +27,8 @@ def about_overlap(folds: Sequence[tuple[Sequence[Entry], Sequence[Entry]]]) -> l
     speakers, seen = set[str](), set[str]()
     for train, test in folds:
         speakers |= set(speakers_of(train)) & set(speakers_of(test))
-        digests = {entry.digest for entry in train}
-        seen |= {entry.description.id for entry in test if entry.digest in digests}
+        digests = {digest for entry in train for digest in entry.digests}
+        seen |= {entry.description.id for entry in test if digests.intersection(entry.digests)}
     warnings = []
     if speakers:
         warnings.append(

@@ -42,14 +42,14 @@ def open_media(window: Window, demuxer: str, where: str) -> Iterator[Recording]:
             for block in _decoded(container, stream, rate):
                 n_samples += len(block)
                 yield block
+        if demuxer == "mov" and sum(name == b"ftyp" for name in _boxes(window)) > 1:
+            raise damaged(where, "several files were joined into it")
         # With video, the container's duration may be that of the pictures.
         is_known = demuxer in _WITH_DURATION and not container.streams.video
         declared = (container.duration or 0) / av.time_base if is_known else 0
         if n_samples and n_samples / rate < 0.98 * declared - 0.15:
             raise damaged(where, f"it breaks off after {n_samples / rate:.2f} s")
 
-    if demuxer == "mov" and sum(name == b"ftyp" for name in _boxes(window)) > 1:
-        raise damaged(where, "several files were joined into it")
     # Without these, FFmpeg follows an uploaded playlist to URLs and local files.
     no_playlists = {"format_whitelist": demuxer, "protocol_whitelist": "none"}
     is_before_19 = int(av.__version__.partition(".")[0]) < 19  # which dropped this argument

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute, Session
@@ -105,10 +105,16 @@ def point_out_duplicates(
 ) -> list[str]:
     digests = [item.extent.digest for item in items]
     first = {digest: id_ for id_, digest in _stored(session, dataset, SequenceRow.digest, digests)}
+    samples = [item.samples_digest for item in items if item.samples_digest]
+    by_samples = _stored(
+        session, dataset, SequenceRow.samples_digest, samples, SequenceRow.samples_digest
+    )
+    first |= {digest: id_ for id_, digest in by_samples}
     cases = []
     for item in items:
         id_ = item.description.id
-        if (twin := first.setdefault(item.extent.digest, id_)) != id_:
+        twin = first.setdefault(item.content_digest, first.get(item.extent.digest, id_))
+        if twin != id_:
             cases.append(f"{quote(id_)} equals {quote(twin)}")
     return _warning("Some sequences have the same content", cases)
 
@@ -141,10 +147,14 @@ def essence(text: str) -> str:
 
 
 def _stored(
-    session: Session, dataset: DatasetRow, column: InstrumentedAttribute[str], values: list[str]
+    session: Session,
+    dataset: DatasetRow,
+    column: InstrumentedAttribute[Any],
+    values: list[str],
+    digests: InstrumentedAttribute[Any] = SequenceRow.digest,
 ) -> Iterator[tuple[str, str]]:
     """The id and digest of each stored sequence that has one of `values` in `column`."""
-    query = select(SequenceRow.id, SequenceRow.digest).where(SequenceRow.dataset_key == dataset.key)
+    query = select(SequenceRow.id, digests).where(SequenceRow.dataset_key == dataset.key)
     distinct = list(set(values))
     for start in range(0, len(distinct), _VALUES_PER_QUERY):
         batch = distinct[start : start + _VALUES_PER_QUERY]

@@ -32,6 +32,12 @@ class Packed:
     seconds: float | None = None
     sample_rate: int | None = None
     times: Extent | None = None
+    samples_digest: str | None = None
+
+    @property
+    def content_digest(self) -> str:
+        """Equal for equal content, whatever the format of a recording."""
+        return self.samples_digest or self.extent.digest
 
     @classmethod
     def from_row(cls, row: SequenceRow) -> "Packed":
@@ -45,6 +51,7 @@ class Packed:
             row.seconds,
             row.sample_rate,
             times,
+            row.samples_digest,
         )
 
     def to_row(self) -> dict[str, object]:
@@ -65,13 +72,14 @@ class Packed:
             "digest": self.extent.digest,
             "times_size": self.times and self.times.size,
             "times_digest": self.times and self.times.digest,
+            "samples_digest": self.samples_digest,
         }
 
     def read(self, blobs: Blobs) -> Values | AudioFile:
         content = blobs.read(self.extent, f"sequence {quote(self.description.id)}")
         if self.sample_rate is None or self.seconds is None:
             return decode_array(content)
-        return AudioFile(content, self.sample_rate, self.seconds)
+        return AudioFile(content, self.sample_rate, self.seconds, self.samples_digest)
 
     def read_times(self, blobs: Blobs) -> list[str] | None:
         if self.times is None:
@@ -89,8 +97,13 @@ class PackWriter:
     def add(self, example: Example) -> Packed:
         content = example.content
         if isinstance(content, AudioFile):
-            extent = self._append(content.encoded)
-            return Packed(example.description, extent, None, content.seconds, content.sample_rate)
+            return Packed(
+                example.description,
+                self._append(content.encoded),
+                seconds=content.seconds,
+                sample_rate=content.sample_rate,
+                samples_digest=content.samples_digest,
+            )
         header = io.BytesIO()  # The values follow from where they lie, as they can be large.
         values = np.ascontiguousarray(content)
         npy_format.write_array_header_1_0(header, npy_format.header_data_from_array_1_0(values))

@@ -19,6 +19,7 @@ from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, PackWriter
 from trellis_hmm.core.registry.datasets.preview import MOST_LISTED, Preview, describe_items
 from trellis_hmm.core.registry.datasets.records import Added, SequenceSummary, StoredSequence
+from trellis_hmm.core.registry.datasets.remeasuring import remeasure
 from trellis_hmm.core.registry.datasets.rows import find_dataset, find_sequence
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.database import Database
@@ -46,6 +47,7 @@ class SequenceStore:
                 form, items = _pack(examples, dataset, PackWriter(pack, file), refuse)
             if form is None or not items:
                 raise InvalidInput(_NO_SEQUENCES)
+            remeasure(self._database, self._blobs, dataset, {item.seconds for item in items})
             warnings = self._insert(dataset, form, items, from_files=from_files)
         return Added(added=len(items), warnings=warnings)
 

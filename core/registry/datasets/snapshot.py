@@ -14,7 +14,7 @@ from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import require_names
 from trellis_hmm.core.data.examples import Kind
-from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.data.source import Entry, entries_of
 from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.registry.datasets.admission import Form
@@ -32,8 +32,15 @@ class Snapshot:
     """Implements `Source`. Features are cached by content and front end, with the data set."""
 
     def __init__(
-        self, blobs: Blobs, dataset: DatasetRow, kind: Kind, items: Sequence[Packed], last_key: int
+        self,
+        blobs: Blobs,
+        dataset: DatasetRow,
+        kind: Kind,
+        items: Sequence[Packed],
+        last_key: int,
+        twins: Sequence[tuple[str, str]],
     ) -> None:
+        """`twins` has the digests of file and samples, for recordings that several files hold."""
         self._blobs = blobs
         self._folder = dataset.folder
         self._items = items
@@ -43,9 +50,13 @@ class Snapshot:
         self.kind = kind
         self.columns = tuple(dataset.columns) if dataset.columns else None
         self._form = Form(kind, dataset.dimension)
-        self.entries = [
-            Entry(item.description, item.extent.digest, item.sample_rate) for item in items
-        ]
+        self.entries = entries_of(
+            [
+                (Entry(item.description, item.extent.digest, item.sample_rate), item.samples_digest)
+                for item in items
+            ],
+            twins,
+        )
 
     @property
     def fingerprint(self) -> str:
@@ -88,7 +99,7 @@ class Snapshot:
 
     def _cache_blob(self, item: Packed, front_end: FrontEnd) -> str:
         cache = f"{self._folder}/features-{_CACHE_FORMAT}"
-        return f"{cache}/{front_end.fingerprint}/{item.extent.digest}"
+        return f"{cache}/{front_end.fingerprint}/{item.content_digest}"
 
     def _recall(self, blob: str) -> Values | None:
         """None also for an entry that is damaged, or that another job is still writing."""

@@ -9,6 +9,7 @@ from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.errors import Conflict, InvalidInput
 from trellis_hmm.core.registry.datasets.packs import Packed
 from trellis_hmm.core.registry.datasets.records import Dataset, DatasetSummary
+from trellis_hmm.core.registry.datasets.remeasuring import remeasure
 from trellis_hmm.core.registry.datasets.rows import find_dataset
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.storage.blobs import Blobs
@@ -72,7 +73,23 @@ class Datasets:
             items = {row.key: Packed.from_row(row) for row in rows}
             if dataset.kind is None or not items:
                 raise InvalidInput(_explain_empty(session, dataset, split))
-        return Snapshot(self._blobs, dataset, dataset.kind, list(items.values()), max(items))
+            twins = _twins(session, dataset) if dataset.kind == "audio" else []
+        return Snapshot(self._blobs, dataset, dataset.kind, list(items.values()), max(items), twins)
+
+    def remeasure(self, name: str) -> None:
+        """Bring an earlier release's recordings up to date. It decodes them, so is for workers."""
+        with self._database.reading() as session:
+            dataset = find_dataset(session, name)
+        remeasure(self._database, self._blobs, dataset)
+
+
+def _twins(session: Session, dataset: DatasetRow) -> list[tuple[str, str]]:
+    """In any split, since an earlier release's model knows its recordings by their files alone."""
+    row, in_dataset = SequenceRow, SequenceRow.dataset_key == dataset.key
+    groups = select(row.samples_digest).where(in_dataset).group_by(row.samples_digest)
+    shared = row.samples_digest.in_(groups.having(func.count() > 1))
+    found = session.execute(select(row.digest, row.samples_digest).where(in_dataset, shared))
+    return [(digest, samples) for digest, samples in found if samples]
 
 
 def _explain_empty(session: Session, dataset: DatasetRow, split: str | None) -> str:

@@ -32,7 +32,8 @@ def survey_dataset(database: Database, name: str) -> Survey:
     row = SequenceRow
     with database.reading() as session:
         in_dataset = row.dataset_key == find_dataset(session, name).key
-        copies = select(func.count() - func.count(row.digest.distinct())).where(in_dataset)
+        content = func.coalesce(row.samples_digest, row.digest)
+        copies = select(func.count() - func.count(content.distinct())).where(in_dataset)
         bare = select(func.count()).where(in_dataset, row.label.is_(None), row.transcript.is_(None))
         rates = select(row.sample_rate).where(in_dataset).distinct()
         sides = [

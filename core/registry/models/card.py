@@ -45,7 +45,7 @@ class Seen(NamedTuple):
 
 class Card(Provenance):
     card_format: Literal[1] = 1
-    trained_on: list[Seen] = []  # by this version and its ancestors
+    trained_on: list[Seen] = []  # by this version and its ancestors; each under all its digests
 
     @classmethod
     def of_import(cls, document: Mapping[str, Any], warnings: list[str]) -> "Card":

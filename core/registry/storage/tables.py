@@ -92,6 +92,7 @@ class SequenceRow(Row):
         UniqueConstraint("dataset_key", "id"),
         Index(None, "dataset_key", "key"),
         Index(None, "dataset_key", "digest"),
+        Index(None, "dataset_key", "samples_digest"),
         Index(None, "dataset_key", "label"),
         _KEYS_ONLY_GROW,
     )
@@ -113,6 +114,7 @@ class SequenceRow(Row):
     digest: Mapped[str]
     times_size: Mapped[int | None]  # they follow the content in the pack
     times_digest: Mapped[str | None]
+    samples_digest: Mapped[str | None]  # of a recording's decoded samples
 
 
 class ModelRow(Row):
