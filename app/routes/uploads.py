@@ -13,9 +13,9 @@ from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.json_text import parse_json
 from trellis_hmm.core.formats.reading.options import Guesses, Target, UploadOptions
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 DEFAULT_FIELDS = {

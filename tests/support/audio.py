@@ -27,16 +27,16 @@ def noise(seconds, level, rate=16000, seed=1):
 
 def encode(samples, rate=16000, container="WAV", subtype=None):
     if container in _CODECS:
-        return _encode_media(samples, rate, container)
+        return encode_media(samples, rate, container, _CODECS[container])
     output = io.BytesIO()
     soundfile.write(output, samples, rate, subtype, format=container)
     return output.getvalue()
 
 
-def _encode_media(samples, rate, container):
+def encode_media(samples, rate, container, codec):
     output = io.BytesIO()
     with av.open(output, "w", format=container) as file:
-        stream = file.add_stream(_CODECS[container], rate=rate, layout="mono")
+        stream = file.add_stream(codec, rate=rate, layout="mono")
         frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
         frame.sample_rate, frame.pts = rate, 0
         file.mux([*stream.encode(frame), *stream.encode(None)])

@@ -44,6 +44,8 @@ def open_media(window: Window, demuxer: str, where: str) -> Iterator[Recording]:
                 yield block
         if demuxer == "mov" and sum(name == b"ftyp" for name in _boxes(window)) > 1:
             raise damaged(where, "several files were joined into it")
+        if demuxer == "ogg" and not _has_last_page(window):
+            raise damaged(where, f"it breaks off after {n_samples / rate:.2f} s")
         # With video, the container's duration may be that of the pictures.
         is_known = demuxer in _WITH_DURATION and not container.streams.video
         declared = (container.duration or 0) / av.time_base if is_known else 0
@@ -61,6 +63,11 @@ def open_media(window: Window, demuxer: str, where: str) -> Iterator[Recording]:
             raise InvalidInput(f"{where} has no audio track that can be decoded")
         stream = container.streams.audio[0]
         yield Recording(stream.rate, blocks(stream, stream.rate))
+
+
+def _has_last_page(window: Window) -> bool:
+    tail = window.at(max(0, window.size - 2**16), 2**16)  # No page of an Ogg is longer.
+    return re.search(rb"OggS\0[\x04\x05]", tail) is not None
 
 
 def _boxes(window: Window) -> Iterator[bytes]:

@@ -14,6 +14,7 @@ from trellis_hmm.core.audio.containers.recording import Part, Window, after_id3
 from trellis_hmm.core.base.limits import MIB
 
 _FLAC_MARKS = (b"fLaC\0\0\0\x22", b"fLaC\x80\0\0\x22")
+_MP3_IN_WAV = re.compile(rb"RIFF.{4}WAVEfmt .{4}\x55\0", re.DOTALL)
 _SLACK = 256  # bytes after the samples that are taken for padding
 _MOST_CHUNKS = 1_000
 _TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LIST", b"id3 ")
@@ -91,6 +92,10 @@ def _uncompressed(window: Window, start: int) -> Iterator[Part]:
         rest = window.part(start, window.size)
         samples = _find_samples(rest)
         end = _end_of_trailers(rest, samples.start + samples.declared) if samples else rest.size
+        if samples and _MP3_IN_WAV.match(rest.at(0, 22)) and samples.declared < rest.size:
+            # MP3 in a WAV, whose length libsndfile would estimate.
+            yield from mp3_parts(rest.part(samples.start, rest.size), 0)
+            return
         if samples and end is None:
             header = bytearray(rest.at(0, samples.start))
             largest = 256 ** struct.calcsize(samples.size_format) - 1

@@ -17,9 +17,9 @@ from trellis_hmm.core.formats.features.guesses import (
     Guesser,
     TimePart,
 )
-from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.descriptions import COLUMNS
 from trellis_hmm.core.formats.reading.files import Reading
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 
 NO_NAMED_SYMBOLS = "named symbols are not supported yet, so number them from 0"
 

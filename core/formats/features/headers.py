@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.guesses import KNOWN_COLUMNS, SYMBOLS
-from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.delimited import Row, column_key
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.numbers import is_missing, is_number, to_floats_leniently
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.times import is_time
 
 

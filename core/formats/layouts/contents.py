@@ -17,6 +17,9 @@ class Contents:
         self.recordings = [file for file in files if file.is_recording]
         # Loose side files describe the archives that are sent with them.
         self.may_hold_audio = bool(self.recordings) or any(file.is_archive for file in files)
+        self.by_suffix: dict[str, list[File]] = defaultdict(list)
+        for file in files:
+            self.by_suffix[file.suffix].append(file)
         self._by_path = {file.id.casefold(): file for file in files}
         self._by_stem: dict[str, list[File]] = defaultdict(list)
         for file in self.recordings or files:

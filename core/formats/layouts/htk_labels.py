@@ -26,9 +26,9 @@ SILENCES = {
 }
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"(?!\S)|\S+')
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d+)([eE][-+]?\d+)?")
 _OF_PHONES = re.compile(r"phon|mono|tri(?!al)|align")
-_MOST_WILDCARDS = 1_000  # Each is tried on every file.
+_MOST_TRIALS = 2_000_000  # Each name with a wildcard is tried on every file.
 
 
 def transcript_of(lines: Iterable[str], place: str) -> str:
@@ -52,19 +52,19 @@ def _claims(file: File, contents: Contents) -> bool:
     """Beside a file of words, those of phones are left out."""
     if file.suffix != ".mlf":
         return False
-    others = (other.name for other in contents.files if other.suffix == ".mlf")
+    others = (other.name for other in contents.by_suffix[".mlf"][:100])
     return not _OF_PHONES.search(file.name) or all(map(_OF_PHONES.search, others))
 
 
 def _read(file: File, contents: Contents, reading: Reading) -> Iterator[Row]:
     listed: set[str] = set()
-    n_wildcards = 0
+    n_trials = 0
     for name, lines, place in _entries(reading.text_of(file), file.where):
         fields = clean_fields({"transcript": transcript_of(lines, place)}, place)
         keys = [re.sub(r"\.(lab|rec)$", "", name.removeprefix("*/"))]
         if "*" in keys[0] or "?" in keys[0]:
-            if (n_wildcards := n_wildcards + 1) > _MOST_WILDCARDS:
-                raise InvalidInput(f"{place}: over {_MOST_WILDCARDS:,} names have wildcards")
+            if (n_trials := n_trials + len(contents.files)) > _MOST_TRIALS:
+                raise InvalidInput(f"{place}: too many names have wildcards; list each file")
             keys = [key for key in _matches(keys[0], contents) if key not in listed]
         listed.update(keys)
         yield from (Row(key, fields, place) for key in keys)

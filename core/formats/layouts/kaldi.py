@@ -21,7 +21,7 @@ def _lists_recordings(folder_mate: File, contents: Contents) -> bool:
     """With archives of features and no audio, wav.scp is only a record of their origin."""
     if not contents.beside(folder_mate, "wav.scp"):
         return False
-    return bool(contents.recordings) or all(file.suffix != ".ark" for file in contents.files)
+    return bool(contents.recordings) or not contents.by_suffix[".ark"]
 
 
 def _read_directory(scp: File, contents: Contents, reading: Reading) -> Iterator[Row]:

@@ -10,7 +10,7 @@ from trellis_hmm.core.formats.reading.descriptions import clean_fields
 from trellis_hmm.core.formats.reading.files import File, Reading
 
 _SAMPLES = re.compile(r"\s*\d+[ \t]+\d+\s")
-_WHOLE_RECORDING = re.compile(r"\s*0 \d{4,} [^\d\s].*\s*\Z")  # unlike spoken digits
+_WHOLE_RECORDING = re.compile(r"\s*0 \d{4,} [^\d\s].*+\s*\Z")  # unlike spoken digits
 
 
 def _claims(file: File, contents: Contents) -> bool:

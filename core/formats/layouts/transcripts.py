@@ -11,12 +11,17 @@ from trellis_hmm.core.formats.reading.files import File, Reading, numbered_lines
 
 _AUDACITY_LINE = re.compile(r"(\d+[.,]\d+)\t(\d+[.,]\d+)(?:\t(.*))?")
 _TIMED_LINE = re.compile(r"\d+(?:\.\d+)?\s+(\d+\.\d+|\d{4,})\s+\S.*")  # not "1 2 3", as spoken
-_MEASUREMENTS = re.compile(r"(?=.*\d\.\d)(?=.*\S\s*\n\s*\S)[-+.,;\deE\s]+", re.DOTALL)
+_NUMBERS = re.compile(r"[-+.,;\deE\s]+")
 
 
 def _claims(file: File, contents: Contents) -> bool:
     is_text = file.suffix == ".lab" or (file.suffix == ".txt" and bool(contents.recordings))
-    return is_text and bool(contents.namesakes(file)) and not _MEASUREMENTS.fullmatch(file.peek())
+    return is_text and bool(contents.namesakes(file)) and not _is_measurements(file.peek())
+
+
+def _is_measurements(text: str) -> bool:
+    """Rows of decimals, such as a pitch track, as opposed to spoken digits."""
+    return bool("\n" in text.strip() and re.search(r"\d\.\d", text) and _NUMBERS.fullmatch(text))
 
 
 def _read(file: File, contents: Contents, reading: Reading) -> Iterator[Row]:

@@ -41,7 +41,7 @@ def filled(description: Description, fields: Fields) -> Description:
     """`description`, with `fields` where it says nothing itself."""
     blank = Description(description.id)
     gaps = {k: v for k, v in fields.items() if getattr(description, k) == getattr(blank, k)}
-    return replace(description, **gaps)
+    return replace(description, **gaps) if gaps else description
 
 
 def find_column(keys: list[str], names: tuple[str, ...], where: str) -> int | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trellis_hmm.core.data.examples import Names
-from trellis_hmm.core.formats.features.roles import ColumnRoles
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 
 
 class Target(NamedTuple):

@@ -72,12 +72,12 @@ class _Origin:
     around: Surroundings
     listings: list[tuple[Listing, str]]
 
-    def rows(self, key: str | None = None) -> Found:
+    def rows(self, key: str) -> Found:
         """From each side file, the rows of a key within the file, or else of the file."""
         return [
             (listing, row)
             for listing, path in self.listings
-            for row in (key and listing.look_up(key)) or listing.look_up(path)
+            for row in (listing.look_up(key) if key != self.id else []) or listing.look_up(path)
         ]
 
 
@@ -93,13 +93,13 @@ class Describer:
     def read(self, file: File, around: Surroundings) -> Iterator[Example]:
         renamed = replace(file, path=around.id_of(file))
         origin = _Origin(file, renamed.id, around, around.listings(file))
-        found = origin.rows() if file.is_recording else []
+        found = origin.rows(origin.id) if file.is_recording else []
         if any(row.span for _, row in found):
             yield from self._segments(origin, found)
             return
         for example in read_file(renamed, self._reading):
             key = example.description.id
-            rows = origin.rows(None if key == origin.id else key)
+            rows = found if file.is_recording and key == origin.id else origin.rows(key)
             if place := next((row.place for _, row in rows if row.span), None):
                 self._warnings[f"{place}: only files named as audio are cut; left whole:"] += [key]
             yield self._described(example, origin, rows)

@@ -1,7 +1,7 @@
 """Find the side files of an upload, and look up what they say about a file or a key."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from os.path import commonprefix
 from pathlib import PurePosixPath
@@ -10,13 +10,14 @@ from typing import NamedTuple
 from trellis_hmm.core.base.side_files import SIDE_FILES
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import named, quote
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.formats.layouts.contents import Contents
 from trellis_hmm.core.formats.layouts.known import LAYOUTS
 from trellis_hmm.core.formats.layouts.layout import Layout, Row
 from trellis_hmm.core.formats.reading.files import File, Reading
 
 _DEEPEST_MATCH = 8  # folders
+_MOST_PER_FOLDER = 1_000  # Each is searched for every file in it.
 
 
 class Listing:
@@ -115,6 +116,11 @@ def find_listings(files: Sequence[File], reading: Reading) -> Sorted:
         for file in claimed[layout]:
             with reading.carrying_on():
                 listings += _read(layout, file, contents, places, reading)
+    for scope, count in Counter(listing.scope for listing in listings).most_common(1):
+        if count > _MOST_PER_FOLDER:
+            raise TooLarge(
+                f"over {_MOST_PER_FOLDER:,} side files describe {quote(f'{scope}/')}; join them"
+            )
     return Sorted(listings, data)
 
 

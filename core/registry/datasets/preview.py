@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.data.examples import Kind
-from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.options import Guesses
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 from trellis_hmm.core.registry.datasets.packs import Packed
 from trellis_hmm.core.registry.datasets.records import SequenceSummary
 

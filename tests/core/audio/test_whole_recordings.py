@@ -8,7 +8,7 @@ import av
 import numpy as np
 import pytest
 import soundfile
-from support.audio import encode, noise, speech
+from support.audio import encode, encode_media, noise, speech
 from support.damage import damaged_copies
 from support.uploads import SAMPLES
 
@@ -128,6 +128,14 @@ def test_a_recording_with_a_hole_is_never_shortened(encoding):
 def test_an_mp3_with_a_large_tag_is_still_found_truncated():
     with pytest.raises(InvalidInput, match="truncated"):
         probe_audio(ID3 + encode(VOICE, 16000, "MP3")[:-2000], "clip")
+
+
+@pytest.mark.parametrize("encoding", [("ogg", "flac"), ("wav", "libmp3lame"), ("adts", "aac")])
+def test_other_pairs_of_container_and_codec_are_whole_or_refused(encoding):
+    encoded = encode_media(np.tile(VOICE, 4), 16000, *encoding)
+    assert 4 <= seconds(encoded) < 4.2
+    with pytest.raises(InvalidInput, match="truncated"):
+        probe_audio(encoded[: len(encoded) * 2 // 3], "clip")
 
 
 def test_amr_keeps_its_pauses():

@@ -12,8 +12,8 @@ from support.uploads import described, htk, kaldi, npz, parquet, read, refusal, 
 
 from trellis_hmm.core.audio.decoding import decode_audio
 from trellis_hmm.core.errors import InvalidInput, TooLarge
-from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.options import Target, UploadOptions
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 
 FRAMES = np.random.default_rng(0).normal(size=(12, 3)).astype(np.float32)
 ARFF = """% a comment

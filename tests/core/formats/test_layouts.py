@@ -241,6 +241,11 @@ def test_a_side_file_that_cannot_be_trusted_is_refused(files, message):
     assert message in refusal(zipped(LONG | files))
 
 
+def test_side_files_cannot_multiply_the_work_without_bound():
+    files = {f"data/{number}/utt2spk": "talk anna" for number in range(1001)}
+    assert "side files describe" in refusal(zipped(LONG | files), TooLarge)
+
+
 @pytest.mark.parametrize("layout", CORPORA)
 def test_damaged_side_files_are_read_or_refused(layout):
     n_refused = 0

@@ -3,8 +3,8 @@ from pydantic import ValidationError
 from support.uploads import described, read, refusal
 
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.features.roles import ColumnRoles
 from trellis_hmm.core.formats.reading.options import Guesses, Target, UploadOptions
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 
 
 def test_columns_without_a_header_are_named_by_number():
