@@ -19,8 +19,9 @@ from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.decoder import Decoder
 from trellis_hmm.core.speech.forced_alignment import force_align
+from trellis_hmm.core.speech.inventory import FILLER
 from trellis_hmm.core.speech.recogniser import Search
-from trellis_hmm.core.speech.training_graph import words_of
+from trellis_hmm.core.speech.spelling import Word, with_counts, words_of
 
 
 class WordSpan(Span):
@@ -100,16 +101,17 @@ def align(
 ) -> list[ForcedAlignment]:
     """`transcript` serves the examples that have none of their own."""
     inventory = decoder_of(model).speech.inventory
-    transcripts: list[tuple[str, ...]] = []
+    transcripts: list[list[Word]] = []
 
     def noted() -> Iterator[Example]:
         for example in examples:
             where = f"sequence {example.description.id!r}"
-            if not (text := example.description.transcript or transcript):
+            text = example.description.transcript or transcript or ""
+            if not (words := words_of(text, inventory.spellings)):
                 raise InvalidInput(
                     f"{where} has no transcript; give it one, or pass transcript= in the query"
                 )
-            transcripts.append(words_of(text, inventory, where))
+            transcripts.append(words)
             yield example
 
     results: list[ForcedAlignment] = []
@@ -119,10 +121,10 @@ def align(
     return results
 
 
-def _align(model: Model, item: Input, frames: Values, words: Sequence[str]) -> ForcedAlignment:
+def _align(model: Model, item: Input, frames: Values, words: Sequence[Word]) -> ForcedAlignment:
     decoder = decoder_of(model)
     places, states, score = force_align(
-        decoder.acoustic_model, frames, words, f"sequence {item.id!r}"
+        decoder.acoustic_model, frames, [word.entry for word in words], f"sequence {item.id!r}"
     )
 
     def runs(keys: Sequence[object]) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -132,18 +134,23 @@ def _align(model: Model, item: Input, frames: Values, words: Sequence[str]) -> F
             yield start, span_of(model, item, start, end)
             start = end
 
+    warnings = list(item.warnings)
+    if unknown := [w.entry for w in words if w.entry not in decoder.speech.inventory.lexicon]:
+        warnings.append(
+            f"a filler stands in for words that the model lacks: {with_counts(unknown)}"
+        )
     too_short = f"{IMPOSSIBLE}: are its {len(item.values):,} frames too few for the transcript?"
     return ForcedAlignment(
         id=item.id,
-        words=list(words),
+        words=[word.written for word in words],
         segments=[
-            WordSpan(word=words[index], **span)
+            WordSpan(word=words[index].written, **span)
             for t, span in runs([place.word for place in places])
             if (index := places[t].word) is not None
         ],
         phones=[
             PhoneSpan(phone=places[t].unit, **span)
-            for t, span in runs([place.turn for place in places])
+            for t, span in runs([(p.word, None if p.unit == FILLER else p.turn) for p in places])
             if decoder.speech.inventory.has_phones and places[t].word is not None
         ],
         states=[
@@ -151,5 +158,5 @@ def _align(model: Model, item: Input, frames: Values, words: Sequence[str]) -> F
             for t, span in runs(places)
         ],
         score=score if places else None,
-        warnings=item.warnings if places else [*item.warnings, too_short],
+        warnings=warnings if places else [*warnings, too_short],
     )

@@ -1,5 +1,6 @@
 """The acoustic model: every state's density and self-loop, and the states of every word."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,12 +11,15 @@ from trellis_hmm.core.base.arrays import Floats, normalised_rows
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.scaled import Cells, split_exponents
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.gmm.statistics import products
 from trellis_hmm.core.hmm.graph import Graph
 from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
-from trellis_hmm.core.speech.inventory import Inventory
+from trellis_hmm.core.speech.inventory import FILLER, SILENCE, Inventory
 
 _LEAST_PROBABILITY = 0.001  # Of staying and of leaving, so that no duration becomes impossible.
+_FILLER_SELF_LOOP = 0.85  # A letter lasts about seven frames.
+_MOST_FILLER_GAUSSIANS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,7 @@ class AcousticModel(GraphModel):
     def units(self) -> dict[str, Hmm]:
         """As models store it: each unit left-right, or with its tied states side by side."""
         hmms = {}
-        for unit, roots in self.inventory.units.items():
+        for unit, roots in self.inventory.without_filler().units.items():
             states = np.array(sorted(s for root in roots for s in self.inventory.leaves(root)))
             loops, n = self.self_loops[states], len(states)
             transitions = Transitions(np.full(n, 1 / n), np.diag(loops), 1 - loops)
@@ -43,6 +47,10 @@ class AcousticModel(GraphModel):
                 transitions = Transitions(first, matrix, last * (1 - loops))
             hmms[unit] = Hmm(transitions, self.emissions.select(states))
         return hmms
+
+    def with_filler(self) -> "AcousticModel":
+        """With a state for any speech: a mixture of one Gaussian for each place in each unit."""
+        return self if FILLER in self.inventory.units else _with_filler(self)
 
     def graph(self, transcript: Any = None) -> Graph:
         return self.weigh(transcript.compiled(self.inventory).graph)
@@ -59,6 +67,29 @@ class AcousticModel(GraphModel):
         old = np.column_stack([self.self_loops, 1 - self.self_loops])
         rows = normalised_rows(counts[1:].reshape(-1, 2), old)
         return replace(self, self_loops=_bounded(rows[:, 0]))
+
+
+@derived_once
+def _with_filler(model: AcousticModel) -> AcousticModel:
+    inventory, mixtures = model.inventory, model.emissions
+    roots = [root for unit, places in inventory.units.items() if unit != SILENCE for root in places]
+    roots = roots[:: math.ceil(len(roots) / _MOST_FILLER_GAUSSIANS)]
+    moments = [_moments(mixtures.select(np.array(inventory.leaves(root)))) for root in roots]
+    means, covariances = map(np.array, zip(*moments, strict=True))
+    filler = GaussianMixtures.single(np.full(len(roots), 1 / len(roots)), means, covariances)
+    return AcousticModel(
+        GaussianMixtures.join([mixtures, filler]),
+        np.append(model.self_loops, _FILLER_SELF_LOOP),
+        inventory.with_filler(model.n_states),
+    )
+
+
+def _moments(mixtures: GaussianMixtures) -> tuple[Floats, Floats]:
+    """The mean and the covariance of all the states together."""
+    weights = mixtures.weights / mixtures.n_states
+    shifts = mixtures.means - (mean := weights @ mixtures.means)
+    spread = mixtures.covariances + products(shifts, shifts, mixtures.covariances)
+    return mean, np.tensordot(weights, spread, 1)
 
 
 @derived_once

@@ -34,6 +34,8 @@ def force_align(model: AcousticModel, frames: Values, words: Sequence[str], wher
     impossible = Forced([], np.zeros(0, np.int64), -np.inf)
     if len(words) > len(frames):  # Not worth building a graph for.
         return impossible
+    if any(word not in model.inventory.lexicon for word in words):
+        model = model.with_filler()
     transcript = Transcript(words)
     graph, turns, positions, units = transcript.compiled(model.inventory)
     graph.require_memory(len(frames), math.inf, where)

@@ -4,13 +4,19 @@ States are numbered through all the model's classes in order. A unit is a word, 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
+
+from trellis_hmm.core.speech.spelling import folded
 
 SILENCE = "<sil>"
 """The unit of a pause, and the neighbour of a recording's first and last phones."""
 
+FILLER = "<filler>"
+"""The unit of a word that the lexicon lacks. Its one state comes last, and is never stored."""
+
+_LONGEST_FILLER = 12
 
 Pronunciation = tuple[str, ...]
 Lexicon = Mapping[str, tuple[Pronunciation, ...]]
@@ -31,6 +37,16 @@ class Inventory:
     units: Mapping[str, tuple[int, ...]]  # for each place in a unit, a state or a tree's root
     tree: tuple[TreeNode, ...] = ()
     has_phones: bool = False
+
+    def pronunciations(self, word: str) -> tuple[Pronunciation, ...]:
+        """An unknown word has a filler for each letter, so a longer one tends to last longer."""
+        return self.lexicon.get(word) or ((FILLER,) * min(len(word), _LONGEST_FILLER),)
+
+    def with_filler(self, state: int) -> "Inventory":
+        return replace(self, units={**self.units, FILLER: (state,)})
+
+    def without_filler(self) -> "Inventory":
+        return replace(self, units={k: roots for k, roots in self.units.items() if k != FILLER})
 
     def states_of(self, unit: str, left: str, right: str) -> tuple[int, ...]:
         """Between these neighbours, whether or not the training data had them."""
@@ -56,5 +72,5 @@ class Inventory:
 
     @cached_property
     def spellings(self) -> dict[str, str]:
-        """The lexicon's words by their case-folded form."""
-        return {word.casefold(): word for word in self.lexicon}
+        """The lexicon's words by their folded form, and by their case-folded one."""
+        return {fold(word): word for fold in (folded, str.casefold) for word in self.lexicon}

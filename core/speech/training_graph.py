@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Ints
-from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.graph import Graph
 from trellis_hmm.core.speech.inventory import SILENCE, Inventory
 
@@ -60,15 +58,6 @@ def state_graph(
     exits, nodes = np.array([ends.get(node, 0.0) for node in range(len(states))]), np.array(states)
     graph = Graph.build(source, target, probabilities, exits)
     return replace(graph, states=nodes, transition_ids=np.append(ids, 2 + 2 * nodes))
-
-
-def words_of(transcript: str, inventory: Inventory, where: str) -> tuple[str, ...]:
-    """In the lexicon's spelling."""
-    words, known = transcript.split(), inventory.spellings
-    if unknown := [word for word in words if word.casefold() not in known]:
-        lacking = "the lexicon" if inventory.has_phones else "the model"
-        raise InvalidInput(f"{where} has words that {lacking} lacks: {named(sorted(set(unknown)))}")
-    return tuple(known[word.casefold()] for word in words)
 
 
 def compose(words: Sequence[str], inventory: Inventory) -> TrainingGraph:
@@ -128,7 +117,7 @@ def _spell(
 
     loose = maybe_pause([(_EDGE, 1.0)])
     for index, word in enumerate(words):
-        pronunciations, finished = inventory.lexicon[word], list[tuple[int, float]]()
+        pronunciations, finished = inventory.pronunciations(word), list[tuple[int, float]]()
         for first, *rest in pronunciations:
             last = add(index, first, loose, 1 / len(pronunciations))
             for unit in rest:

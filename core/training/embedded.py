@@ -14,6 +14,7 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.inventory import SILENCE, Inventory
 from trellis_hmm.core.speech.recogniser import Search, Speech, SpeechOptions
+from trellis_hmm.core.speech.spelling import plain_words
 from trellis_hmm.core.speech.training_graph import with_transcripts
 from trellis_hmm.core.training.preparation import FitRequest, first_state
 from trellis_hmm.core.training.recipes.recipe import Recipe, unit_states
@@ -51,10 +52,17 @@ def prepare_recogniser(
     given = options.model_dump(include=options.model_fields_set & set(Search.model_fields))
     search = known.search.model_copy(update=given) if known else options.search
 
-    corpus = _long_enough(corpus, inventory, recipe.beam or math.inf, warnings)
-    n_all = sum(map(len, inventory.units.values()))
-    sized = request._replace(recipe=recipe.model_copy(update={"states": n_all}))
+    n_all, sentences = (
+        sum(map(len, inventory.units.values())),
+        spoken_words(corpus.entries, inventory),
+    )
     models = {ALL_UNITS: AcousticModel.from_units(base.classes, inventory)} if base else {}
+    if any(word not in inventory.lexicon for sentence in sentences for word in sentence):
+        models = {label: model.with_filler() for label, model in models.items()}
+        inventory = models[ALL_UNITS].inventory if base else inventory.with_filler(n_all)
+    corpus = Corpus(corpus.entries, with_transcripts(corpus.sequences, sentences))
+    corpus = _long_enough(corpus, inventory, recipe.beam or math.inf, warnings)
+    sized = request._replace(recipe=recipe.model_copy(update={"states": n_all}))
     state = first_state(sized, *by_label(corpus, [ALL_UNITS] * len(corpus)), models, warnings)
     if base is None:
         recipe = recipe.model_copy(update={"states": n_states, "speech": options})
@@ -77,7 +85,7 @@ def _affordable_states(recipe: Recipe, keys: set[str], corpus: Corpus, warnings:
     wanted = unit_states(recipe, keys)
     if "states" in keys or (recipe.speech and recipe.speech.lexicon is not None):
         return wanted
-    n_words = [len(transcript_of(entry).split()) for entry in corpus.entries]
+    n_words = [len(plain_words(transcript_of(entry))) for entry in corpus.entries]
     typical = int(np.median(corpus.sequences.lengths / n_words))
     if (states := max(min(wanted, typical // 3), 1)) < wanted:
         warnings.append(
@@ -88,10 +96,7 @@ def _affordable_states(recipe: Recipe, keys: set[str], corpus: Corpus, warnings:
 
 
 def _long_enough(corpus: Corpus, inventory: Inventory, beam: float, warnings: list[str]) -> Corpus:
-    sequences, fits = (
-        with_transcripts(corpus.sequences, spoken_words(corpus.entries, inventory)),
-        [],
-    )
+    sequences, fits = corpus.sequences, []
     assert sequences.transcripts is not None
     for transcript, name, length in zip(
         sequences.transcripts, corpus.ids, sequences.lengths.tolist(), strict=True
@@ -106,7 +111,7 @@ def _long_enough(corpus: Corpus, inventory: Inventory, beam: float, warnings: li
         raise InvalidInput(f"no sequence is usable, as each has {reason}")
     if ids:
         warnings.append(f"skipped {counted(len(ids), 'sequence')} with {reason}")
-    return Corpus(corpus.entries, sequences).select(np.array(fits))
+    return corpus.select(np.array(fits))
 
 
 def _flat_start(corpus: Corpus, inventory: Inventory, settings: TrainingSettings) -> AcousticModel:

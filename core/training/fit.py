@@ -126,7 +126,7 @@ def _model_of(
     hmms = cast("dict[str, Hmm]", dict(state.models))
     if speech and state.acoustic_model:
         hmms = state.acoustic_model.units()
-        speech = replace(speech, inventory=state.acoustic_model.inventory)
+        speech = replace(speech, inventory=state.acoustic_model.inventory.without_filler())
     elif enrols and base and base.ubm:  # Its other speakers stay exactly as they are.
         hmms |= {label: hmm for label, hmm in base.classes.items() if label not in state.data}
     return Model(

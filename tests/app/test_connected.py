@@ -93,7 +93,6 @@ def test_questions_that_make_no_sense_are_refused(api, model, dataset, ramp_mode
         assert "use recognize" in api.problem("POST", f"/v1/models/{model}/{route}", 422, json=body)
     for path, message in [
         (f"{model}/align", "has no transcript"),
-        (f"{model}/align?transcript=ab+zz", "lexicon lacks: 'zz'"),
         (f"{ramp_model}/recognize", "knows no words"),
     ]:
         assert message in api.problem("POST", f"/v1/models/{path}", 422, json=body)

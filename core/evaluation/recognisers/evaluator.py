@@ -16,7 +16,7 @@ from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 from trellis_hmm.core.evaluation.recognisers.scoring import Hypotheses, WordScores
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.recipes.presets import RecipeSpec
-from trellis_hmm.core.training.vocabulary import transcript_of
+from trellis_hmm.core.training.vocabulary import spoken_words, transcript_of
 
 
 class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
@@ -38,9 +38,11 @@ class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
             found = decoder.recognise(sequences[index], decoder.speech.search, self.metric)
             return [heard.word for heard in found.words]
 
-        said = {word for entry in test.entries for word in transcript_of(entry).split()}
-        unknown = [w for w in said if w.casefold() not in decoder.speech.inventory.spellings]
-        return Hypotheses(parallel_map(hear, range(len(test))), model.summary, sorted(unknown))
+        inventory = decoder.speech.inventory
+        said = spoken_words(test.entries, inventory)
+        unknown = sorted({word for words in said for word in words} - set(inventory.lexicon))
+        heard = parallel_map(hear, range(len(test)))
+        return Hypotheses(heard, [list(words) for words in said], model.summary, unknown)
 
     def score(
         self, candidates: Sequence[Candidate[Hypotheses]], setting: Setting

@@ -23,6 +23,7 @@ from trellis_hmm.core.evaluation.recognisers.word_errors import (
 )
 from trellis_hmm.core.evaluation.uncertainty import at_least_wilson, verdict
 from trellis_hmm.core.model.model import Summary
+from trellis_hmm.core.speech.spelling import plain_words
 from trellis_hmm.core.training.vocabulary import transcript_of
 
 
@@ -30,6 +31,7 @@ class Hypotheses(NamedTuple):
     """What one recogniser made of one fold's test sequences."""
 
     words: list[list[str]]
+    said: list[list[str]]  # the transcripts' words, as its lexicon divides them
     summary: Summary
     unknown: list[str]  # words of the transcripts that it could never hear
 
@@ -101,7 +103,11 @@ class WordScores:
     @cached_property
     def _counts(self) -> Floats:
         """(tests, 4) the three kinds of error, and the words of the transcript."""
-        pairs = [(transcript_of(entry).split(), heard) for entry, heard in self._pairs]
+        pairs = [
+            [plain_words(" ".join(words)) for words in pair]
+            for fold in self.candidate.answers
+            for pair in zip(fold.said, fold.words, strict=True)
+        ]
         return np.array([(*count_errors(said, heard), len(said)) for said, heard in pairs], float)
 
     @cached_property

@@ -15,7 +15,7 @@ from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
-from trellis_hmm.core.speech.inventory import SILENCE, Inventory, TreeNode
+from trellis_hmm.core.speech.inventory import FILLER, SILENCE, Inventory, TreeNode
 from trellis_hmm.core.training.state import ALL_UNITS, TrainingState
 from trellis_hmm.core.training.steps.step import JointStep, Situation
 from trellis_hmm.core.training.task import LabelTask, Task
@@ -80,7 +80,7 @@ class Tying(JointStep):
             for position in range(len(nodes)):
                 state = inventory.states_of(unit, SILENCE, SILENCE)[position]
                 contexts = seen.get((unit, position)) or _stand_in(model, state, centre)
-                asked = [] if unit == SILENCE else questions
+                asked = [] if unit in (SILENCE, FILLER) else questions
                 answers = [
                     [c[side == "right"] in phones for c in contexts] for side, phones in asked
                 ]

@@ -11,6 +11,7 @@ from trellis_hmm.core.training.recipes.recipe import Recipe
 def test_a_test_word_outside_the_lexicon_counts_as_one_error_of_its_speaker():
     sequences, _ = utterances(43)
     sequences[0]["transcript"] += " zebra"
+    sequences[1]["transcript"] = f"<s> {sequences[1]['transcript'].title()}! </s>"
     source = InMemorySource(
         Example(
             Description(

@@ -146,7 +146,7 @@ def test_a_sequence_too_short_for_its_transcript_is_named():
 @pytest.mark.parametrize(
     ("steps", "speech", "message"),
     [
-        ([FLAT], {"lexicon": "AB a b"}, r"sequence 'u\d+' has words that the lexicon lacks: '"),
+        ([FLAT], {"lexicon": "AB a b"}, "words cannot be pronounced: the lexicon lacks '"),
         ([FLAT, TIE], {}, "needs a lexicon"),
         ([FLAT, {"method": "fisher"}], {}, "cannot train connected speech"),
         ([{"method": "map"}], {}, "needs a trained model"),
