@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.accuracy import connected, emotion, speakers, starter, trainers
 from benchmarks.page import publish
-from benchmarks.service import pages, recovery, uploads, workers
+from benchmarks.service import pages, recovery, tables, uploads, workers
 
 BENCHMARKS = {
     measure.__name__: measure
@@ -15,7 +15,7 @@ BENCHMARKS = {
         *(emotion.emotion, starter.starter),
         *(speakers.adaptation, speakers.verification, speakers.metrics),
         *(connected.digits, connected.growth, connected.dictation),
-        *(workers.workers, recovery.recovery, uploads.uploads, pages.pages),
+        *(workers.workers, recovery.recovery, uploads.uploads, tables.tables, pages.pages),
     )
 }
 
