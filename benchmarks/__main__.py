@@ -4,7 +4,7 @@ import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.accuracy import connected, emotion, speakers, starter, trainers
+from benchmarks.accuracy import connected, emotion, series, speakers, starter, trainers
 from benchmarks.page import publish
 from benchmarks.service import pages, recovery, tables, uploads, workers
 
@@ -14,6 +14,7 @@ BENCHMARKS = {
         *(trainers.presets, trainers.boosting, trainers.bml, trainers.ebw),
         *(emotion.emotion, starter.starter),
         *(speakers.adaptation, speakers.verification, speakers.metrics),
+        series.series,
         *(connected.digits, connected.growth, connected.dictation),
         *(workers.workers, recovery.recovery, uploads.uploads, tables.tables, pages.pages),
     )

@@ -68,6 +68,9 @@ def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Rec
         del document["components"]  # These grow their mixtures from one Gaussian.
     if isinstance(document["topology"], list):
         document["topology"] = {"transitions": document["topology"]}
+    if (floor := document.pop("variance_floor", None)) is not None:
+        is_options = isinstance(floor, Mapping)
+        document["variance_floor"] = floor if is_options else {"relative": 0, "absolute": floor}
     if is_warm:
         document = {key: value for key, value in document.items() if key not in _KEPT_BY_WARM_START}
     try:

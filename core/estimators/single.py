@@ -1,7 +1,7 @@
 """One hidden Markov model as an estimator."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -49,6 +49,8 @@ class HMM(Estimator):
         n_init: int = 1,
         n_symbols: int | None = None,
         pseudo_count: float = 0.0,
+        variance_floor: float | Mapping[str, Any] | None = None,
+        state_names: Sequence[str] | None = None,
         recipe: str | Mapping[str, Any] | None = None,
         warm_start: bool = False,
         random_state: Seed = 0,
@@ -63,6 +65,8 @@ class HMM(Estimator):
         self.n_init = n_init
         self.n_symbols = n_symbols
         self.pseudo_count = pseudo_count
+        self.variance_floor = variance_floor
+        self.state_names = state_names
         self.recipe = recipe
         self.warm_start = warm_start
         self.random_state = random_state
@@ -147,6 +151,11 @@ class HMM(Estimator):
         sequences, hmm = self._read(X, lengths)[0], self._hmm
         total = float(log_likelihoods(hmm, sequences).sum())
         return hmm.n_parameters * math.log(sequences.n_frames) - 2 * total
+
+    @property
+    def state_names_(self) -> list[str]:
+        """A state without a name goes by its number."""
+        return self._hmm.shown_names
 
     @property
     def startprob_(self) -> Floats:

@@ -38,6 +38,11 @@ class Transitions:
         return not np.tril(self.matrix, -1).any() and not self.start[1:].any()
 
     @property
+    def is_recurrent(self) -> bool:
+        """Whether an arc leads back to an earlier state."""
+        return bool(np.tril(self.matrix, -1).any())
+
+    @property
     def graph(self) -> Graph:
         return _graph(self)
 

@@ -12,6 +12,7 @@ from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.base.training_log import TrainingReport
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.examples import Names
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
@@ -19,6 +20,7 @@ from trellis_hmm.core.model.checks import check_model
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.recogniser import Speech
 from trellis_hmm.core.training.embedded import prepare_recogniser
+from trellis_hmm.core.training.numbering import with_states_settled
 from trellis_hmm.core.training.preparation import FitRequest, prepare_labels
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
 from trellis_hmm.core.training.recipes.recipe import Recipe, is_connected
@@ -51,10 +53,11 @@ def fit(
     seed: int = 0,
     monitor: Monitor = SILENT,
     parts: Parts = HERE,
+    columns: Names | None = None,
 ) -> Training:
     """Run the recipe's steps, and nothing else. Only the sequences in `corpus` are looked at.
 
-    `front_end` is the one that made them, if they came from audio.
+    `front_end` is the one that made them, if they came from audio. `columns` are for warnings.
     """
     began, recipe = beginning(parts), expand(spec)
     if front_end is not None:
@@ -68,10 +71,12 @@ def fit(
             state, recipe, speech = prepare_recogniser(request, warnings)
         else:
             state, recipe = prepare_labels(request, warnings)
-        schedule = Schedule(recipe, monitor, parts)
+        schedule = Schedule(recipe, monitor, parts, columns)
         # A base brings the UBM that the steps before `enrol` would have trained.
         state = schedule.run(state, first=(recipe.enrolment or 0) if base else 0)
         warnings += schedule.warnings
+        if speech is None:
+            state = with_states_settled(state, recipe, base, warnings)
         enrols = recipe.enrolment is not None
         if base is None or not (recipe.only_adapts or enrols):  # A few clips say little about it.
             warnings += schedule.floor_warnings(state)

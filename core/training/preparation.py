@@ -67,6 +67,7 @@ def prepare_labels(request: FitRequest, warnings: list[str]) -> tuple[TrainingSt
         recipe = _fitted_to_data(recipe, keys, data, warnings)
     elif recipe.enrolment is None and (absent := [k for k in models if k not in data]):
         warnings.append(f"the base model has labels with no data here: {named(absent)}")
+    recipe = _with_floor_decided(recipe, request, is_unlabelled=kept == {None})
     state = first_state(request._replace(recipe=recipe), data, label_weights, models, warnings)
     return replace(state, priors=_priors(recipe, state, base)), recipe
 
@@ -142,7 +143,11 @@ def _fitted_to_data(
     recipe: Recipe, keys: set[str], corpora: dict[str, Corpus], warnings: list[str]
 ) -> Recipe:
     """Give a preset fewer states where the data is short. What the user set stays as it is."""
-    if recipe.preset is None or "states" in keys or not isinstance(recipe.topology, str):
+    if (
+        recipe.preset is None
+        or keys & {"states", "state_names"}
+        or not isinstance(recipe.topology, str)
+    ):
         return recipe
     groups = [corpus.sequences for corpus in corpora.values()]
     typical = min(int(np.median(sequences.lengths)) for sequences in groups)
@@ -159,6 +164,16 @@ def _fitted_to_data(
             f"label has {fewest:,} in all"
         )
     return recipe.model_copy(update={"states": states})
+
+
+def _with_floor_decided(recipe: Recipe, request: FitRequest, is_unlabelled: bool) -> Recipe:
+    """A classifier of speech gains from a high floor. A search for states is blinded by one."""
+    floor = recipe.variance_floor
+    is_stated = floor.local is not None or "relative" in floor.model_fields_set
+    seeks_states = is_unlabelled or recipe.topology != "left-right"
+    if is_stated or not seeks_states or request.front_end or recipe.back_end:
+        return recipe
+    return recipe.model_copy(update={"variance_floor": floor.model_copy(update={"local": True})})
 
 
 def _alphabet_size(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus]) -> int:

@@ -14,7 +14,9 @@ from trellis_hmm.core.base.arrays import Bools, offsets_of
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.parts import Parts
 from trellis_hmm.core.base.training_log import TrainingLog
-from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.base.wording import counted
+from trellis_hmm.core.data.examples import Names
+from trellis_hmm.core.emissions.floor import columns_named
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.hmm.aligner import log_likelihoods, weighted_total
 from trellis_hmm.core.hmm.model import GraphModel
@@ -35,7 +37,10 @@ class _Progress(NamedTuple):
 
 
 class Schedule:
-    def __init__(self, recipe: Recipe, monitor: Monitor, parts: Parts) -> None:
+    def __init__(
+        self, recipe: Recipe, monitor: Monitor, parts: Parts, columns: Names | None
+    ) -> None:
+        self._columns = columns
         self._recipe, self._monitor, self._parts = recipe, monitor, parts
         self._passes = offsets_of(np.array([step.n_passes for step in recipe.steps]))
         self.logs: list[TrainingLog] = []
@@ -69,7 +74,7 @@ class Schedule:
 
     def floor_warnings(self, state: TrainingState) -> list[str]:
         """A joint step may lift variances off the floor, which would hide that the data is flat."""
-        final = _describe_floored(state)
+        final = self._describe_floored(state)
         notes = self._floor_notes.items()
         warnings = [
             f"{method}: before this step, {note}" for note, method in notes if note != final
@@ -77,15 +82,26 @@ class Schedule:
         if constant := np.flatnonzero(state.settings.floor.is_constant).tolist():
             warnings.append(
                 f"constant in the training data, so no part of any decision: "
-                f"column {named(constant)} (counting from 0)"
+                f"{columns_named(constant, self._names(state))}"
             )
         return [*warnings, final] if final else warnings
+
+    def _describe_floored(self, state: TrainingState) -> str | None:
+        emissions = [state.models[label].emissions for label in state.data]
+        covariances = [as_mixtures(each).covariances for each in emissions if each.covariance_type]
+        return state.settings.floor.describe(covariances, self._names(state))
+
+    def _names(self, state: TrainingState) -> Names | None:
+        """A transform that changes the width leaves the columns without names."""
+        return (
+            self._columns if len(self._columns or ()) == len(state.settings.floor.spread) else None
+        )
 
     def _jointly(self, state: TrainingState, index: int) -> TrainingState:
         step = self._recipe.steps[index]
         assert isinstance(step, JointStep)
         follows_training = index == 0 or isinstance(self._recipe.steps[index - 1], LabelStep)
-        if follows_training and (note := _describe_floored(state)):
+        if follows_training and (note := self._describe_floored(state)):
             self._floor_notes.setdefault(note, step.method)
         data = {len(state.transforms): state.data}  # by how many transforms it has been through
 
@@ -229,9 +245,3 @@ def _tidied(model: GraphModel, state: TrainingState, task: Task) -> GraphModel:
     if n_empty := int(model.emissions.sizes.sum() - emissions.sizes.sum()):
         task.log.warn(f"{counted(n_empty, 'component')} dropped as empty")
     return model if emissions is model.emissions else model.with_emissions(emissions)
-
-
-def _describe_floored(state: TrainingState) -> str | None:
-    emissions = [state.models[label].emissions for label in state.data]
-    covariances = [as_mixtures(each).covariances for each in emissions if each.covariance_type]
-    return state.settings.floor.describe(covariances)

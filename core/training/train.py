@@ -43,7 +43,9 @@ def train(
     main_share = 1 / max(n_folds, 1)  # Together, the inner folds hold folds − 1 times the data.
     reader = front_end if is_audio else None
     stretch = work.between(0, main_share)
-    training = parts.once("model", partial(fit, spec, corpus, reader, base, seed, stretch))
+    training = parts.once(
+        "model", partial(fit, spec, corpus, reader, base, seed, stretch, columns=source.columns)
+    )
     model, warnings = training.model, list(training.report.warnings)
     if base is not None and base.calibration is not None and not recipe.back_end:
         # Inner folds would be no test: the base model may have seen their sequences.

@@ -20,16 +20,20 @@ commands = typer.Typer()
 
 Split = Annotated[str | None, typer.Option(help="Use only the sequences in this split.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+_DEFAULT = "[default: bw, or regimes for data without labels]"
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return at once.")]
 
 
 @commands.command()
 def train(
+    context: typer.Context,
     dataset: Annotated[str, typer.Argument(metavar="DATASET")],
     name: Annotated[
         str | None, typer.Option(help="The model that gets a new version. [default: DATASET]")
     ] = None,
-    recipe: Annotated[str, typer.Option("--recipe", "-r", help=recipes.HELP)] = "bw",
+    recipe: Annotated[
+        str, typer.Option("--recipe", "-r", help=f"{recipes.HELP} {_DEFAULT}", show_default=False)
+    ] = "bw",
     split: Split = None,
     base: Annotated[str | None, typer.Option(metavar="MODEL", help="Continue from this.")] = None,
     lexicon: language.Lexicon = None,
@@ -42,6 +46,11 @@ def train(
 ) -> None:
     """Train a model on a data set, and register it."""
     with connected(url, key) as client:
+        source = context.get_parameter_source("recipe")
+        is_open = source and source.name == "DEFAULT" and not (base or lexicon or language_model)
+        if is_open and not client.dataset(dataset)["labels"]:
+            recipe = "regimes"
+            tell("The data has no labels, so the recipe is regimes.")
         spec = recipes.read_recipe(recipe)
         files = language.refs_of(client, lexicon, language_model)
         job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed, **files)
@@ -53,7 +62,7 @@ def evaluate(
     dataset: Annotated[str, typer.Argument(metavar="DATASET")],
     recipe: Annotated[
         list[str] | None,
-        typer.Option("--recipe", "-r", help=f"{recipes.HELP} Repeat to compare. [default: bw]"),
+        typer.Option("--recipe", "-r", help=f"{recipes.HELP} Repeat to compare. {_DEFAULT}"),
     ] = None,
     model: Annotated[
         str | None, typer.Option("--model", metavar="MODEL", help="Test this, not a recipe.")

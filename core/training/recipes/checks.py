@@ -27,7 +27,15 @@ from trellis_hmm.core.training.vocabulary import (
 )
 
 LIGHTEST, HEAVIEST = 1e-12, 1e12
-_FIXED_IN_RECOGNISERS = ("topology", "skips", "components", "restarts", "calibration_folds")
+_FIXED_IN_RECOGNISERS = (
+    "topology",
+    "skips",
+    "components",
+    "restarts",
+    "candidates",
+    "state_names",
+    "calibration_folds",
+)
 
 
 def check_training(

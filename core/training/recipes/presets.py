@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Discriminator, Tag
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.model import check_state_names
 from trellis_hmm.core.hmm.topology import CustomTopology
 from trellis_hmm.core.training.recipes.recipe import Recipe
 
@@ -32,6 +33,7 @@ def _emotion(description: str, front_end: dict[str, Any], back_end: str, **optio
     """The back end labels and calibrates; the small HMMs only serve `score` and `decode`."""
     small = {"states": 3, "topology": "ergodic", "components": 4, "calibration_folds": 0}
     steps: list[dict[str, Any]] = [_ALIGN | {"iterations": 4}, {"method": back_end}]
+    options |= {"candidates": 1}
     return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
 
 
@@ -79,6 +81,15 @@ PRESETS: Mapping[str, Preset] = {
     "ebw": _preset(
         "`split`, then discriminative training by Extended Baum-Welch.",
         [*_SPLIT, {"method": "ebw", "rule": "modified"}],
+    ),
+    "regimes": _preset(
+        "Recurring states in unlabelled series: ergodic, with one Gaussian in a state, from the "
+        "best of many starts to convergence.",
+        [{"method": "bw", "iterations": 1000, "tolerance": 1e-7}],
+        states=2,
+        topology="ergodic",
+        pseudo_count=0.0,
+        calibration_folds=0,
     ),
     "adapt": _preset(
         "Adapts a base model to a new speaker or microphone: MLLR, then MAP.",
@@ -143,6 +154,10 @@ def expand(spec: str | Recipe) -> Recipe:
         recipe = _override(PRESETS[given.preset].recipe, given)
     if isinstance(recipe.topology, CustomTopology):
         recipe = recipe.model_copy(update={"states": len(recipe.topology.transitions)})
+    elif recipe.state_names and "states" not in given.model_fields_set:
+        recipe = recipe.model_copy(update={"states": len(recipe.state_names)})
+    if recipe.state_names is not None:
+        check_state_names(recipe.state_names, recipe.states, "state_names")
     return recipe
 
 

@@ -70,6 +70,9 @@ class Recipe(Options):
         "speakers. Try [0.92, 1.08].",
     )
     states: int = Field(5, ge=1, description="In each label's HMM. One state is a plain GMM.")
+    state_names: tuple[str, ...] | None = Field(
+        None, description="One for each state. Ergodic states go by the first column's mean."
+    )
     topology: Topology = "left-right"
     skips: int = Field(0, ge=0, description="How many states a left-right path may jump over.")
     exit: bool = Field(
@@ -90,6 +93,13 @@ class Recipe(Options):
         ge=1,
         le=1000,
         description="Run the first step from this many starts; keep the likeliest.",
+    )
+    candidates: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="Where states recur, each start is the best of this many, tried briefly. By "
+        "default from 7 to 30, as the size of the task allows.",
     )
     variance_floor: FloorOptions = FloorOptions()
     frames_per_gaussian: float = Field(

@@ -81,7 +81,10 @@ def test_the_history_starts_at_the_likelihood_of_the_base_and_never_falls(kind, 
 
 
 def test_restarts_keep_the_likeliest():
-    data, keys = ramps(labels="a"), {"topology": "ergodic", "states": 4, "components": 2}
+    data, keys = (
+        ramps(labels="a"),
+        {"topology": "ergodic", "states": 4, "components": 2, "candidates": 1},
+    )
     totals = [
         true_label_total(trained(data, "bw", restarts=n, **keys).model, data) for n in (1, 3, 12)
     ]
