@@ -9,15 +9,19 @@ from pydantic import BaseModel
 
 from trellis_hmm.core.answers.timeline import make_timeline
 from trellis_hmm.core.base.parts import Parts
+from trellis_hmm.core.evaluation.alignment import align_corpus
 from trellis_hmm.core.evaluation.evaluate import evaluate_model, evaluate_recipes
+from trellis_hmm.core.formats.results.alignments import Alignment
 from trellis_hmm.core.registry.datasets.snapshot import Snapshot
 from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
 from trellis_hmm.core.registry.jobs.requests import (
+    AlignmentRequest,
     EvaluationRequest,
     TimelineRequest,
     TrainingRequest,
 )
-from trellis_hmm.core.registry.jobs.results import TimelineResult, TrainingResult
+from trellis_hmm.core.registry.jobs.results import AlignmentResult, TimelineResult, TrainingResult
+from trellis_hmm.core.registry.jobs.textgrids import store_textgrids
 from trellis_hmm.core.registry.language.references import with_references, with_texts
 from trellis_hmm.core.registry.models.card import Card, Seen, TrainingData
 from trellis_hmm.core.registry.registry import Registry
@@ -39,7 +43,12 @@ class Computation:
     scratch: Path
 
     def run(self) -> Finish:
-        kinds = {"training": self._train, "evaluation": self._evaluate, "timeline": self._label}
+        kinds = {
+            "training": self._train,
+            "evaluation": self._evaluate,
+            "timeline": self._label,
+            "alignment": self._align,
+        }
         return kinds[self.lease.kind]()
 
     def _train(self) -> Finish:
@@ -112,7 +121,19 @@ class Computation:
             )
         return partial(_answer, TimelineResult(model=request.model, **dict(timeline)))
 
-    def _snapshot(self, request: TrainingRequest | EvaluationRequest) -> Snapshot:
+    def _align(self) -> Finish:
+        request = AlignmentRequest.model_validate(self.lease.request)
+        data, model = self._snapshot(request), self.registry.versions.load(request.model).model
+        ranking, files = align_corpus(
+            model, data.entries, data.example, self.lease.monitor, self.parts
+        )
+        return partial(
+            _answer_with_files, AlignmentResult(model=request.model, **dict(ranking)), files
+        )
+
+    def _snapshot(
+        self, request: TrainingRequest | EvaluationRequest | AlignmentRequest
+    ) -> Snapshot:
         last_key = self.lease.last_sequence_key
 
         def load() -> Snapshot:
@@ -126,6 +147,12 @@ class Computation:
 
 def _answer(answer: BaseModel, lease: Lease) -> None:
     with lease.finishing() as (_, result):
+        result |= answer.model_dump(mode="json")
+
+
+def _answer_with_files(answer: BaseModel, files: dict[str, Alignment], lease: Lease) -> None:
+    with lease.finishing() as (session, result):
+        store_textgrids(session, lease.job_id, files)
         result |= answer.model_dump(mode="json")
 
 

@@ -13,6 +13,7 @@ from trellis_hmm.app.client.errors import JobFailed
 from trellis_hmm.app.client.files import StrPath
 from trellis_hmm.app.client.language import RecipeSpec
 from trellis_hmm.app.client.questions import Questions
+from trellis_hmm.app.client.saving import unpack
 from trellis_hmm.app.client.transfers import (
     Columns,
     Inputs,
@@ -164,6 +165,17 @@ class Client(Questions):
         options = {"split": split, "metric": metric, "per_speaker": per_speaker, "seed": seed}
         return self._submit("evaluations", dataset=dataset, **subject, **options)
 
+    def start_alignment(
+        self, dataset: str, model: str = "english-starter", *, split: str | None = None
+    ) -> Json:
+        """Start a job that aligns a data set. `save_files` then gets its TextGrids."""
+        return self._submit("alignments", model=model, dataset=dataset, split=split)
+
+    def save_files(self, job: JobOrId, folder: StrPath, *, overwrite: bool = False) -> list[Path]:
+        """Unpack the files of a job that has succeeded, and return their paths."""
+        response = self._connection.send("GET", f"{_job_path(job)}/files")
+        return unpack(response.content, Path(folder), overwrite)
+
     def wait(
         self,
         job: JobOrId,
@@ -205,6 +217,16 @@ class Client(Questions):
         version = self.model(ref)
         path = f"/v1/models/{version['name']}/aliases/{segment(alias)}"
         return dict(self.request("PUT", path, {"version": version["version"]}))
+
+    def add_words(self, ref: str, lexicon: StrPath, *, name: str | None = None) -> Json:
+        """Register a version of a recogniser with more words. Returns `{model, warnings}`.
+
+        `lexicon` is a file, the name of an uploaded one, or lines such as "cat K AE T".
+        """
+        if not language.is_text(lexicon):
+            lexicon = language.ref_of(self._connection, "lexicon", lexicon)
+        path = f"/v1/models/{segment(ref)}/words"
+        return dict(self.request("POST", path, _given(lexicon=lexicon, name=name)))
 
     def export_model(self, ref: str, path: StrPath, *, format: str = "bundle") -> str:
         """Write a version to `path`, as a bundle or as `htk`, and return its exact ref."""

@@ -1,5 +1,6 @@
 """Uploads lexicons and language models, and names them in recipes."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,6 +22,11 @@ def is_file(given: StrPath) -> bool:
     return not is_ref or Path(given).is_file()
 
 
+def is_text(given: StrPath) -> bool:
+    """Whether it is a lexicon's own lines."""
+    return isinstance(given, str) and len(given.split()) > 1 and not os.path.isfile(given)  # noqa: PTH113
+
+
 def upload(
     connection: Connection, kind: str, path: StrPath, name: str | None, encoding: str | None
 ) -> Json:
@@ -37,14 +43,14 @@ def add_to(
     language_model: StrPath | None,
 ) -> list[RecipeSpec]:
     refs = {
-        kind: _ref_of(connection, kind, given)
+        kind: ref_of(connection, kind, given)
         for kind, given in {"lexicon": lexicon, "language_model": language_model}.items()
         if given is not None
     }
     return [_with_speech(recipe, refs) if refs else recipe for recipe in recipes]
 
 
-def _ref_of(connection: Connection, kind: str, given: StrPath) -> str:
+def ref_of(connection: Connection, kind: str, given: StrPath) -> str:
     if is_file(given):
         return str(upload(connection, kind, given, None, None)["ref"])
     try:

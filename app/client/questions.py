@@ -1,10 +1,14 @@
 """The client's questions to a model. Each answers `{model, results, warnings}`."""
 
-from typing import Any
+import warnings
+from typing import Any, get_args
 
 from trellis_hmm.app.client.bodies import Progress
 from trellis_hmm.app.client.connection import Connection, segment
 from trellis_hmm.app.client.transfers import Columns, Inputs, Json, ask, bodies_of, reading_fields
+from trellis_hmm.core.base.wording import named
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.formats.results.times import FileFormat, write_times
 
 
 class Questions:
@@ -116,11 +120,18 @@ class Questions:
         columns: Columns | None = None,
         pattern: str | None = None,
         progress: Progress | None = None,
-    ) -> Json:
+        format: FileFormat | None = None,
+    ) -> Any:
+        """With `format`, the answer is the text of that file, and its warnings are issued."""
         weights = {"language_weight": language_weight, "insertion_penalty": insertion_penalty}
         query = {"metric": metric, **weights, "beam": beam, "max_active": max_active}
-        return self._ask(
-            _route(ref, "recognize"), inputs, reading_fields(columns, pattern), progress, **query
+        return self._ask_for_words(
+            _route(ref, "recognize"),
+            inputs,
+            reading_fields(columns, pattern),
+            progress,
+            format,
+            **query,
         )
 
     def align(
@@ -132,11 +143,32 @@ class Questions:
         columns: Columns | None = None,
         pattern: str | None = None,
         progress: Progress | None = None,
-    ) -> Json:
-        """`transcript` serves the sequences that have none of their own."""
+        format: FileFormat | None = None,
+    ) -> Any:
+        """`transcript` serves the sequences that have none. `format` is as for `recognize`."""
         fields = {} if transcript is None else {"transcript": transcript}
         fields |= reading_fields(columns, pattern)
-        return self._ask(_route(ref, "align"), inputs, fields, progress)
+        return self._ask_for_words(_route(ref, "align"), inputs, fields, progress, format)
+
+    def _ask_for_words(
+        self,
+        path: str,
+        inputs: Inputs,
+        fields: dict[str, str],
+        progress: Progress | None,
+        format: FileFormat | None,
+        **query: Any,
+    ) -> Json | str:
+        """The text is made here, from an answer that may have come in parts."""
+        if format not in (None, *get_args(FileFormat)):
+            raise InvalidInput(f"the format {format!r} is none of {named(get_args(FileFormat))}")
+        answer = self._ask(path, inputs, fields, progress, **query)
+        if format is None:
+            return answer
+        remarks = [f"{r['id']}: {text}" for r in answer["results"] for text in r["warnings"]]
+        for text in answer["warnings"] + remarks:
+            warnings.warn(text, stacklevel=3)
+        return write_times(answer["results"], format)
 
     def _ask(
         self,

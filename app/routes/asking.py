@@ -11,14 +11,14 @@ from trellis_hmm.app.http.bodies import Accepts, Files
 from trellis_hmm.app.http.downloads import download
 from trellis_hmm.app.routes import renderings
 from trellis_hmm.app.routes.inputs import SequenceList
-from trellis_hmm.app.routes.parameters import TableFormat, TimesFormat
+from trellis_hmm.app.routes.parameters import TableFormat, WordsFormat
 from trellis_hmm.app.routes.uploads import READING_FIELDS, FormReading
 from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.answers.results import Decoding
 from trellis_hmm.core.answers.words import Recognition
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.formats.reading.options import Target
-from trellis_hmm.core.formats.results.alignments import write_mlf
+from trellis_hmm.core.formats.results.times import write_times
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.registry.models.starter import default_emotion_model
@@ -54,13 +54,12 @@ def answer_classification(
     return as_json(answer)
 
 
-def answer_with_times(answer: Answer[Timed], format: TimesFormat, frame_seconds: float) -> Response:
+def answer_with_times(answer: Answer[Timed], format: WordsFormat, frame_seconds: float) -> Response:
     if format == "json":
         return as_json(answer)
-    alignments = [renderings.tiers_of(result, frame_seconds) for result in answer.results]
-    if format == "mlf":
-        return download(write_mlf(alignments), "text/plain", answer.model, "mlf")
-    return download(renderings.only_textgrid(alignments), "text/plain", answer.model, "TextGrid")
+    text = write_times([result.model_dump() for result in answer.results], format, frame_seconds)
+    extension = "TextGrid" if format == "textgrid" else format
+    return download(text, "text/csv" if format == "csv" else "text/plain", answer.model, extension)
 
 
 def ask(

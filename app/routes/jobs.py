@@ -1,5 +1,6 @@
-"""Trainings and evaluations, which run as jobs."""
+"""Trainings, evaluations and alignments, which run as jobs."""
 
+import io
 import time
 from collections.abc import AsyncIterator
 from typing import Annotated
@@ -10,17 +11,24 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse
 
 from trellis_hmm.app.http.bodies import Accepts
+from trellis_hmm.app.http.downloads import download
 from trellis_hmm.app.http.idempotency import OnceDep
+from trellis_hmm.app.http.openapi import also_answers
 from trellis_hmm.app.http.paging import Page, PagerDep
 from trellis_hmm.app.service import RegistryDep, Service, ServiceDep
 from trellis_hmm.core.registry.jobs.records import Job, JobSummary
-from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TrainingRequest
+from trellis_hmm.core.registry.jobs.requests import (
+    AlignmentRequest,
+    EvaluationRequest,
+    TrainingRequest,
+)
 from trellis_hmm.core.registry.storage.tables import JobKind, JobState
 
 router = APIRouter(prefix="/v1", tags=["Jobs"])
 
 TRAINING = Accepts(TrainingRequest)
 EVALUATION = Accepts(EvaluationRequest)
+ALIGNMENT = Accepts(AlignmentRequest)
 
 
 def _find_job(id: str, registry: RegistryDep) -> Job:
@@ -57,6 +65,18 @@ def start_evaluation(
     return accepted(job, service, response)
 
 
+@router.post("/alignments", status_code=202, openapi_extra=ALIGNMENT.openapi)
+def start_alignment(
+    body: Annotated[AlignmentRequest, Depends(ALIGNMENT)],
+    service: ServiceDep,
+    once: OnceDep,
+    response: Response,
+) -> Job:
+    """Align a data set to its transcripts. The result lists the worst fits first."""
+    job = once.run(body, Job, lambda: service.registry.jobs.submit_alignment(body))
+    return accepted(job, service, response)
+
+
 @router.get("/jobs")
 def list_jobs(
     pager: PagerDep,
@@ -85,6 +105,13 @@ async def follow_job(job: JobDep, service: ServiceDep) -> AsyncIterator[Job]:
         if update != job:
             job = update
             yield job
+
+
+@router.get("/jobs/{id}/files", response_class=Response, responses=also_answers("application/zip"))
+def get_job_files(job: JobDep, registry: RegistryDep) -> Response:
+    """An alignment's TextGrids, named like the recordings."""
+    registry.jobs.write_files(job, file := io.BytesIO())
+    return download(file.getvalue(), "application/zip", job.request["model"], "TextGrids.zip")
 
 
 @router.post("/jobs/{id}/cancel")

@@ -19,6 +19,7 @@ PerSpeaker = Annotated[
 ]
 
 TimesFormat = Literal["json", "mlf", "textgrid"]
+WordsFormat = Literal["json", "mlf", "textgrid", "csv", "ctm"]
 FrameSeconds = Annotated[
-    float, Query(ge=1e-6, le=1e6, description="For `mlf` and `textgrid` without a front end.")
+    float, Query(ge=1e-6, le=1e6, description="For the times in a file, without a front end.")
 ]

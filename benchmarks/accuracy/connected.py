@@ -21,6 +21,7 @@ from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.ngram import as_table, estimate
 from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.train import train
+from trellis_hmm.core.training.vocabulary import transcript_of
 from trellis_hmm.core.warm_up import warm_up
 
 _TOLERANCE_SECONDS = 0.05
@@ -42,7 +43,8 @@ def trained(base: Model | None = None, **recipe: Any) -> Model:
 
 def scored(name: str, model: Model) -> WordScores:
     heard = recognize(model, [string.example for string in strings("test")])
-    hypotheses = Hypotheses([string.words for string in heard], model.summary, [])
+    said = [transcript_of(entry).split() for entry in source("test").entries]
+    hypotheses = Hypotheses([string.words for string in heard], said, model.summary, [])
     return WordScores(Candidate.finished(name, [hypotheses]), [source("test").entries])
 
 
@@ -130,7 +132,8 @@ def dictation() -> str:
         heard = recognize(large, tests)
         seconds = time.process_time() - ready
         spoken = sum(np.shape(test.content)[0] for test in tests) / FRAMES_PER_SECOND
-        hypotheses = Hypotheses([result.words for result in heard], large.summary, [])
+        said = [(test.description.transcript or "").split() for test in tests]
+        hypotheses = Hypotheses([result.words for result in heard], said, large.summary, [])
         result = WordScores(
             Candidate.finished("", [hypotheses]), [InMemorySource(tests).entries]
         ).result()

@@ -37,6 +37,7 @@ class Input(NamedTuple):
     warnings: list[str]
     ood_distance: float = 0.0  # above 1 for a recording unlike the training data
     is_silence: bool = False
+    seconds: float | None = None  # of the whole recording
 
 
 def prepared_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
@@ -79,7 +80,8 @@ def prepare(model: Model, example: Example) -> Input:
         check_values(model.summary, content, where)
         return Input(description.id, description.speaker, content, None, 0.0, [])
     features = front_end_of(model, description.id).extract(content, description.id)
-    return from_features(model, features, description.id, description.speaker)
+    item = from_features(model, features, description.id, description.speaker)
+    return item._replace(seconds=content.seconds)
 
 
 def from_features(model: Model, features: Features, name: str, speaker: str | None = None) -> Input:

@@ -53,6 +53,7 @@ def decode(
                     log_probability=finite(log_probability),
                     states=states.tolist(),
                     segments=_segments(model, item, states),
+                    seconds=item.seconds,
                     warnings=item.warnings if len(states) else [*item.warnings, IMPOSSIBLE],
                 )
             )

@@ -47,6 +47,7 @@ class Decoding(BaseModel):
     )
     states: list[int] = Field(description="One for each frame, from 0; empty if no path fits.")
     segments: list[Segment]
+    seconds: float | None = Field(None, description="The recording's length, if it is audio.")
     warnings: list[str]
 
 

@@ -73,7 +73,10 @@ def decode_audio(
     audio: AudioFile, sample_rate: int, inspect: Callable[[Singles], None] | None = None
 ) -> Singles:
     """All the samples of `stream_audio` in one array."""
-    return np.concatenate(list(stream_audio(audio, sample_rate, inspect)))
+    samples = bytearray()  # It grows in place, where joining the blocks would hold them twice.
+    for block in stream_audio(audio, sample_rate, inspect):
+        samples += np.ascontiguousarray(block, np.float32).data
+    return np.frombuffer(samples, np.float32)
 
 
 def check_samples(samples: Singles, sample_rate: int, where: str, offset: int = 0) -> None:

@@ -26,6 +26,7 @@ class Limits(BaseModel):
     nesting: PositiveInt = Field(32, description="levels of nesting")
     frames: PositiveInt = Field(2_000_000, description="frames in a sequence")
     audio_seconds: PositiveInt = Field(4 * 3600, description="seconds in a recording")
+    words: PositiveInt = Field(60_000, description="words in a transcript")
     dimensions: PositiveInt = Field(10_000, description="dimensions in a frame")
     symbols: PositiveInt = Field(1_000_000, description="distinct symbols")
     labels: PositiveInt = Field(10_000, description="labels in a model")

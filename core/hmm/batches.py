@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 CELL_BYTES = 16
 MOST_SHARDS = 32  # Each shard holds a set of sums until all are added.
 WINDOW_FRAMES = 128  # A long graph's window moves on after this many.
+KEPT_WINDOW_BYTES = 2**26  # Past this, a window's scores are dropped, and later computed again.
 _BATCH_BYTES = 2**21
 
 

@@ -15,6 +15,7 @@ from trellis_hmm.core.hmm import batched_kernel
 from trellis_hmm.core.hmm import forward_backward_kernels as kernels
 from trellis_hmm.core.hmm.batches import (
     CELL_BYTES,
+    KEPT_WINDOW_BYTES,
     WINDOW_FRAMES,
     batch_frames,
     require_window_memory,
@@ -30,6 +31,16 @@ class _Piece(NamedTuple):
     rows: Ints
     nodes: range
     scores: NodeScores
+
+
+class _Checkpoint(NamedTuple):
+    """In place of a piece whose scores were dropped: what its backward pass started from."""
+
+    start: int
+    rows: Ints
+    nodes: range
+    later_nodes: slice
+    ahead: Floats  # (2, len(later_nodes)) at the frame after the piece
 
 
 class ForwardBackward:
@@ -88,22 +99,28 @@ class ForwardBackward:
     def _in_pieces(self, batch: Sequences, index: int, bits: float) -> float:
         length, weight = int(batch.lengths[index]), float(batch.weights[index])
         pieces = self._scored_backwards(batch.values, int(batch.starts[index]), length)
-        kept: list[_Piece] = []
-        log_likelihood = -math.inf
+        kept: list[_Piece | _Checkpoint] = []
+        log_likelihood, table_bytes, checkpoint_bytes = -math.inf, 0, 0
         # A window depends on the pass so far, so its scores cannot run ahead.
         for piece in pieces if self._is_windowed else one_ahead(pieces):
             start, rows, nodes, scores = piece
             is_last = start + len(rows) == length
+            table_bytes += CELL_BYTES * len(rows) * len(nodes)
+            if self._is_windowed and kept and table_bytes > KEPT_WINDOW_BYTES:
+                later = slice(kept[-1].nodes.start, kept[-1].nodes.stop)
+                ahead = self._work.ahead[(start + len(rows)) % 2, :, later].copy()
+                kept.append(_Checkpoint(start, rows, nodes, later, ahead))
+                require_window_memory(checkpoint_bytes := checkpoint_bytes + ahead.nbytes)
+            elif self._on_posteriors:
+                kept.append(piece)
             found = kernels.backward(
                 self._graph.arcs, scores.cells, start, nodes.start, is_last, bits, self._work
             )
             if start == 0:
                 log_likelihood = found
-            if self._on_posteriors:
-                kept.append(piece)
 
         if self._on_posteriors and log_likelihood > -math.inf:
-            finished = self._forwards(kept, weight)
+            finished = self._forwards(batch.values, kept, weight, bits)
             for posteriors in finished if self._is_windowed else one_ahead(finished):
                 self._on_posteriors(posteriors)
             self._exit_counts += weight * self._work.current[:-1]
@@ -111,7 +128,7 @@ class ForwardBackward:
 
     def _scored_backwards(self, values: Values, first_row: int, length: int) -> Iterator[_Piece]:
         """A sequence's pieces from its end, until the start or until no path is left."""
-        nodes, responsibility_bytes, cell_bytes = self._nodes, 0, 0
+        nodes, responsibility_bytes = self._nodes, 0
         for start in reversed(range(0, length, self._piece_frames)):
             stop = min(start + self._piece_frames, length)
             if self._is_windowed:
@@ -123,10 +140,6 @@ class ForwardBackward:
                 alive = span_alive(ahead[nodes.start : nodes.stop], nodes.start)
                 if not (nodes := self._graph.window(alive, stop - start, stop - 1)):
                     return
-            if self._on_posteriors and self._is_windowed:
-                require_window_memory(
-                    cell_bytes := cell_bytes + CELL_BYTES * WINDOW_FRAMES * len(nodes)
-                )
             rows = np.arange(first_row + start, first_row + stop)
             keep = bool(self._on_posteriors) and responsibility_bytes < KEPT_RESPONSIBILITY_BYTES
             scores = self._graph.score(self._scorer, values, rows, nodes, keep)
@@ -134,10 +147,25 @@ class ForwardBackward:
                 responsibility_bytes += scores.responsibilities.nbytes
             yield _Piece(start, rows, nodes, scores)
 
-    def _forwards(self, kept: list[_Piece], weight: float) -> Iterator[Posteriors]:
+    def _replayed(self, values: Values, checkpoint: _Checkpoint, bits: float) -> _Piece:
+        start, rows, nodes, later_nodes, saved = checkpoint
+        ahead = self._work.ahead[(start + len(rows)) % 2]
+        ahead[0], ahead[1] = 0.0, -np.inf
+        ahead[:, later_nodes] = saved
+        scores = self._graph.score(self._scorer, values, rows, nodes, True)
+        kernels.backward(
+            self._graph.arcs, scores.cells, start, nodes.start, False, bits, self._work
+        )
+        return _Piece(start, rows, nodes, scores)
+
+    def _forwards(
+        self, values: Values, kept: list[_Piece | _Checkpoint], weight: float, bits: float
+    ) -> Iterator[Posteriors]:
         arcs, counts = self._graph.arcs, self._arc_counts
         while kept:
-            start, rows, nodes, scores = kept.pop()
+            if isinstance(piece := kept.pop(), _Checkpoint):
+                piece = self._replayed(values, piece, bits)
+            start, rows, nodes, scores = piece
             kernels.forward(arcs, scores.cells, nodes.start, start == 0, weight, counts, self._work)
             yield _posteriors(rows, scores, np.full(len(rows), weight))
 

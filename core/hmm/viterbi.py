@@ -11,7 +11,12 @@ from trellis_hmm.core.base.scaled import as_logs
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.protocol import Scorer, States
 from trellis_hmm.core.hmm import viterbi_kernels as kernels
-from trellis_hmm.core.hmm.batches import WINDOW_FRAMES, require_window_memory, widened
+from trellis_hmm.core.hmm.batches import (
+    KEPT_WINDOW_BYTES,
+    WINDOW_FRAMES,
+    require_window_memory,
+    widened,
+)
 from trellis_hmm.core.hmm.graph import Graph, span_alive
 
 _STEP_CELLS = 2**15  # Scores become logs while they are still in the cache.
@@ -20,6 +25,15 @@ _STEP_CELLS = 2**15  # Scores become logs while they are still in the cache.
 class Path(NamedTuple):
     states: Ints  # (T,), or empty if no path fits
     log_probability: float  # of the path and the sequence together; -inf if no path fits
+
+
+class _Window(NamedTuple):
+    """All that is needed to score a piece of a sequence. Its last frame is the next one's first."""
+
+    frames: range
+    nodes: range
+    alive: range  # at the last frame
+    ahead: Floats  # the best way on from each of those
 
 
 def best_arcs(graph: Graph, scorer: Scorer, batch: Sequences, beam: float) -> tuple[Ints, Floats]:
@@ -76,30 +90,36 @@ def _whole(graph: Graph, scores: Floats, lengths: Ints) -> tuple[Ints, Floats]:
 
 def _windowed(graph: Graph, scorer: Scorer, sequence: Sequences, beam: float) -> tuple[Ints, float]:
     (log_arcs, _, log_exits), rows = graph.logs, sequence.rows()
-    taken, pieces, n_bytes = np.full(len(rows), -1), list[tuple[int, int, Floats]](), 0
-    alive, ahead = span_alive(log_exits), log_exits[span_alive(log_exits)]
-    # A piece shares its last frame with the next, which has already found the best way on from it.
-    for last in range(len(rows) - 1, 0, 1 - WINDOW_FRAMES) or [0]:
-        first = max(last + 1 - WINDOW_FRAMES, 0)
-        if not (nodes := graph.window(alive, last - first, last)):
-            return taken, -math.inf
+
+    def best_ahead(window: _Window) -> Floats:
+        frames, nodes, alive, ahead = window
         states = nodes if graph.states is None else graph.states[nodes.start : nodes.stop]
-        scores = _log_densities(scorer, sequence.values, rows[first : last + 1], states)
+        scores = _log_densities(scorer, sequence.values, rows[frames.start : frames.stop], states)
         onward = np.full(max(nodes.stop, alive.stop) - nodes.start, -np.inf)
         onward[alive.start - nodes.start : alive.stop - nodes.start] = ahead
-        scores[-1] = onward[: len(nodes)] + (0 if pieces else scores[-1])
-        kernels.backward(graph.arcs, log_arcs, scores, first, nodes.start, float(beam))
-        alive = span_alive(scores[0], nodes.start)
-        ahead = scores[0, alive.start - nodes.start : alive.stop - nodes.start]
-        used = span_alive(scores.max(axis=0)) or range(1)
-        kept = scores[: len(scores) - bool(pieces), used.start : used.stop].copy()
-        pieces.append((first, nodes.start + used.start, kept))
-        require_window_memory(n_bytes := n_bytes + kept.nbytes)
+        is_last = frames.stop == len(rows)
+        scores[-1] = onward[: len(nodes)] + (scores[-1] if is_last else 0)
+        kernels.backward(graph.arcs, log_arcs, scores, frames.start, nodes.start, float(beam))
+        return scores if is_last else scores[:-1]
+
+    taken, pieces = np.full(len(rows), -1), list[tuple[_Window, Floats | None]]()
+    entered, first_node, table_bytes, window_bytes = log_exits, 0, 0, 0
+    for last in range(len(rows) - 1, 0, 1 - WINDOW_FRAMES) or [0]:
+        frames = range(max(last + 1 - WINDOW_FRAMES, 0), last + 1)
+        alive = span_alive(entered, first_node)
+        if not (nodes := graph.window(alive, len(frames) - 1, last)):
+            return taken, -math.inf
+        ahead = entered[alive.start - first_node : alive.stop - first_node].copy()
+        scores = best_ahead(window := _Window(frames, nodes, alive, ahead))
+        entered, first_node, table_bytes = scores[0], nodes.start, table_bytes + scores.nbytes
+        pieces.append((window, scores if table_bytes <= KEPT_WINDOW_BYTES else None))
+        require_window_memory(window_bytes := window_bytes + ahead.nbytes)
 
     node, total = graph.n_nodes, -math.inf
-    for first, first_node, scores in reversed(pieces):
+    for window, kept in reversed(pieces):
+        scores, first = best_ahead(window) if kept is None else kept, window.frames.start
         arcs = taken[first : first + len(scores)]
-        found = kernels.walk(graph.arcs, log_arcs, scores, int(first_node), node, arcs)
+        found = kernels.walk(graph.arcs, log_arcs, scores, int(window.nodes.start), node, arcs)
         if found == -math.inf:
             return taken, found
         node, total = int(graph.arcs.target[arcs[-1]]), found if first == 0 else total

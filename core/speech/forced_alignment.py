@@ -13,35 +13,46 @@ from trellis_hmm.core.hmm.aligner import align
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.training_graph import Transcript
 
+PAUSE = -1
+"""In place of a word's position."""
 
-class Place(NamedTuple):
-    """What a frame belongs to."""
-
-    word: int | None  # its position in the transcript; None in a pause
-    turn: int  # the same for the frames of one unit, and different for the next unit's
-    unit: str
-    position: int  # within the unit
+_MOST_EXACT_CELLS = 2**26  # frames × nodes: about a minute and a half of speech
+_LONG_BEAM = 2000.0  # nats
 
 
 class Forced(NamedTuple):
-    places: list[Place]  # of each frame; empty if no path fits
+    """The arrays say what each frame belongs to, and are empty if no path fits."""
+
+    words: Ints  # the position in the transcript, or PAUSE
+    turns: Ints  # the place in `units`
+    positions: Ints  # within the unit
     states: Ints
+    units: list[str]
     score: float
 
 
+def beam_for(n_frames: int, n_nodes: int) -> float:
+    """An exact pass costs frames × nodes. A beam keeps a long recording's time linear."""
+    return math.inf if n_frames * n_nodes <= _MOST_EXACT_CELLS else _LONG_BEAM
+
+
 def force_align(model: AcousticModel, frames: Values, words: Sequence[str], where: str) -> Forced:
-    """Exact: nothing is pruned."""
-    impossible = Forced([], np.zeros(0, np.int64), -np.inf)
+    none = np.zeros(0, np.int64)
+    impossible = Forced(none, none, none, none, [], -np.inf)
     if len(words) > len(frames):  # Not worth building a graph for.
         return impossible
     if any(word not in model.inventory.lexicon for word in words):
         model = model.with_filler()
     transcript = Transcript(words)
     graph, turns, positions, units = transcript.compiled(model.inventory)
-    graph.require_memory(len(frames), math.inf, where)
-    found = align(model, replace(Sequences.pack([frames]), transcripts=np.array([transcript])))
-    if found.log_probabilities[0] == -np.inf:
+    if graph.fewest_frames > len(frames):
         return impossible
-    visited = zip(turns[found.nodes].tolist(), positions[found.nodes].tolist(), strict=True)
-    places = [Place(units[turn][0], turn, units[turn][1], position) for turn, position in visited]
-    return Forced(places, found.states, float(found.log_probabilities[0]))
+    beam = beam_for(len(frames), graph.n_nodes)
+    graph.require_memory(len(frames), beam, where)
+    sequences = replace(Sequences.pack([frames]), transcripts=np.array([transcript]))
+    found = align(model, sequences, beam=beam)
+    if (score := float(found.log_probabilities[0])) == -np.inf:
+        return impossible
+    owners, turns = np.array([PAUSE if w is None else w for w, _ in units]), turns[found.nodes]
+    names = [unit for _, unit in units]
+    return Forced(owners[turns], turns, positions[found.nodes], found.states, names, score)

@@ -58,6 +58,9 @@ def _entry(word: str, spellings: Mapping[str, str]) -> str | None:
 
 
 def _split(token: str, spellings: Mapping[str, str]) -> Iterator[str]:
+    if token.isalnum():
+        yield token
+        return
     for piece in [token] if _entry(token, spellings) else _BREAKS.split(token):
         word = _bare(piece, spellings)
         parts = [_bare(part, spellings) for part in _HYPHENS.split(word)]

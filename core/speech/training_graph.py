@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -51,13 +51,16 @@ def state_graph(
     states: list[int], onward: list[Branches], starts: Branches, ends: Mapping[int, float]
 ) -> Graph:
     """Every node gets a self-loop. Transition id 0 starts; 1 + 2j stays in j, and 2 + 2j leaves."""
-    arcs = [(node, node, 1.0, 1 + 2 * state) for node, state in enumerate(states)]
-    arcs += [(i, j, p, 2 + 2 * states[i]) for i, branches in enumerate(onward) for j, p in branches]
-    arcs += [(len(states), j, p, 0) for j, p in starts]
-    source, target, probabilities, ids = map(np.array, zip(*sorted(arcs), strict=True))
-    exits, nodes = np.array([ends.get(node, 0.0) for node in range(len(states))]), np.array(states)
-    graph = Graph.build(source, target, probabilities, exits)
-    return replace(graph, states=nodes, transition_ids=np.append(ids, 2 + 2 * nodes))
+    nodes, loops, leaving = np.array(states), np.arange(len(states)), [*onward, starts]
+    branches = np.fromiter(chain.from_iterable(leaving), [("to", np.int64), ("p", np.float64)])
+    origins = np.arange(len(leaving)).repeat(list(map(len, leaving)))
+    source, target = np.append(loops, origins), np.append(loops, branches["to"])
+    probabilities = np.append(np.ones(len(nodes)), branches["p"])
+    ids = np.append(1 + 2 * nodes, np.append(2 + 2 * nodes, 0)[origins])
+    order, exits = np.lexsort((ids, probabilities, target, source)), np.zeros(len(nodes))
+    exits[list(ends)] = list(ends.values())
+    graph = Graph.build(source[order], target[order], probabilities[order], exits)
+    return replace(graph, states=nodes, transition_ids=np.append(ids[order], 2 + 2 * nodes))
 
 
 def compose(words: Sequence[str], inventory: Inventory) -> TrainingGraph:

@@ -30,6 +30,8 @@ from trellis_hmm.core.training.vocabulary import (
 _FIRST_SELF_LOOP = 0.7
 _QUIET_BANDS = [0.001, 0.04, 0.12, 0.25]  # Quantiles of the distinct log energies.
 _SAMPLE_FRAMES = 50_000
+_MOST_EXACT_FRAMES = 6000  # An exact pass takes time in the square of the length.
+_LONG_BEAM = 1000.0
 
 
 def prepare_recogniser(
@@ -61,6 +63,8 @@ def prepare_recogniser(
         models = {label: model.with_filler() for label, model in models.items()}
         inventory = models[ALL_UNITS].inventory if base else inventory.with_filler(n_all)
     corpus = Corpus(corpus.entries, with_transcripts(corpus.sequences, sentences))
+    if recipe.beam is None and corpus.sequences.lengths.max() > _MOST_EXACT_FRAMES:
+        recipe = recipe.model_copy(update={"beam": _LONG_BEAM})
     corpus = _long_enough(corpus, inventory, recipe.beam or math.inf, warnings)
     sized = request._replace(recipe=recipe.model_copy(update={"states": n_all}))
     state = first_state(sized, *by_label(corpus, [ALL_UNITS] * len(corpus)), models, warnings)
@@ -76,9 +80,16 @@ def _transcribed(corpus: Corpus, warnings: list[str]) -> Corpus:
         warnings.append(
             f"left out {counted(len(ids), 'sequence')} without a transcript: {named(ids)}"
         )
+    corpus = corpus.select(has_words)
+    if labelled := [e.description for e in corpus.entries if not e.description.transcript]:
+        warnings.append(
+            f"{counted(len({about.id for about in labelled}), 'sequence')} had no transcript, so "
+            f"the label (perhaps a folder's name) was taken for the words that are said: "
+            f"{named(dict.fromkeys(about.label for about in labelled))}"
+        )
     if not has_words.any():
         raise InvalidInput("connected speech is trained on transcripts, and no sequence has one")
-    return corpus.select(has_words)
+    return corpus
 
 
 def _affordable_states(recipe: Recipe, keys: set[str], corpus: Corpus, warnings: list[str]) -> int:

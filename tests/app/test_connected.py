@@ -35,7 +35,7 @@ def test_words_are_recognised_and_aligned(api, model, tmp_path):
     [heard] = api.call("POST", f"{path}/recognize", json={"sequences": [first]})["results"]
     [forced] = api.call("POST", f"{path}/align", json={"sequences": [first]})["results"]
     assert heard["words"] == first["transcript"].split()
-    assert heard["segments"] == forced["segments"]
+    assert heard["segments"] == [word | {"confidence": None} for word in forced["segments"]]
     assert forced["states"][-1]["end"] == len(first["frames"])
 
     upload = {

@@ -2,8 +2,8 @@
 
 import typer
 
-from trellis_hmm.app.cli.remote import datasets, inference, jobs, language, models, recipes
+from trellis_hmm.app.cli.remote import datasets, inference, jobs, language, models, recipes, speech
 
 commands = typer.Typer()
-for module in (datasets, language, recipes, jobs, inference, models):
+for module in (datasets, language, recipes, jobs, inference, speech, models):
     commands.add_typer(module.commands)

@@ -10,7 +10,7 @@ _NO_PATH = "No path through the model fits."
 def show_labels(answer: Json) -> None:
     results = answer["results"]
     table(["sequence", "label", "probability", "runner-up"], map(_row, results))
-    _show_remarks(answer)
+    show_remarks(answer)
     if not all(result["calibrated"] for result in results):
         warn(["the model is not calibrated, so its probabilities overstate certainty"])
 
@@ -22,7 +22,7 @@ def show_scores(answer: Json) -> None:
         for label, value in result["log_likelihoods"].items()
     )
     table(["sequence", "label", "log-likelihood"], rows)
-    _show_remarks(answer)
+    show_remarks(answer)
 
 
 def show_paths(answer: Json) -> None:
@@ -32,7 +32,7 @@ def show_paths(answer: Json) -> None:
         for segment in result["segments"]
     )
     table(["sequence", "label", "state", *_time_headings(answer)], rows, _NO_PATH)
-    _show_remarks(answer)
+    show_remarks(answer)
 
 
 def show_verdicts(answer: Json) -> None:
@@ -47,17 +47,17 @@ def show_verdicts(answer: Json) -> None:
         for r in answer["results"]
     )
     table(["sequence", "claim", "score", "threshold", "decision"], rows)
-    _show_remarks(answer)
+    show_remarks(answer)
 
 
 def show_alignments(answer: Json) -> None:
     rows = (
-        [result["id"], segment["word"], *_times(segment)]
+        [result["id"], segment["word"], *_times(segment), f"{segment['confidence']:.2f}"]
         for result in answer["results"]
         for segment in result["segments"]
     )
-    table(["sequence", "word", *_time_headings(answer)], rows, _NO_PATH)
-    _show_remarks(answer)
+    table(["sequence", "word", *_time_headings(answer), "confidence"], rows, _NO_PATH)
+    show_remarks(answer)
 
 
 def show_words(answer: Json) -> None:
@@ -65,10 +65,10 @@ def show_words(answer: Json) -> None:
         ["sequence", "words"],
         ([result["id"], " ".join(result["words"])] for result in answer["results"]),
     )
-    _show_remarks(answer)
+    show_remarks(answer)
 
 
-def _show_remarks(answer: Json) -> None:
+def show_remarks(answer: Json) -> None:
     tell(f"Answered by {answer['model']}.")
     warn(answer["warnings"])
     warn(

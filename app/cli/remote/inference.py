@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from trellis_hmm.app.cli.remote import answers
+from trellis_hmm.app.cli.remote import answers, speech
 from trellis_hmm.app.cli.remote.jobs import follow
 from trellis_hmm.app.cli.remote.session import (
     AsJson,
@@ -130,11 +130,14 @@ def recognize(
     max_active: Annotated[int | None, _SEARCH] = None,
     columns: Columns = None,
     pattern: Pattern = None,
+    format: speech.Format = None,
+    output: speech.Output = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Find the words in connected speech."""
+    speech.check_options(format, output, as_json)
     with connected(url, key) as client, sending() as progress:
         answer = client.recognize(
             model,
@@ -147,7 +150,10 @@ def recognize(
             progress=progress,
             **stated(columns, pattern),
         )
-    show(answer, as_json, answers.show_words)
+    if format:
+        speech.write_answer(answer, format, output)
+    else:
+        show(answer, as_json, answers.show_words)
 
 
 @commands.command()
@@ -159,16 +165,22 @@ def align(
     ] = None,
     columns: Columns = None,
     pattern: Pattern = None,
+    format: speech.Format = None,
+    output: speech.Output = None,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Find the times of known words."""
+    speech.check_options(format, output, as_json)
     with connected(url, key) as client, sending() as progress:
         answer = client.align(
             model, paths, transcript=transcript, progress=progress, **stated(columns, pattern)
         )
-    show(answer, as_json, answers.show_alignments)
+    if format:
+        speech.write_answer(answer, format, output)
+    else:
+        show(answer, as_json, answers.show_alignments)
 
 
 @commands.command()

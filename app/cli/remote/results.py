@@ -7,6 +7,7 @@ from trellis_hmm.app.cli.terminal import Json, say, table, warn
 from trellis_hmm.core.base.wording import counted
 
 _MOST_LABELS_IN_A_MATRIX = 16
+_WORST_FITS = 10
 _OF_A_FOLD = re.compile(r"(fold|repeat) \d+: ")
 
 
@@ -64,6 +65,20 @@ def show_timeline(timeline: Json) -> None:
     )
 
 
+def show_alignment(result: Json) -> None:
+    sequences = result["sequences"]
+    table(
+        ["worst fits", "fit", "warnings"],
+        (
+            [s["id"], f"{s['fit']:.2f}" if s["file"] else "none", "; ".join(s["warnings"])]
+            for s in sequences[:_WORST_FITS]
+        ),
+    )
+    warn(result["warnings"])
+    total = counted(len(sequences), "sequence")
+    say(f"{result['model']} aligned {result['n_aligned']:,} of {total}.")
+
+
 def probability(result: Json, label: str | None) -> str:
     return "" if label is None else f"{result['probabilities'][label]:.1%}"
 
@@ -72,6 +87,7 @@ BY_KIND: dict[str, Callable[[Json], None]] = {
     "training": show_training,
     "evaluation": show_evaluation,
     "timeline": show_timeline,
+    "alignment": show_alignment,
 }
 
 

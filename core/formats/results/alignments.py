@@ -2,10 +2,10 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from trellis_hmm.core.formats.htk_names import escape_name, quote_name
+from trellis_hmm.core.formats.results.names import stems_of
 
 _HTK_UNITS_PER_SECOND = 10_000_000
 
@@ -19,13 +19,13 @@ class Interval(NamedTuple):
 class Alignment(NamedTuple):
     id: str
     tiers: Mapping[str, Sequence[Interval]]  # the finest first; each in order of time
+    seconds: float | None = None  # of the recording, which may go on after the last interval
 
 
 def write_mlf(alignments: Sequence[Alignment]) -> str:
     """A line per interval of the first tier; coarser labels follow on the line where they begin."""
     lines = ["#!MLF!#"]
-    for alignment in alignments:
-        stem = alignment.id.removesuffix(PurePosixPath(alignment.id).suffix)
+    for alignment, stem in zip(alignments, stems_of([a.id for a in alignments]), strict=True):
         lines += [quote_name(f"*/{stem}.lab"), *_label_lines(alignment), "."]
     return "\n".join(lines) + "\n"
 
@@ -33,6 +33,7 @@ def write_mlf(alignments: Sequence[Alignment]) -> str:
 def write_textgrid(alignment: Alignment) -> str:
     """Praat's long text format. Gaps become empty intervals, as Praat requires."""
     end = max((tier[-1].end for tier in alignment.tiers.values() if tier), default=0.0)
+    end = max(end, alignment.seconds or 0.0)
     span = ["xmin = 0", f"xmax = {_seconds(end)}"]
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *span]
     lines += ["tiers? <exists>", f"size = {len(alignment.tiers)}", "item []:"]

@@ -13,7 +13,7 @@ from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import require_names
-from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.examples import Example, Kind
 from trellis_hmm.core.data.source import Entry, entries_of
 from trellis_hmm.core.errors import InvalidInput, Unavailable
 from trellis_hmm.core.model.model import Model
@@ -80,6 +80,11 @@ class Snapshot:
                 f"data set '{self.name}' holds {self._form}, "
                 f"but {ref} takes {' or '.join(map(str, takes))}"
             )
+
+    def example(self, index: int) -> Example:
+        """As it was uploaded."""
+        item = self._items[index]
+        return Example(item.description, item.read(self._blobs), self.columns)
 
     def load(self, index: int, front_end: FrontEnd | None) -> Values:
         item = self._items[index]

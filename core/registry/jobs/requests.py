@@ -68,6 +68,17 @@ class EvaluationRequest(BaseModel):
         return self
 
 
+class AlignmentRequest(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={"examples": [{"model": "english-starter", "dataset": "interviews"}]},
+    )
+
+    model: ShortText = Field(description="The ref of a recogniser.")
+    dataset: Name
+    split: ShortText | None = Field(None, description="Align this split alone.")
+
+
 class TimelineRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 

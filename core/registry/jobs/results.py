@@ -4,6 +4,7 @@ from pydantic import BaseModel, Field
 
 from trellis_hmm.core.answers.timeline import Timeline
 from trellis_hmm.core.base.training_log import TrainingReport
+from trellis_hmm.core.evaluation.alignment import CorpusAlignment
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
 
@@ -16,4 +17,14 @@ class TimelineResult(Timeline):
     model: str = Field(description="The version that answered.")
 
 
-RESULTS: tuple[type[BaseModel], ...] = (TrainingResult, Evaluation, WordEvaluation, TimelineResult)
+class AlignmentResult(CorpusAlignment):
+    model: str = Field(description="The version that answered.")
+
+
+RESULTS: tuple[type[BaseModel], ...] = (
+    TrainingResult,
+    Evaluation,
+    WordEvaluation,
+    TimelineResult,
+    AlignmentResult,
+)

@@ -12,6 +12,7 @@ from sqlalchemy.orm import Session, undefer
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import Conflict, NotFound
+from trellis_hmm.core.evaluation.alignment import check_alignment
 from trellis_hmm.core.evaluation.evaluate import check_model_test, check_recipes
 from trellis_hmm.core.model.model import front_end_of, refuse_recogniser
 from trellis_hmm.core.registry.datasets.rows import find_dataset
@@ -21,10 +22,12 @@ from trellis_hmm.core.registry.jobs.files import JobFiles, folder_of
 from trellis_hmm.core.registry.jobs.records import Job, JobSummary
 from trellis_hmm.core.registry.jobs.requests import (
     REQUEST_FORMAT,
+    AlignmentRequest,
     EvaluationRequest,
     TimelineRequest,
     TrainingRequest,
 )
+from trellis_hmm.core.registry.jobs.textgrids import zip_textgrids
 from trellis_hmm.core.registry.language.references import pinned, references, with_texts
 from trellis_hmm.core.registry.language.store import LanguageFiles, find_language_file
 from trellis_hmm.core.registry.models.refs import find_version
@@ -95,6 +98,14 @@ class Jobs:
         row = _new_row("evaluation", request)
         return self._insert(row, request.model, snapshot, request.recipes or ())
 
+    def submit_alignment(self, request: AlignmentRequest) -> Job:
+        snapshot = self._datasets.snapshot(request.dataset, request.split)
+        ref, model = self._versions.load(request.model)
+        check_alignment(model, snapshot.entries, self._limits)
+        snapshot.check_suits(ref, model)
+        row = _new_row("alignment", request.model_copy(update={"model": ref}))
+        return self._insert(row, ref, snapshot)
+
     def submit_timeline(self, request: TimelineRequest, recording: IO[bytes]) -> Job:
         ref, model = self._versions.load(request.model)
         refuse_recogniser(model)
@@ -107,6 +118,17 @@ class Jobs:
     def get(self, job_id: str) -> Job:
         with self._database.reading() as session:
             return Job.model_validate(_find(session, job_id))
+
+    def write_files(self, job: Job, file: IO[bytes]) -> None:
+        """As a zip."""
+        if job.kind != "alignment":
+            raise NotFound(f"job {job.id} has no files; only an alignment does")
+        if job.state != "succeeded":
+            raise Conflict(
+                f"job {job.id} has files only once it succeeds; its state is {job.state}"
+            )
+        with self._database.reading() as session:
+            zip_textgrids(session, job.id, file)
 
     def page(
         self,

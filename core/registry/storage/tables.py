@@ -21,7 +21,7 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
 from trellis_hmm.core.data.examples import Kind
 
-JobKind = Literal["training", "evaluation", "timeline"]
+JobKind = Literal["training", "evaluation", "timeline", "alignment"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE_STATES: tuple[JobState, ...] = ("queued", "running")
 
@@ -227,6 +227,18 @@ class JobLanguageRow(Row):
     file_key: Mapped[int] = mapped_column(
         ForeignKey("language_files.key", ondelete="CASCADE"), primary_key=True, index=True
     )
+
+
+class TextGridRow(Row):
+    """One of the files of an alignment job."""
+
+    __tablename__ = "job_textgrids"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    path: Mapped[str]
+    seconds: Mapped[float | None]
+    tiers: Mapped[Document]  # by name, each a list of [start, end, text]
 
 
 class PartRow(Row):

@@ -1,6 +1,7 @@
 """The aligner on transcripts' graphs, against textbook recursions and with every shortcut off."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from support.speech import (
     utterances,
 )
 
-from trellis_hmm.core.hmm import graph
+from trellis_hmm.core.hmm import forward_backward, graph, viterbi
 from trellis_hmm.core.hmm.aligner import align, e_step, viterbi_e_step
 
 
@@ -87,6 +88,25 @@ def test_windows_and_a_beam_each_save_cells_and_change_nothing(
     (exact, windowed), (pruned, narrow) = mean_width(math.inf), mean_width(150)
     assert narrow < 0.5 * windowed < 0.5 * 0.85 * model.graph(long_utterance.transcripts[0]).n_nodes
     assert_same_statistics(pruned, exact, 1e-6)
+
+
+@pytest.mark.parametrize("beam", [math.inf, 150])
+@pytest.mark.parametrize(("run", "module"), [(e_step, forward_backward), (viterbi_e_step, viterbi)])
+def test_dropped_windows_are_computed_again_alike_in_less_memory(
+    model, long_utterance, run, module, beam, monkeypatch
+):
+    def measured():
+        tracemalloc.start()
+        found, peak = run(model, long_utterance, beam=beam), tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found, peak
+
+    run(model, long_utterance, beam=beam)
+    kept, large = measured()
+    monkeypatch.setattr(module, "KEPT_WINDOW_BYTES", 0)
+    replayed, small = measured()
+    assert_same_statistics(kept, replayed, 1e-12)
+    assert small < 0.75 * large
 
 
 @pytest.mark.parametrize("beam", [1, 20])

@@ -6,16 +6,26 @@ import pytest
 from support.speech import FLAT, LEXICON, TIE, examples, trained, triphone_model, utterances
 
 from trellis_hmm.core.answers.words import align, recognize
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.data.examples import Description, Example
+from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.errors import InvalidInput, TooLarge
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
+from trellis_hmm.core.speech import forced_alignment
 from trellis_hmm.core.speech.inventory import Inventory
 from trellis_hmm.core.speech.spelling import plain_words, words_of
+from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.train import train
 
 ONCE = FLAT | {"iterations": 1}
 
 
 def rewritten(sequences, change):
     return [each | {"transcript": change(each["transcript"])} for each in sequences]
+
+
+def only_b_and_c(count):
+    return [each for each in utterances(count, seed=2)[0] if set(each["transcript"]) <= {*"bc "}]
 
 
 def punctuated(text):
@@ -123,3 +133,52 @@ def test_untrained_phones_are_named():
     training = trained(ONCE, base=triphone_model(), lexicon=LEXICON.replace("c a d", "k a d"))
     left_out, filled = training.report.warnings[:2]
     assert "not trained ('k'): 'cad'" in left_out and "untrained phones: 'cad' (" in filled
+
+
+def test_a_wrong_transcript_gets_low_confidence_and_a_warning():
+    sequences = only_b_and_c(100)
+    wrong = rewritten(sequences, lambda text: " ".join("da" for _ in text.split()))
+    for result in align(triphone_model(), examples(sequences)):
+        assert result.fit > 0.6 and not result.warnings
+    for result in align(triphone_model(), examples(wrong)):
+        assert max(word.confidence for word in result.segments) < 0.4
+        assert "fits the sound poorly" in result.warnings[0]
+
+
+def test_speech_that_the_transcript_omits_lowers_the_fit():
+    first, *others = utterances(4)[0]
+    frames = [frame for each in [first, *others] for frame in each["frames"]]
+    [result] = align(triphone_model(), examples([first | {"frames": frames}]))
+    assert result.fit < 0.5
+
+
+def joined(parts):
+    frames = [frame for each in parts for frame in each["frames"]]
+    text = " ".join(each["transcript"] for each in parts)
+    return examples([{"id": "x", "frames": frames, "transcript": text}])
+
+
+def test_the_wrong_part_of_a_transcript_is_named():
+    right, wrong = utterances(40)[0], rewritten(only_b_and_c(100), lambda t: t.replace("bc", "DA"))
+    [result] = align(triphone_model(), joined(right[:20] + wrong + right[20:]))
+    assert "parts of the transcript fit the sound poorly" in result.warnings[0]
+    assert "DA DA DA DA DA" in result.warnings[0]
+
+
+def test_a_long_recording_aligns_alike_under_the_beam(monkeypatch):
+    whole = joined(utterances(60)[0])
+    [exact] = align(triphone_model(), whole)
+    monkeypatch.setattr(forced_alignment, "_MOST_EXACT_CELLS", 0)
+    assert align(triphone_model(), whole) == [exact]
+    with pytest.raises(TooLarge, match="words in a transcript"):
+        align(triphone_model(), whole, limits=Limits(words=50))
+
+
+def test_a_label_never_silently_stands_in_for_a_transcript():
+    unsaid = [
+        Example(Description(e.description.id, "anna"), e.content)
+        for e in examples(utterances(5)[0])
+    ]
+    training = train(Recipe.model_validate({"steps": [ONCE], "speech": {}}), InMemorySource(unsaid))
+    assert "5 sequences had no transcript" in training.report.warnings[0]
+    assert training.report.warnings[0].endswith("'anna'")
