@@ -21,6 +21,7 @@ from trellis_hmm.app.routes import (
     language,
     models,
     recipes,
+    series,
     speech,
     timelines,
 )
@@ -50,6 +51,7 @@ def create_app(service: Service) -> FastAPI:
         emotion,
         timelines,
         inference,
+        series,
         speech,
         datasets,
         language,

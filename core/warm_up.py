@@ -19,6 +19,7 @@ from trellis_hmm.core.emissions.kmeans import k_means
 from trellis_hmm.core.hmm import forward_backward_kernels as kernels
 from trellis_hmm.core.hmm import viterbi_kernels
 from trellis_hmm.core.hmm.aligner import best_paths, e_step
+from trellis_hmm.core.hmm.filtering import filtered
 from trellis_hmm.core.hmm.forward_backward_kernels import Work
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
@@ -57,6 +58,7 @@ def warm_up() -> None:
     kernels.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))
     viterbi_kernels.backward(arcs, arcs.mantissa, cells.mantissa, 0, 0, np.inf)
     viterbi_kernels.walk(arcs, arcs.mantissa, cells.mantissa, 0, 0, symbols.copy())
+    filtered(discrete, symbols)
     best_paths(discrete, Sequences.pack([symbols]))
     frame_scores(mixtures, np.zeros((1, dimension)), "gradient-ebw", MetricConstants())
     _search_one_word(mixtures)

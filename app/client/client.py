@@ -158,8 +158,10 @@ class Client(Questions):
         if model is not None and (lexicon or language_model):
             raise InvalidInput("a registered model keeps its own lexicon and language model")
         if model is None:
-            recipes = [recipes] if isinstance(recipes, str | Mapping) else recipes or ["bw"]
-            protocol = protocol or _best_protocol(self.dataset(dataset), split)
+            facts = self.dataset(dataset)
+            default = "bw" if facts["labels"] or lexicon or language_model else "regimes"
+            recipes = [recipes] if isinstance(recipes, str | Mapping) else recipes or [default]
+            protocol = protocol or _best_protocol(facts, split)
             recipes = language.add_to(recipes, self._connection, lexicon, language_model)
         subject = {"recipes": recipes, "protocol": protocol, "model": model}
         options = {"split": split, "metric": metric, "per_speaker": per_speaker, "seed": seed}
@@ -211,6 +213,10 @@ class Client(Questions):
 
     def model(self, ref: str) -> Json:
         return self._get(f"/v1/models/{segment(ref)}")
+
+    def states(self, ref: str, *, label: str | None = None) -> Json:
+        """What each state emits, how long it lasts, and its share of the time in the long run."""
+        return self._get(f"/v1/models/{segment(ref)}/states", label=label)
 
     def set_alias(self, ref: str, alias: str) -> Json:
         """Point `name@alias` at the version that `ref` means now."""
@@ -279,9 +285,11 @@ def _job_path(job: JobOrId) -> str:
 
 
 def _best_protocol(dataset: Json, split: str | None) -> Json:
-    """The data set's own splits if it has them, else its speakers, else a random division."""
+    """Its own splits if it has them, else time for a few series, else speakers, else chance."""
     if split is None and {"train", "test"} <= set(dataset["splits"]):
         return {"kind": "split"}
+    if not dataset["labels"] and dataset["kind"] != "audio" and dataset["n_sequences"] < 10:
+        return {"kind": "time"}
     speakers = dataset["speakers"]
     has_speakers = len(speakers) > 1 and sum(speakers.values()) == dataset["n_sequences"]
     return {"kind": "speakers" if has_speakers else "random"}

@@ -90,6 +90,34 @@ class Questions:
             metric=metric,
         )
 
+    def posteriors(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        filtered: bool = False,
+        label: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        route, fields = _route(ref, "posteriors"), reading_fields(columns, pattern)
+        return self._ask(route, inputs, fields, progress, filtered=filtered, label=label)
+
+    def forecast(
+        self,
+        ref: str,
+        inputs: Inputs,
+        *,
+        steps: int = 1,
+        label: str | None = None,
+        columns: Columns | None = None,
+        pattern: str | None = None,
+        progress: Progress | None = None,
+    ) -> Json:
+        route, fields = _route(ref, "forecast"), reading_fields(columns, pattern)
+        return self._ask(route, inputs, fields, progress, steps=steps, label=label)
+
     def verify(
         self,
         ref: str,

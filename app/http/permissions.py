@@ -10,6 +10,7 @@ _HEALTH = re.compile(r"/healthz|/readyz|/v2/health/[^/]+")
 _OPEN = re.compile(rf"GET (/static/.*|{SIGN_IN})|POST ({SIGN_IN}|/ui/sign-out)")
 _INFERENCE = re.compile(
     r"/v1/models/[^/]+/(score|classify|decode|verify|recognize|align|sample|timeline)"
+    r"|/v1/models/[^/]+/(posteriors|forecast)"
     r"|/v1/emotion(/timeline)?"
     r"|/v2/models/[^/]+(/versions/[^/]+)?/infer"
 )

@@ -18,6 +18,7 @@ from trellis_hmm.core.answers.results import Decoding
 from trellis_hmm.core.answers.words import Recognition
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.formats.reading.options import Target
+from trellis_hmm.core.formats.results.series import Results
 from trellis_hmm.core.formats.results.times import write_times
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model
@@ -82,6 +83,12 @@ def ask(
 def as_json(answer: BaseModel) -> Response:
     """Returning the model itself would have FastAPI validate it again, on another thread."""
     return Response(answer.model_dump_json(), media_type="application/json")
+
+
+def as_csv(answer: Answer[Result], write: Callable[[Results], str]) -> Response:
+    """The byte-order mark makes Excel read it as UTF-8."""
+    table = "\ufeff" + write(answer.model_dump()["results"])
+    return download(table, "text/csv", answer.model, "csv")
 
 
 def emotion_model(registry: Registry, ref: str | None) -> Loaded:

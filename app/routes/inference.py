@@ -1,7 +1,7 @@
 """Questions to a model."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
@@ -14,6 +14,7 @@ from trellis_hmm.app.routes.asking import (
     Input,
     answer_classification,
     answer_with_times,
+    as_csv,
     as_json,
     ask,
 )
@@ -31,6 +32,7 @@ from trellis_hmm.core.answers.results import Classification, Decoding, Scores
 from trellis_hmm.core.answers.samples import Sample
 from trellis_hmm.core.answers.verification import Verdict
 from trellis_hmm.core.classification.verification import Against
+from trellis_hmm.core.formats.results.series import paths_csv
 from trellis_hmm.core.registry.jobs.requests import Seed
 from trellis_hmm.core.registry.names import ShortText
 
@@ -79,7 +81,7 @@ def classify(
 @router.post(
     "/models/{ref}/decode",
     response_model=Answer[Decoding],
-    responses=also_answers("text/plain"),
+    responses=also_answers("text/plain", "text/csv"),
     openapi_extra=INPUT.openapi,
 )
 def decode(
@@ -88,12 +90,14 @@ def decode(
     registry: RegistryDep,
     label: Annotated[ShortText | None, Query(description="Align to this label's HMM.")] = None,
     metric: MetricChoice = "likelihood",
-    format: TimesFormat = "json",
+    format: Literal[TimesFormat, "csv"] = "json",
     frame_seconds: FrameSeconds = 0.01,
 ) -> Response:
     """The best path through the states."""
     question = partial(paths.decode, label=label, metric=metric)
     answer = ask(question, registry.versions.load(ref), body, registry)
+    if format == "csv":
+        return as_csv(answer, paths_csv)
     return answer_with_times(answer, format, frame_seconds)
 
 

@@ -33,6 +33,10 @@ def points(difference: float) -> str:
     return f"{100 * difference:+.1f}".replace("-", "−")
 
 
+def nats(value: float | None) -> str:
+    return "impossible" if value is None else f"{value:,.3f}".replace("-", "−")
+
+
 def duration(seconds: float) -> str:
     if not 60 <= seconds < 1e9:
         return f"{seconds:.2g} s" if seconds < 10 else f"{number(round(seconds, 0))} s"
@@ -72,4 +76,4 @@ def plain(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-FILTERS = (number, percent, points, duration, ago, sentence, takes, as_json, plain, counted)
+FILTERS = (number, percent, points, nats, duration, ago, sentence, takes, as_json, plain, counted)

@@ -38,6 +38,7 @@ class Input(NamedTuple):
     ood_distance: float = 0.0  # above 1 for a recording unlike the training data
     is_silence: bool = False
     seconds: float | None = None  # of the whole recording
+    times: Sequence[str] | None = None
 
 
 def prepared_groups(model: Model, examples: Iterable[Example]) -> Iterator[list[Input]]:
@@ -78,7 +79,9 @@ def prepare(model: Model, example: Example) -> Input:
     content = with_columns(example, model.columns, where).content
     if not isinstance(content, AudioFile):
         check_values(model.summary, content, where)
-        return Input(description.id, description.speaker, content, None, 0.0, [])
+        return Input(
+            description.id, description.speaker, content, None, 0.0, [], times=example.times
+        )
     features = front_end_of(model, description.id).extract(content, description.id)
     item = from_features(model, features, description.id, description.speaker)
     return item._replace(seconds=content.seconds)
@@ -107,6 +110,15 @@ def span_of(model: Model, item: Input, start: int, end: int) -> dict[str, Any]:
 
     times = {"start_seconds": seconds(start), "end_seconds": seconds(end)}
     return {"start": start, "end": end, **times}
+
+
+def times_of(model: Model, item: Input) -> list[str] | None:
+    if item.times is not None:
+        return list(item.times)
+    if model.front_end is None:
+        return None
+    seconds = item.offset_seconds + model.front_end.shift_seconds * np.arange(len(item.values))
+    return list(map(str, seconds.round(6).tolist()))
 
 
 def doubted(log_probabilities: Floats, inputs: Sequence[Input]) -> Floats:

@@ -10,12 +10,14 @@ from trellis_hmm.core.answers.inputs import (
     features_of,
     prepared_groups,
     span_of,
+    times_of,
 )
 from trellis_hmm.core.answers.metrics import check_metric, paths_by
 from trellis_hmm.core.answers.probabilities import log_probabilities
 from trellis_hmm.core.answers.results import IMPOSSIBLE, Decoding, Segment, finite
 from trellis_hmm.core.base.arrays import Ints, run_edges
 from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.hmm.viterbi import Path
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model
@@ -31,14 +33,9 @@ def decode(
     """The best path through `label`'s HMM, or else through that of the label `classify` gives."""
     check_metric(model, metric)
     labels, results = model.labels, []
-    fixed = model.index_of(label) if label is not None else 0 if len(labels) == 1 else None
     for group in prepared_groups(model, examples):
         sequences = features_of(model, group)
-        winners = (
-            log_probabilities(model, sequences, metric=metric).argmax(axis=1)
-            if fixed is None
-            else np.full(len(group), fixed)
-        )
+        winners = choose_labels(model, sequences, label, metric)
         paths: dict[int, Path] = {}
         for winner in np.unique(winners):
             members = np.flatnonzero(winners == winner)
@@ -52,12 +49,24 @@ def decode(
                     label=labels[winners[index]] if len(states) else label,
                     log_probability=finite(log_probability),
                     states=states.tolist(),
+                    state_names=model.classes[labels[winners[index]]].shown_names,
+                    times=times_of(model, item),
                     segments=_segments(model, item, states),
                     seconds=item.seconds,
                     warnings=item.warnings if len(states) else [*item.warnings, IMPOSSIBLE],
                 )
             )
     return results
+
+
+def choose_labels(
+    model: Model, sequences: Sequences, label: str | None, metric: Metric = "likelihood"
+) -> Ints:
+    """(S,) places among the model's labels: that of `label`, or else of the most probable."""
+    if label is not None or len(model.classes) == 1:
+        return np.full(len(sequences), 0 if label is None else model.index_of(label))
+    winners: Ints = log_probabilities(model, sequences, metric=metric).argmax(axis=1)
+    return winners
 
 
 def _segments(model: Model, item: Input, states: Ints) -> list[Segment]:

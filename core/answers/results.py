@@ -1,10 +1,17 @@
 """What a model answers about one sequence. Impossible is null, never NaN."""
 
 import math
+from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 IMPOSSIBLE = "no path through the model fits this sequence"
+
+StateNames = Annotated[list[str], Field(description="One for each state; if unnamed, its number.")]
+Times = Annotated[
+    list[str] | None,
+    Field(description="Of each frame: as its table wrote them, or a recording's seconds."),
+]
 
 
 class Scores(BaseModel):
@@ -46,6 +53,8 @@ class Decoding(BaseModel):
         description="Of the best path, without the prior; under another metric, the path's score."
     )
     states: list[int] = Field(description="One for each frame, from 0; empty if no path fits.")
+    state_names: StateNames
+    times: Times
     segments: list[Segment]
     seconds: float | None = Field(None, description="The recording's length, if it is audio.")
     warnings: list[str]

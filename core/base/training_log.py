@@ -25,11 +25,18 @@ class Stop(BaseModel):
     reason: StopReason
 
 
+class StateCount(BaseModel):
+    states: int
+    log_likelihood: float
+    bic: float = Field(description="Parameters × log frames − 2 × log-likelihood; lower is better.")
+
+
 class TrainingReport(BaseModel):
     history: list[Iteration]
     stops: list[Stop]
     warnings: list[str]
     seconds: float = Field(description="Spent training, calibration included, features not.")
+    selection: list[StateCount] = Field([], description="If the recipe had a list of `states`.")
 
 
 @dataclass

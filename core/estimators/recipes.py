@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,8 @@ from pydantic import Field
 from trellis_hmm.core.base.faults import validated
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.presets import RecipeSpec
+from trellis_hmm.core.training.recipes.recipe import Recipe, kind_of_recipe
 from trellis_hmm.core.training.steps.step import MOST_ITERATIONS
 
 Trainer = Literal["bw", "viterbi", "split", "boosting", "bml", "ebw"]
@@ -52,7 +53,7 @@ class _Schedule(Options):
 class _Wrapped(Options):
     """So that a fault is placed as in a request: `recipe.states`."""
 
-    recipe: Recipe
+    recipe: RecipeSpec
 
 
 def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Recipe:
@@ -71,17 +72,21 @@ def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Rec
     if (floor := document.pop("variance_floor", None)) is not None:
         is_options = isinstance(floor, Mapping)
         document["variance_floor"] = floor if is_options else {"relative": 0, "absolute": floor}
+    if isinstance(document["states"], range):
+        document["states"] = list(document["states"])
     if is_warm:
         document = {key: value for key, value in document.items() if key not in _KEPT_BY_WARM_START}
     try:
-        return validated(Recipe, document | {"steps": schedule.steps()}, "the parameters")
+        return validated(
+            kind_of_recipe(document), document | {"steps": schedule.steps()}, "the parameters"
+        )
     except InvalidInput as error:
         raise InvalidInput(_with_parameter_names(str(error))) from None
 
 
 def recipe_of_spec(spec: str | Mapping[str, Any]) -> Recipe:
     document = {"preset": spec} if isinstance(spec, str) else _plain(spec)
-    return validated(_Wrapped, {"recipe": document}, "recipe").recipe
+    return cast(Recipe, validated(_Wrapped, {"recipe": document}, "recipe").recipe)
 
 
 def _with_parameter_names(faults: str) -> str:

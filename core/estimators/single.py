@@ -22,6 +22,7 @@ from trellis_hmm.core.estimators.inputs import read_list_or_stack
 from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_from, read_only
 from trellis_hmm.core.estimators.recipes import Trainer
 from trellis_hmm.core.hmm.aligner import align, log_likelihoods
+from trellis_hmm.core.hmm.filtering import durations, filtered, forecast, stationary
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.sampling import draw
 from trellis_hmm.core.hmm.tables import backward, forward, posteriors
@@ -38,7 +39,7 @@ class HMM(Estimator):
 
     def __init__(
         self,
-        n_states: int = 5,
+        n_states: int | Sequence[int] = 5,
         *,
         n_mix: int = 1,
         covariance_type: Literal["diag", "full"] = "diag",
@@ -129,6 +130,28 @@ class HMM(Estimator):
         """Frames × states: each state's posterior probability; all 0 where no path fits."""
         return self._by_frame(posteriors, X, lengths)
 
+    def filter_proba(self, X: Any, lengths: ArrayLike | None = None) -> Any:
+        """Frames × states: each state's probability, given the frames so far and no later ones."""
+        return self._by_frame(lambda *given: filtered(*given).probabilities, X, lengths)
+
+    def surprise(self, X: Any, lengths: ArrayLike | None = None) -> Any:
+        """For each frame, −log p(frame | the frames before it); inf if it is impossible."""
+        return self._by_frame(lambda *given: filtered(*given).surprise, X, lengths)
+
+    def forecast(self, X: Any, steps: int = 1) -> tuple[Floats, Floats]:
+        """What follows one sequence: probabilities, steps × states; and means, steps × columns."""
+        sequences, hmm = self._read(X, None)[0], self._hmm
+        if len(sequences) > 1:
+            raise InvalidInput(f"a forecast continues one sequence, but X holds {len(sequences):,}")
+        if not isinstance(steps, int | np.integer) or steps < 1:
+            raise InvalidInput(f"steps must be a whole number from 1, not {steps!r}")
+        states = forecast(hmm.transitions, filtered(hmm, sequences[0]).probabilities[-1], steps)
+        return states, hmm.emissions.expected(states)
+
+    def get_stationary_distribution(self) -> Floats:
+        """Each state's share of the time in the long run."""
+        return stationary(self._hmm.transitions)
+
     def log_forward(self, X: Any, lengths: ArrayLike | None = None) -> Any:
         """Frames × states: log P(frames up to t, state at t)."""
         return self._by_frame(forward, X, lengths)
@@ -156,6 +179,16 @@ class HMM(Estimator):
     def state_names_(self) -> list[str]:
         """A state without a name goes by its number."""
         return self._hmm.shown_names
+
+    @property
+    def durations_(self) -> Floats:
+        """The mean number of frames in a stay in each state."""
+        return durations(self._hmm.transitions)
+
+    @property
+    def selection_(self) -> list[dict[str, Any]]:
+        """`{states, log_likelihood, bic}` for each number, if `n_states` was a list."""
+        return self._recorded("selection")
 
     @property
     def startprob_(self) -> Floats:

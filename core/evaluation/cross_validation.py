@@ -15,10 +15,11 @@ from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.errors import located
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, FoldRun
 from trellis_hmm.core.evaluation.protocols import Fold
-from trellis_hmm.core.training.fit import fit, front_end_for
+from trellis_hmm.core.training.fit import front_end_for
 from trellis_hmm.core.training.recipes.names import distinct_names
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.selection import fit_best
 
 
 @dataclass(eq=False)
@@ -60,7 +61,9 @@ class CrossValidation:
         front_end, corpus = self._load(index, fold, monitor.between(0, share), parts)
         spec, stretch = _with_alphabet(self.specs[index], corpus), monitor.between(share, 0.9)
         with located(self._stage(index, fold)):
-            training = fit(spec, corpus.select(train), front_end, None, self.seed, stretch, parts)
+            training = fit_best(
+                spec, corpus.select(train), front_end, None, self.seed, stretch, parts
+            )
         from_audio, rest = front_end is not None, monitor.between(0.9, 1)
         answers = self.evaluator.predict(training.model, corpus.select(test), from_audio, rest)
         monitor.report(1.0)

@@ -21,17 +21,19 @@ from trellis_hmm.core.evaluation.classifiers.evaluator import LabelEvaluator
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.cross_validation import CrossValidation
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting
-from trellis_hmm.core.evaluation.protocols import Fold, Protocol
+from trellis_hmm.core.evaluation.protocols import Fold, InTime, Protocol, WithBeginnings
 from trellis_hmm.core.evaluation.recognisers.evaluator import WordEvaluator
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
+from trellis_hmm.core.evaluation.series.evaluator import LikelihoodEvaluator
+from trellis_hmm.core.evaluation.series.results import LikelihoodEvaluation
 from trellis_hmm.core.metrics.constants import Metric
 from trellis_hmm.core.model.model import Model, check_values
 from trellis_hmm.core.training.recipes.checks import check_training
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.training.recipes.recipe import is_connected
 
-Report = Evaluation | WordEvaluation
-_AnyEvaluator = Evaluator[Any, Evaluation] | Evaluator[Any, WordEvaluation]
+Report = Evaluation | WordEvaluation | LikelihoodEvaluation
+_AnyEvaluator = Evaluator[Any, Evaluation] | Evaluator[Any, WordEvaluation] | LikelihoodEvaluator
 
 
 def check_recipes(
@@ -44,7 +46,8 @@ def check_recipes(
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Refuse what cannot work, from what is known before any data is loaded."""
-    evaluator, entries = _evaluator_for(specs, metric, per_speaker), source.entries
+    evaluator = _evaluator_for(specs, protocol, source, metric, per_speaker)
+    entries = _divisible(source, protocol).entries
     usable = _pick(entries, _usable(evaluator, entries))
     evaluator.check(specs, source.kind, usable)
     folds = protocol.divide(usable, seed=0)
@@ -53,6 +56,7 @@ def check_recipes(
             raise InvalidInput(
                 f"the {protocol.kind} protocol leaves nothing to "
                 f"{'test' if len(train) else 'train'} on: too few distinct sequences"
+                + ("; use the time protocol" if isinstance(evaluator, LikelihoodEvaluator) else "")
             )
     # A word that the lexicon lacks is a fault in training, but only an error in a test.
     is_by_side = isinstance(evaluator, WordEvaluator)
@@ -66,7 +70,7 @@ def check_model_test(
     model: Model, source: Source, *, per_speaker: bool = False, metric: Metric = "likelihood"
 ) -> None:
     """The same for a finished model."""
-    evaluator = _evaluator(model.speech is not None, metric, per_speaker)
+    evaluator = _evaluator_of(model, source, metric, per_speaker)
     evaluator.check([], source.kind, _pick(source.entries, _usable(evaluator, source.entries)))
     if per_speaker:
         check_per_speaker(model)
@@ -86,18 +90,20 @@ def evaluate_recipes(
 ) -> Report:
     """Everything is fitted on each training side alone. Calibration changes no label: none runs."""
     check_recipes(specs, protocol, source, per_speaker=per_speaker, metric=metric, limits=UNLIMITED)
-    evaluator, entries = _evaluator_for(specs, metric, per_speaker), source.entries
-    usable = _usable(evaluator, entries)
+    evaluator = _evaluator_for(specs, protocol, source, metric, per_speaker)
+    given = _pick(source.entries, _usable(evaluator, source.entries))
+    source = _divisible(source, protocol)
+    entries, usable = source.entries, _usable(evaluator, source.entries)
     folds = [
         Fold(usable[train], usable[test])
         for train, test in protocol.divide(_pick(entries, usable), seed)
     ]
     candidates = CrossValidation(specs, folds, source, evaluator, seed, scratch).run(monitor, parts)
     sides = [(_pick(entries, train), _pick(entries, test)) for train, test in folds]
-    warnings = caveats.about_duplicates(_pick(entries, usable)) + caveats.about_overlap(sides)
+    warnings = caveats.about_duplicates(given) + caveats.about_overlap(sides)
     warnings += _left_out(evaluator, entries) + caveats.about_many_recipes(len(specs))
     tests = [test for _, test in sides]
-    return evaluator.score(candidates, Setting(protocol, tests, len(usable), seed, warnings))
+    return evaluator.score(candidates, Setting(protocol, tests, len(given), seed, warnings))
 
 
 def evaluate_model(
@@ -114,7 +120,7 @@ def evaluate_model(
 ) -> Report:
     """Test on every sequence whose truth is known. `trained_on` is only used to warn of overlap."""
     evaluator, from_audio = (
-        _evaluator(model.speech is not None, metric, per_speaker),
+        _evaluator_of(model, source, metric, per_speaker),
         source.kind == "audio",
     )
     usable = _usable(evaluator, source.entries)
@@ -134,17 +140,40 @@ def evaluate_model(
     return evaluator.score([Candidate.finished(name, [answers])], setting)
 
 
-def _evaluator_for(specs: Sequence[RecipeSpec], metric: Metric, per_speaker: bool) -> _AnyEvaluator:
+def _evaluator_for(
+    specs: Sequence[RecipeSpec],
+    protocol: Protocol,
+    source: Source,
+    metric: Metric,
+    per_speaker: bool,
+) -> _AnyEvaluator:
     if not specs:
         raise InvalidInput("an evaluation needs at least one recipe")
     kinds = {is_connected(expand(spec), None) for spec in specs}
     if len(kinds) > 1:
         raise InvalidInput("recognisers and classifiers have no common score: evaluate them apart")
-    return _evaluator(kinds.pop(), metric, per_speaker)
-
-
-def _evaluator(of_words: bool, metric: Metric, per_speaker: bool) -> _AnyEvaluator:
+    of_words, in_time = kinds.pop(), protocol if isinstance(protocol, InTime) else None
+    if not (of_words or _has_labels(source)):
+        return LikelihoodEvaluator(metric, per_speaker, in_time)
+    if in_time:
+        raise InvalidInput("the time protocol is for series without labels or transcripts")
     return WordEvaluator(metric, per_speaker) if of_words else LabelEvaluator(metric, per_speaker)
+
+
+def _evaluator_of(model: Model, source: Source, metric: Metric, per_speaker: bool) -> _AnyEvaluator:
+    if model.speech is not None:
+        return WordEvaluator(metric, per_speaker)
+    if len(model.classes) > 1 or _has_labels(source):
+        return LabelEvaluator(metric, per_speaker)
+    return LikelihoodEvaluator(metric, per_speaker)
+
+
+def _has_labels(source: Source) -> bool:
+    return any(entry.description.label is not None for entry in source.entries)
+
+
+def _divisible(source: Source, protocol: Protocol) -> Source:
+    return WithBeginnings(source, protocol) if isinstance(protocol, InTime) else source
 
 
 def _usable(evaluator: _AnyEvaluator, entries: Sequence[Entry]) -> Ints:

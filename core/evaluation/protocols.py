@@ -2,16 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from trellis_hmm.core.base.arrays import Ints
+from trellis_hmm.core.audio.front_end import FrontEnd
+from trellis_hmm.core.base.arrays import Ints, Values
 from trellis_hmm.core.base.options import Options
-from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.base.wording import counted, named, quote
 from trellis_hmm.core.data.folds import shuffled_by_label, speaker_folds, speakers_of
-from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 
 _MOST_DEFAULT_FOLDS = 10
@@ -84,7 +86,7 @@ class OwnSplit(_Protocol):
             if side not in splits:
                 found = named(sorted(set(splits.tolist()) - {""})) or "none"
                 raise InvalidInput(
-                    f"the split protocol needs labelled sequences whose split is {side!r}; "
+                    f"the split protocol needs sequences whose split is {side!r}; "
                     f"the splits here are: {found}"
                 )
         test = np.flatnonzero(splits == "test")
@@ -93,4 +95,37 @@ class OwnSplit(_Protocol):
         return [Fold(np.flatnonzero((splits == "train") & is_new), test)]
 
 
-Protocol = Annotated[BySpeakers | AtRandom | OwnSplit, Field(discriminator="kind")]
+class InTime(_Protocol):
+    """For unlabelled series: trains on the beginning of each, and tests on the rest."""
+
+    kind: Literal["time"]
+    train_fraction: float = Field(0.75, gt=0, lt=1)
+
+    def cut(self, n_frames: int) -> int:
+        """The first frame that is tested."""
+        return max(min(round(self.train_fraction * n_frames), n_frames - 1), 1)
+
+    def divide(self, entries: Sequence[Entry], seed: int) -> list[Fold]:
+        """Of the entries of a `WithBeginnings`."""
+        return [Fold(*np.arange(len(entries)).reshape(2, -1))]
+
+
+class WithBeginnings:
+    """A source that has the beginning of each sequence, and then each sequence whole."""
+
+    def __init__(self, source: Source, protocol: InTime) -> None:
+        self._source, self._protocol = source, protocol
+        self.kind, self.columns = source.kind, source.columns
+        beginnings = [replace(e, digest=f"{e.digest}, begun") for e in source.entries]
+        self.entries = [*beginnings, *source.entries]
+
+    def load(self, index: int, front_end: FrontEnd | None) -> Values:
+        is_whole, place = divmod(index, len(self._source.entries))
+        values = self._source.load(place, front_end)
+        if len(values) < 2:
+            name = quote(self.entries[index].description.id)
+            raise InvalidInput(f"sequence {name} has one frame, so it cannot be divided in time")
+        return values if is_whole else values[: self._protocol.cut(len(values))]
+
+
+Protocol = Annotated[BySpeakers | AtRandom | OwnSplit | InTime, Field(discriminator="kind")]

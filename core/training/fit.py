@@ -28,6 +28,8 @@ from trellis_hmm.core.training.schedule import Schedule
 from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.metrics import FitMetrics
 from trellis_hmm.core.transforms.pca import Pca, frames_of
+from trellis_hmm.core.transforms.sensors import SensorFeatures
+from trellis_hmm.core.transforms.transform import apply_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +68,14 @@ def fit(
     with serial_blas():
         pca = base.pca if base else parts.once("pca", lambda _: _fit_pca(corpus, front_end))
         data = _features(corpus.with_copies(), front_end, pca, base)
+        fresh = () if base else _sensor_features(recipe, data)
+        data = Corpus(data.entries, apply_all(fresh, data.sequences))
         request, speech = FitRequest(recipe, chosen(spec), data, front_end, base, seed), None
         if is_connected(recipe, base):
             state, recipe, speech = prepare_recogniser(request, warnings)
         else:
             state, recipe = prepare_labels(request, warnings)
+        state = replace(state, transforms=(*fresh, *state.transforms))
         schedule = Schedule(recipe, monitor, parts, columns)
         # A base brings the UBM that the steps before `enrol` would have trained.
         state = schedule.run(state, first=(recipe.enrolment or 0) if base else 0)
@@ -108,6 +113,12 @@ def _fit_pca(corpus: Corpus, front_end: AnyFrontEnd | None) -> Pca | None:
     if front_end is None or not front_end.n_pooled_rows:
         return None
     return Pca.fit(corpus.sequences, front_end.n_pooled_rows, front_end.dimension)
+
+
+def _sensor_features(recipe: Recipe, corpus: Corpus) -> tuple[SensorFeatures, ...]:
+    if not (recipe.standardise or recipe.deltas):
+        return ()
+    return (SensorFeatures(corpus.sequences.values.shape[1], recipe.standardise, recipe.deltas),)
 
 
 def _features(

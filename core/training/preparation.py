@@ -37,6 +37,8 @@ KEPT_FROM_BASE = {
     "covariance",
     "components",
     "front_end",
+    "standardise",
+    "deltas",
 }
 
 

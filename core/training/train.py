@@ -16,6 +16,7 @@ from trellis_hmm.core.training.calibration import calibrate
 from trellis_hmm.core.training.fit import Training, beginning, fit, front_end_for, seconds_since
 from trellis_hmm.core.training.recipes.checks import check_training
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.training.selection import fit_best
 from trellis_hmm.core.transforms.pca import frames_of
 
 
@@ -44,7 +45,8 @@ def train(
     reader = front_end if is_audio else None
     stretch = work.between(0, main_share)
     training = parts.once(
-        "model", partial(fit, spec, corpus, reader, base, seed, stretch, columns=source.columns)
+        "model",
+        partial(fit_best, spec, corpus, reader, base, seed, stretch, columns=source.columns),
     )
     model, warnings = training.model, list(training.report.warnings)
     if base is not None and base.calibration is not None and not recipe.back_end:

@@ -13,7 +13,7 @@ from trellis_hmm.core.answers.paths import decode
 from trellis_hmm.core.data import sequences
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.hmm import tables
+from trellis_hmm.core.hmm import filtering, tables
 from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.train import train
 from trellis_hmm.core.warm_up import warm_up
@@ -41,7 +41,7 @@ def use_everything(arrays, methods, scratch, **options):
     model = train(recipe, InMemorySource(examples), scratch=scratch).model
     for answer in (score, classify, decode):
         answer(model, examples)
-    for table in (tables.forward, tables.backward, tables.posteriors):
+    for table in (tables.forward, tables.backward, tables.posteriors, filtering.filtered):
         table(model.classes["a"], arrays[0])
 
 

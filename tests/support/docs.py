@@ -62,6 +62,10 @@ def lay_out(folder):
     _write(folder / "call.wav", encode(_say("four one five", 99)))
     _write(folder / "cmudict.dict", _LEXICON.encode())
     _write(folder / "calls.arpa", _ARPA.encode())
+    spreads = np.repeat([0.6, 2.0] * 4, [180, 50, 240, 90, 150, 30, 200, 60])
+    days = np.busday_offset("2021-01-04", np.arange(len(spreads)))
+    rows = (f"{day},{x:.3f}\n" for day, x in zip(days, random.normal(0, spreads), strict=True))
+    _write(folder / "returns.csv", ("Date,return\n" + "".join(rows)).encode())
 
 
 def _say(words, seed):

@@ -2,8 +2,17 @@
 
 import typer
 
-from trellis_hmm.app.cli.remote import datasets, inference, jobs, language, models, recipes, speech
+from trellis_hmm.app.cli.remote import (
+    datasets,
+    inference,
+    jobs,
+    language,
+    models,
+    recipes,
+    series,
+    speech,
+)
 
 commands = typer.Typer()
-for module in (datasets, language, recipes, jobs, inference, speech, models):
+for module in (datasets, language, recipes, jobs, inference, series, speech, models):
     commands.add_typer(module.commands)

@@ -1,10 +1,12 @@
 """A model's answers, for people."""
 
+from collections.abc import Callable
+
 from trellis_hmm.app.cli.remote.results import probability
-from trellis_hmm.app.cli.terminal import Json, table, tell, warn
+from trellis_hmm.app.cli.terminal import Json, say, table, tell, warn
 
 _DECISIONS = {True: "accepted", False: "rejected"}
-_NO_PATH = "No path through the model fits."
+NO_PATH = "No path through the model fits."
 
 
 def show_labels(answer: Json) -> None:
@@ -17,7 +19,7 @@ def show_labels(answer: Json) -> None:
 
 def show_scores(answer: Json) -> None:
     rows = (
-        [result["id"], label, _number(value)]
+        [result["id"], label, number(value)]
         for result in answer["results"]
         for label, value in result["log_likelihoods"].items()
     )
@@ -27,11 +29,20 @@ def show_scores(answer: Json) -> None:
 
 def show_paths(answer: Json) -> None:
     rows = (
-        [result["id"], result["label"], segment["state"], *_times(segment)]
+        [
+            result["id"],
+            result["label"],
+            result["state_names"][segment["state"]],
+            *_times(segment),
+            *_dates(result, segment),
+        ]
         for result in answer["results"]
         for segment in result["segments"]
     )
-    table(["sequence", "label", "state", *_time_headings(answer)], rows, _NO_PATH)
+    header = ["sequence", "label", "state", *_time_headings(answer)]
+    if any(_dates(r, segment) for r in answer["results"] for segment in r["segments"][:1]):
+        header += ["from", "to"]
+    table(header, ([*row, "", ""][: len(header)] for row in rows), NO_PATH)
     show_remarks(answer)
 
 
@@ -40,8 +51,8 @@ def show_verdicts(answer: Json) -> None:
         [
             r["id"],
             r["claim"],
-            _number(r["score"]),
-            _number(r["threshold"]),
+            number(r["score"]),
+            number(r["threshold"]),
             _DECISIONS[r["accepted"]],
         ]
         for r in answer["results"]
@@ -56,7 +67,7 @@ def show_alignments(answer: Json) -> None:
         for result in answer["results"]
         for segment in result["segments"]
     )
-    table(["sequence", "word", *_time_headings(answer), "confidence"], rows, _NO_PATH)
+    table(["sequence", "word", *_time_headings(answer), "confidence"], rows, NO_PATH)
     show_remarks(answer)
 
 
@@ -66,6 +77,15 @@ def show_words(answer: Json) -> None:
         ([result["id"], " ".join(result["words"])] for result in answer["results"]),
     )
     show_remarks(answer)
+
+
+def in_csv(write: Callable[[list[Json]], str]) -> Callable[[Json], None]:
+    def show_csv(answer: Json) -> None:
+        for line in write(answer["results"]).removesuffix("\r\n").split("\r\n"):
+            say(line)
+        show_remarks(answer)
+
+    return show_csv
 
 
 def show_remarks(answer: Json) -> None:
@@ -78,7 +98,7 @@ def show_remarks(answer: Json) -> None:
     )
 
 
-def _number(value: float | None) -> str:
+def number(value: float | None) -> str:
     return "impossible" if value is None else f"{value:.3f}"
 
 
@@ -86,6 +106,13 @@ def _times(segment: Json) -> list[object]:
     if segment["start_seconds"] is None:
         return [segment["start"], segment["end"]]
     return [f"{segment['start_seconds']:.2f}", f"{segment['end_seconds']:.2f}"]
+
+
+def _dates(result: Json, segment: Json) -> list[str]:
+    """The times of its first and last frame, if a table gave them."""
+    if not result["times"] or segment["start_seconds"] is not None:
+        return []
+    return [result["times"][segment["start"]], result["times"][segment["end"] - 1]]
 
 
 def _time_headings(answer: Json) -> list[str]:

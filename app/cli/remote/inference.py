@@ -1,6 +1,5 @@
 """The questions to a model, each named after its route."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -8,10 +7,12 @@ import typer
 from trellis_hmm.app.cli.remote import answers, speech
 from trellis_hmm.app.cli.remote.jobs import follow
 from trellis_hmm.app.cli.remote.session import (
+    AsCsv,
     AsJson,
     Columns,
     Key,
     Metric,
+    Paths,
     Pattern,
     PerSpeaker,
     Ref,
@@ -20,11 +21,11 @@ from trellis_hmm.app.cli.remote.session import (
     stated,
 )
 from trellis_hmm.app.cli.terminal import sending, show
+from trellis_hmm.core.formats.results.series import paths_csv
 
 commands = typer.Typer()
 
 _SEARCH = typer.Option(help="[default: the model's own]")
-Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or zips.")]
 
 
 @commands.command()
@@ -76,6 +77,7 @@ def decode(
     metric: Metric = None,
     columns: Columns = None,
     pattern: Pattern = None,
+    as_csv: AsCsv = False,
     as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
@@ -85,7 +87,7 @@ def decode(
         answer = client.decode(
             model, paths, label=label, metric=metric, progress=progress, **stated(columns, pattern)
         )
-    show(answer, as_json, answers.show_paths)
+    show(answer, as_json, answers.in_csv(paths_csv) if as_csv else answers.show_paths)
 
 
 @commands.command()

@@ -34,6 +34,9 @@ def train(
     recipe: Annotated[
         str, typer.Option("--recipe", "-r", help=f"{recipes.HELP} {_DEFAULT}", show_default=False)
     ] = "bw",
+    states: Annotated[
+        str | None, typer.Option(help="How many; or several, as in 2,3,4, to choose by BIC.")
+    ] = None,
     split: Split = None,
     base: Annotated[str | None, typer.Option(metavar="MODEL", help="Continue from this.")] = None,
     lexicon: language.Lexicon = None,
@@ -51,7 +54,7 @@ def train(
         if is_open and not client.dataset(dataset)["labels"]:
             recipe = "regimes"
             tell("The data has no labels, so the recipe is regimes.")
-        spec = recipes.read_recipe(recipe)
+        spec = recipes.with_states(recipes.read_recipe(recipe), states)
         files = language.refs_of(client, lexicon, language_model)
         job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed, **files)
         _report_started(client, job, no_wait, as_json, url)
@@ -68,11 +71,11 @@ def evaluate(
         str | None, typer.Option("--model", metavar="MODEL", help="Test this, not a recipe.")
     ] = None,
     protocol: Annotated[
-        Literal["speakers", "random", "split"] | None,
+        Literal["speakers", "random", "split", "time"] | None,
         typer.Option(help="How to divide the data. [default: as the data set allows]"),
     ] = None,
     folds: Annotated[int | None, typer.Option(help="For the speakers protocol.")] = None,
-    train_fraction: Annotated[float | None, typer.Option(help="For the random protocol.")] = None,
+    train_fraction: Annotated[float | None, typer.Option(help="For random and time.")] = None,
     repeats: Annotated[int | None, typer.Option(help="For the random protocol.")] = None,
     metric: Metric = None,
     per_speaker: PerSpeaker = False,

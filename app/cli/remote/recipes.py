@@ -27,3 +27,14 @@ def _show_presets(presets: list[Json]) -> None:
 def read_recipe(text: str) -> str | Json:
     is_name = not (text.lstrip().startswith("{") or text.lower().endswith(".json") or "/" in text)
     return text if is_name else read_object(text, "--recipe")
+
+
+def with_states(spec: str | Json, states: str | None) -> str | Json:
+    if states is None:
+        return spec
+    try:
+        counts = [int(count) for count in states.split(",")]
+    except ValueError:
+        raise typer.BadParameter("--states takes a number, or several such as 2,3,4") from None
+    recipe: Json = {"preset": spec} if isinstance(spec, str) else spec
+    return recipe | {"states": counts if len(counts) > 1 else counts[0]}

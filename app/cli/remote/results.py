@@ -13,6 +13,18 @@ _OF_A_FOLD = re.compile(r"(fold|repeat) \d+: ")
 
 def show_training(result: Json) -> None:
     warn(result["warnings"])
+    if selection := result.get("selection"):
+        least = min(row["bic"] for row in selection)
+        rows = (
+            [
+                r["states"],
+                f"{r['log_likelihood']:.2f}",
+                f"{r['bic']:.2f}",
+                "kept" * (r["bic"] == least),
+            ]
+            for r in selection
+        )
+        table(["states", "log-likelihood", "BIC", ""], rows)
     say(f"Trained {result['model']} in {result['seconds']:.1f} s.")
 
 
@@ -20,6 +32,9 @@ def show_evaluation(evaluation: Json) -> None:
     results = evaluation["results"]
     if "wer" in results[0]:
         _show_word_errors(evaluation)
+        return
+    if "log_likelihood_interval" in results[0]:
+        _show_likelihoods(evaluation)
         return
     table(
         ["model" if evaluation["protocol"] is None else "recipe", "accuracy", "UAR", "parameters"],
@@ -100,11 +115,33 @@ def _show_word_errors(evaluation: Json) -> None:
             for r in results
         ),
     )
+    _show_verdicts(evaluation)
+
+
+def _show_likelihoods(evaluation: Json) -> None:
+    def score(result: Json) -> str:
+        mean, interval = result["log_likelihood_per_frame"], result["log_likelihood_interval"]
+        if mean is None:
+            return "impossible"
+        return f"{mean:.4f}" + (" ({:.4f} to {:.4f})".format(*interval) if interval else "")
+
+    table(
+        [
+            "model" if evaluation["protocol"] is None else "recipe",
+            "log-likelihood per frame",
+            "frames",
+        ],
+        ([r["recipe"], score(r), r["n_frames"]] for r in evaluation["results"]),
+    )
+    _show_verdicts(evaluation)
+
+
+def _show_verdicts(evaluation: Json) -> None:
     say(f"{counted(evaluation['n_sequences'], 'sequence')}, {_protocol(evaluation['protocol'])}.")
     for c in evaluation["comparisons"]:
         say(f"{c['a']} against {c['b']}: {c['verdict']}.")
     warn(evaluation["warnings"])
-    for result in results:
+    for result in evaluation["results"]:
         warn(f"{result['recipe']}: {text}" for text in _briefly(result["warnings"]))
 
 
@@ -130,6 +167,8 @@ def _protocol(protocol: Json | None) -> str:
             return "each tested by a model that has not met its speaker"
         case {"kind": "random", "repeats": repeats, "train_fraction": fraction}:
             return f"{counted(repeats, 'random split')} with {fraction:.0%} for training"
+        case {"kind": "time", "train_fraction": fraction}:
+            return f"trained on the first {fraction:.0%} and tested on the rest"
     return "divided by the data set's own train and test splits"
 
 

@@ -22,6 +22,8 @@ Key = Annotated[
     str | None, typer.Option("--key", metavar="KEY", help="An API key. [default: TRELLIS_API_KEY]")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the server's answer as JSON.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, with a row for each frame.")]
+Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or zips.")]
 Ref = Annotated[str, typer.Argument(metavar="MODEL", help="name, name@3 or name@alias.")]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from trellis_hmm.app.web.figures.diagram import Diagram, state_diagram
 from trellis_hmm.app.web.figures.heat import HeatMap, heat_map
 from trellis_hmm.app.web.figures.plots import Plot, bar_plot
+from trellis_hmm.core.answers.series import StateFacts, state_facts
 from trellis_hmm.core.base.wording import counted, quote
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.errors import NotFound
@@ -22,6 +23,7 @@ class Anatomy(NamedTuple):
     transitions: HeatMap
     gaussians: Plot | None  # or
     symbols: HeatMap | None
+    facts: StateFacts | None  # of states that recur
 
 
 def anatomy_of(model: Model, label: str) -> Anatomy:
@@ -31,6 +33,7 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
         raise NotFound(f"this version has no label {quote(label)}")
     hmm = model.classes[label]
     emissions = hmm.emissions
+    is_listed = hmm.transitions.is_recurrent and hmm.n_states <= _MOST_BARS and not model.speech
     return Anatomy(
         label,
         model.priors[label],
@@ -39,6 +42,7 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
         heat_map(hmm.transitions.matrix),
         _sizes(emissions.sizes.tolist()) if emissions.is_mixture else None,
         heat_map(emissions.probabilities) if isinstance(emissions, Categorical) else None,
+        state_facts(model, label) if is_listed else None,
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from trellis_hmm.app.web.views.evaluations import caveats_of, conditions_of
 from trellis_hmm.app.web.views.recipes import flattened
-from trellis_hmm.app.web.wording import duration, number, percent, plain, takes
+from trellis_hmm.app.web.wording import duration, nats, number, percent, plain, takes
 from trellis_hmm.core.registry.models.records import Version
 
 Facts = dict[str, str]
@@ -45,6 +45,8 @@ def _scores(version: Version) -> Facts:
     for evaluation in version.evaluations:
         data, result = conditions_of(evaluation), evaluation.result["results"][0]
         note = ", with warnings" if caveats_of(evaluation.result) else ""
+        if "log_likelihood_interval" in result:
+            facts[f"Nats a frame on {data}"] = nats(result["log_likelihood_per_frame"]) + note
         for key, title in (("accuracy", "Accuracy"), ("uar", "UAR"), ("wer", "WER")):
             if f"{key}_interval" not in result:
                 continue

@@ -62,6 +62,8 @@ def protocol_in_words(evaluation: Document) -> str:
         return f"{counted(rounds, 'fold')}, each testing on speakers that it did not train on"
     if protocol["kind"] == "random":
         return f"{counted(rounds, 'random split')}, training on {protocol['train_fraction']:.0%}"
+    if protocol["kind"] == "time":
+        return f"Trained on the first {protocol['train_fraction']:.0%} and tested on the rest"
     return "Trained on the split “train” and tested on the split “test”"
 
 

@@ -38,6 +38,7 @@ from trellis_hmm.core.speech.inventory import Inventory, Pronunciation, TreeNode
 from trellis_hmm.core.speech.recogniser import Search, Speech
 from trellis_hmm.core.transforms.cmvn import Cmvn
 from trellis_hmm.core.transforms.pca import Pca
+from trellis_hmm.core.transforms.sensors import SensorFeatures
 
 VERSION = 2
 
@@ -184,6 +185,16 @@ class _Cmvn(_Part):
         return Cmvn(self.mean, self.variance, self.reach, self.tau)
 
 
+class _SensorFeatures(_Part):
+    kind: Literal["sensor"]
+    n_columns: PositiveInt
+    standardise: bool
+    deltas: int
+
+    def build(self) -> SensorFeatures:
+        return SensorFeatures(self.n_columns, self.standardise, self.deltas)
+
+
 class _Inventory(_Part):
     lexicon: dict[str, tuple[Pronunciation, ...]]
     units: dict[str, tuple[int, ...]]
@@ -212,7 +223,7 @@ class Manifest(_Part):
     impostors: _Impostors | None = None
     metrics: MetricConstants | None = None
     speech: _Speech | None = None
-    transforms: tuple[_Cmvn, ...] = ()
+    transforms: tuple[Annotated[_Cmvn | _SensorFeatures, Field(discriminator="kind")], ...] = ()
     columns: tuple[str, ...] | None = None
     card: dict[str, Any]
 

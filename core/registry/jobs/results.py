@@ -7,6 +7,7 @@ from trellis_hmm.core.base.training_log import TrainingReport
 from trellis_hmm.core.evaluation.alignment import CorpusAlignment
 from trellis_hmm.core.evaluation.classifiers.results import Evaluation
 from trellis_hmm.core.evaluation.recognisers.results import WordEvaluation
+from trellis_hmm.core.evaluation.series.results import LikelihoodEvaluation
 
 
 class TrainingResult(TrainingReport):
@@ -25,6 +26,7 @@ RESULTS: tuple[type[BaseModel], ...] = (
     TrainingResult,
     Evaluation,
     WordEvaluation,
+    LikelihoodEvaluation,
     TimelineResult,
     AlignmentResult,
 )

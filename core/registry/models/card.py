@@ -34,6 +34,7 @@ class Provenance(BaseModel):
     base: str | None = Field(None, description="What it continued, where it was trained.")
     history: list[Document] = []
     stops: list[Document] = Field([], description="Why each step ended.")
+    selection: list[Document] = Field([], description="The numbers of states that were tried.")
     warnings: list[str] = []
     seconds: float | None = Field(None, description="Training time.")
 

@@ -15,7 +15,12 @@ from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.inventory import Inventory
 from trellis_hmm.core.speech.recogniser import SpeechOptions
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
-from trellis_hmm.core.training.recipes.recipe import Recipe, is_connected, unit_states
+from trellis_hmm.core.training.recipes.recipe import (
+    Recipe,
+    StateSelection,
+    is_connected,
+    unit_states,
+)
 from trellis_hmm.core.training.steps.back_ends import Pooled
 from trellis_hmm.core.training.steps.cmvn import SpeakerNormalisation
 from trellis_hmm.core.training.steps.step import Situation
@@ -56,6 +61,8 @@ def check_training(
     _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
     units: Literal["words", "phones"] | None = None
     if is_connected(recipe, base):
+        if isinstance(spec, StateSelection):
+            raise InvalidInput("recipe: connected speech takes one number of states, not a list")
         inventory = _check_connected(recipe, chosen(spec), kind, entries, base)
         limits.check("states", sum(map(len, inventory.units.values())), "all the units together")
         units = "phones" if inventory.has_phones else "words"
@@ -108,6 +115,9 @@ def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
             )
     elif recipe.symbols is not None:
         raise InvalidInput(f"recipe: symbols sizes a discrete model, but the data set holds {kind}")
+    if (recipe.deltas or recipe.standardise) and (kind != "frames" or not family.is_mixture):
+        held = f"the states are {family.family}" if kind == "frames" else f"the data is {kind}"
+        raise InvalidInput(f"recipe: deltas and standardise are for Gaussian frames, but {held}")
     if kind != "audio" and "speeds" in keys and recipe.speeds:
         raise InvalidInput(f"recipe: speeds apply to audio, but the data set holds {kind}")
 

@@ -9,7 +9,7 @@ from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import check_state_names
 from trellis_hmm.core.hmm.topology import CustomTopology
-from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.recipe import Recipe, StateSelection, kind_of_recipe
 
 
 class Preset(NamedTuple):
@@ -145,6 +145,10 @@ PRESETS: Mapping[str, Preset] = {
 def expand(spec: str | Recipe) -> Recipe:
     """The recipe with its preset filled in. `chosen` tells which keys the user set."""
     given = Recipe(preset=spec) if isinstance(spec, str) else spec
+    if isinstance(given, StateSelection):  # Checks and estimates go by the largest.
+        if given.state_names:
+            raise InvalidInput("state_names need one number of states, not a list")
+        given = given.with_states(max(given.states))
     recipe = given
     if given.preset is not None:
         if given.preset not in PRESETS:
@@ -189,9 +193,17 @@ def _known(spec: str | Recipe) -> str | Recipe:
     return spec
 
 
+def _tag(spec: object) -> str:
+    if isinstance(spec, str):
+        return "name"
+    return "object" if kind_of_recipe(spec) is Recipe else "selection"
+
+
 RecipeSpec = Annotated[
-    Annotated[str, Tag("name")] | Annotated[Recipe, Tag("object")],
-    Discriminator(lambda value: "name" if isinstance(value, str) else "object"),
+    Annotated[str, Tag("name")]
+    | Annotated[Recipe, Tag("object")]
+    | Annotated[StateSelection, Tag("selection")],
+    Discriminator(_tag),
     AfterValidator(_known),
 ]
 """A preset's name, or a recipe, which may itself name a preset."""

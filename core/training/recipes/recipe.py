@@ -1,6 +1,7 @@
 """Everything that decides how a model is trained, apart from the data and the seed."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -28,6 +29,7 @@ from trellis_hmm.core.training.steps.mllr import LinearRegression
 from trellis_hmm.core.training.steps.shrinkage import Shrinkage
 from trellis_hmm.core.training.steps.splitting import Splitting
 from trellis_hmm.core.training.steps.tying import Tying
+from trellis_hmm.core.transforms.sensors import MOST_DELTAS
 
 _PHONE_STATES = 3
 
@@ -68,6 +70,16 @@ class Recipe(Options):
         max_length=8,
         description="Also train on copies of the audio at these speeds, which sound like more "
         "speakers. Try [0.92, 1.08].",
+    )
+    standardise: bool = Field(
+        False,
+        description="For tables: give each sequence's columns a mean of 0 and a deviation of 1.",
+    )
+    deltas: int = Field(
+        0,
+        ge=0,
+        le=MOST_DELTAS,
+        description="For tables: add each column's slope; with 2, its slope too.",
     )
     states: int = Field(5, ge=1, description="In each label's HMM. One state is a plain GMM.")
     state_names: tuple[str, ...] | None = Field(
@@ -190,6 +202,21 @@ class Recipe(Options):
         for step in self.steps:
             size = step.size_after(size)
         return size
+
+
+class StateSelection(Recipe):
+    """A recipe that is trained with each number of states. The model of least BIC is kept."""
+
+    states: list[Annotated[int, Field(ge=1)]] = Field(min_length=1, max_length=50)  # type: ignore[assignment]
+
+    def with_states(self, count: int) -> Recipe:
+        values: dict[str, Any] = dict(self) | {"states": count}
+        return Recipe.model_construct(self.model_fields_set.copy(), **values)
+
+
+def kind_of_recipe(given: object) -> type[Recipe]:
+    states = given.get("states") if isinstance(given, Mapping) else getattr(given, "states", None)
+    return StateSelection if isinstance(states, list | tuple) else Recipe
 
 
 def is_connected(recipe: Recipe, base: Model | None) -> bool:

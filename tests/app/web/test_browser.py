@@ -247,3 +247,13 @@ def test_signing_in_leads_on_to_the_page_that_was_wanted(browser, tmp_path):
             page.get_by_label("API key").fill(typed)
             press(page, "Sign in")
         expect(page).to_have_url(f"{api.base_url}/ui/datasets")
+
+
+def test_a_series_is_drawn_with_its_states(page, api):
+    [(label, hmm), *_] = RAMP_PARAMETERS["classes"].items()
+    ref = api.model({"classes": {label: hmm | {"state_names": ["low", MARKUP]}}})
+    page.goto(f"/ui/try?model={ref}")
+    page.fill("[name=typed]", "0 0\n0 0\n2 2\n2 2")
+    page.get_by_role("button", name="Find the states").click()
+    expect(page.locator(".verdict")).to_have_text(f"Ends in state {MARKUP}")
+    expect(page.locator(".regimes").first.locator("path")).to_have_count(2)

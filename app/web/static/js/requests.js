@@ -14,14 +14,14 @@ export function evaluationRequest(values) {
   const recipes = values.getAll("recipe").map((preset) => recipe(preset, values));
   if (!recipes.length) throw new Error("Choose at least one recipe.");
   const kind = values.get("protocol");
-  const options = { speakers: ["folds"], random: ["train_fraction", "repeats"], split: [] }[kind];
+  const options = { speakers: ["folds"], random: ["train_fraction", "repeats"], split: [], time: [] }[kind];
   const protocol = { kind, ...given(values, options, Number) };
   return { ...request, ...given(values, ["seed"], Number), recipes, protocol };
 }
 
 function recipe(preset, values) {
   const changes = {
-    ...given(values, ["states"], Number),
+    ...given(values, ["states"], (text) => (text.includes(",") ? text.split(",").map(Number) : Number(text))),
     ...given(values, ["topology", "covariance"]),
     ...typedObject(values.get("changes")),
   };

@@ -3,6 +3,7 @@
 import { call, formOf } from "./api.js";
 import { element, notice, whileBusy } from "./messages.js";
 import { startRecording } from "./recorder.js";
+import { regimeDetails } from "./regimes.js";
 import { hideTimeline, showTimeline } from "./timeline.js";
 
 const COLOURS = 8;
@@ -32,7 +33,11 @@ async function ask(body, onProgress) {
   hideTimeline();
   const answer = await call("POST", `/v1/models/${model}/${route}`, body, onProgress);
   const { results, warnings } = answer;
-  const card = route === "recognize" ? wordsCard : resultCard;
+  let card = route === "recognize" ? wordsCard : resultCard;
+  if (route === "posteriors") {
+    const forecasts = await call("POST", `/v1/models/${model}/forecast`, body, onProgress);
+    card = (result, index) => statesCard(result, forecasts.results[index]);
+  }
   if (results.length > MOST_RESULTS) {
     warnings.push(`These are the first ${MOST_RESULTS} of ${results.length} results`);
   }
@@ -71,6 +76,12 @@ function resultCard({ id, label, probabilities, calibrated, warnings }) {
     element("ul", { className: "tally probabilities" }, ...rows),
     ...(calibrated ? [] : [element("small", {}, caution)]),
   ]);
+}
+
+function statesCard(result, forecast) {
+  const last = result.posteriors.at(-1);
+  const verdict = last ? `Ends in state ${result.state_names[last.indexOf(Math.max(...last))]}` : "No path fits";
+  return answerCard(result.id, verdict, result.warnings, regimeDetails(result, forecast));
 }
 
 function wordsCard({ id, words, warnings }) {

@@ -1,0 +1,1 @@
+"""Evaluates models of unlabelled series."""

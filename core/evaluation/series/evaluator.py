@@ -1,0 +1,147 @@
+"""Models of unlabelled data are scored by how well they predict frames that they have not seen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from trellis_hmm.core.answers.results import finite
+from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.monitor import Monitor
+from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting, Size
+from trellis_hmm.core.evaluation.protocols import InTime
+from trellis_hmm.core.evaluation.series.results import (
+    LikelihoodComparison,
+    LikelihoodEvaluation,
+    LikelihoodResult,
+)
+from trellis_hmm.core.evaluation.uncertainty import Interval, verdict
+from trellis_hmm.core.hmm.filtering import filtered
+from trellis_hmm.core.model.model import Model, Summary
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
+
+_STRETCHES = 10  # Fewer sequences than this are cut up, to give an interval something to go by.
+
+
+class Predictions(NamedTuple):
+    totals: Floats  # (S, _STRETCHES) log-likelihoods of each test sequence's stretches
+    lengths: Floats  # the same shape
+    summary: Summary
+
+
+class _Mean(NamedTuple):
+    value: float
+    interval: Interval | None
+    p_value: float  # of a true mean of 0
+
+
+@dataclass(frozen=True)
+class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
+    in_time: InTime | None = None  # Then a test sequence begins with what was trained on.
+
+    truth = "frame"
+
+    def truth_of(self, entry: Entry) -> str | None:
+        return ""
+
+    def check(self, specs: Sequence[RecipeSpec], kind: Kind, entries: Sequence[Entry]) -> None:
+        if self.per_speaker or self.metric != "likelihood":
+            raise InvalidInput("per_speaker and metric need sequences with a label; none has one")
+        recipes = [expand(spec) for spec in specs]
+        if len({(r.deltas, r.standardise, kind == "audio" and r.front_end) for r in recipes}) > 1:
+            raise InvalidInput(
+                "without labels, recipes are compared by likelihood, so they must see the same "
+                "features; these differ in deltas, standardise or front_end"
+            )
+
+    def predict(
+        self, model: Model, test: Corpus, from_audio: bool, monitor: Monitor
+    ) -> Predictions:
+        [hmm] = model.classes.values()
+        sequences = model.features(test.with_speakers().sequences, from_audio)
+
+        def stretches(index: int) -> list[tuple[float, int]]:
+            monitor.report(index / len(test))
+            surprise = filtered(hmm, sequences[index]).surprise
+            first = self.in_time.cut(len(surprise)) if self.in_time else 0
+            return [(-s.sum(), len(s)) for s in np.array_split(surprise[first:], _STRETCHES)]
+
+        found = np.array(parallel_map(stretches, range(len(test))))
+        return Predictions(found[..., 0].copy(), found[..., 1].copy(), model.summary)
+
+    def score(
+        self, candidates: Sequence[Candidate[Predictions]], setting: Setting
+    ) -> LikelihoodEvaluation:
+        digests = [entry.digest for test in setting.tests for entry in test]
+        distinct, places = np.unique(digests, return_inverse=True)
+
+        def by_unit(tables: list[Floats]) -> Floats:
+            """A sequence that several repeats tested is still one unit."""
+            sums = np.zeros((len(distinct), _STRETCHES))
+            np.add.at(sums, places, np.concatenate(tables))
+            return sums.ravel() if len(distinct) < _STRETCHES else sums.sum(axis=1)
+
+        lengths = by_unit([fold.lengths for fold in candidates[0].answers])
+        totals = {c.name: by_unit([fold.totals for fold in c.answers]) for c in candidates}
+        comparisons = []
+        for a, b in combinations((name for name in totals if totals[name].min() > -np.inf), 2):
+            gap = _mean(totals[a] - totals[b], lengths)
+            if gap.interval:
+                comparisons.append(
+                    LikelihoodComparison(
+                        a=a,
+                        b=b,
+                        log_likelihood_difference=gap.value,
+                        log_likelihood_interval=gap.interval,
+                        p_value=gap.p_value,
+                        verdict=verdict(
+                            f"{a if gap.value > 0 else b} predicts better", gap.p_value
+                        ),
+                    )
+                )
+        return LikelihoodEvaluation(
+            protocol=setting.protocol,
+            n_sequences=setting.n_sequences,
+            results=[_result(c, _mean(totals[c.name], lengths)) for c in candidates],
+            comparisons=comparisons,
+            warnings=setting.warnings,
+        )
+
+
+def _result(candidate: Candidate[Predictions], mean: _Mean) -> LikelihoodResult:
+    warnings, folds = candidate.training_warnings, candidate.answers
+    if mean.value == -math.inf:
+        warnings.append(
+            "a test frame is impossible under the model; for symbols, a pseudo_count prevents that"
+        )
+    return LikelihoodResult(
+        recipe=candidate.name,
+        log_likelihood_per_frame=finite(mean.value),
+        log_likelihood_interval=mean.interval,
+        n_frames=int(sum(fold.lengths.sum() for fold in folds)),
+        per_fold=[finite(float(fold.totals.sum() / fold.lengths.sum())) for fold in folds],
+        size=Size.mean_of([fold.summary for fold in folds]),
+        training_seconds=candidate.training_seconds,
+        expanded=candidate.recipe,
+        warnings=warnings,
+    )
+
+
+def _mean(totals: Floats, lengths: Floats) -> _Mean:
+    """Per frame, with Student's interval for a ratio of sums over independent units."""
+    value, n = float(totals.sum() / lengths.sum()), np.count_nonzero(lengths)
+    if n < 2 or not math.isfinite(value):
+        return _Mean(value, None, 1.0)
+    error = math.hypot(*(totals - value * lengths)) * math.sqrt(n / (n - 1)) / lengths.sum()
+    half = float(stdtrit(n - 1, 0.975) * error)
+    p_value = float(2 * stdtr(n - 1, -abs(value) / error)) if error else float(value == 0)
+    return _Mean(value, (value - half, value + half), p_value)
