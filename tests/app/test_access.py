@@ -110,7 +110,7 @@ def test_a_read_key_may_put_every_question_to_a_model(client, keys):
     questions = [
         path
         for method, path in every_route(client)
-        if method == "POST" and re.fullmatch(r"/v1/models/x/(?!versions)\w+", path)
+        if method == "POST" and re.fullmatch(r"/v1/models/x/(?!versions|words)\w+", path)
     ]
     assert "/v1/models/x/align" in questions
     assert [path for path in questions if status(client, "POST", path, headers) == 403] == []

@@ -1,6 +1,8 @@
 """Rounds of parts, with the test in the place of the broker."""
 
+import io
 from contextlib import closing
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -13,9 +15,17 @@ from support.jobs import (
     submit_one_model,
 )
 from support.registries import add_ramps, example, stored_files, submit
+from support.speech import examples, triphone_model, utterances
 
+from trellis_hmm.core.answers.words import align
 from trellis_hmm.core.data.examples import Description, Example
+from trellis_hmm.core.errors import Conflict
+from trellis_hmm.core.registry.backups.restoring import restore_backup
+from trellis_hmm.core.registry.backups.writing import write_backup
+from trellis_hmm.core.registry.jobs.requests import AlignmentRequest
+from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.worker.broker import Broker
 from trellis_hmm.worker.sweeper import sweep
 from trellis_hmm.worker.tasks import run_job, run_part
@@ -57,6 +67,31 @@ def test_recipes_and_folds_are_spread(team):
     job_id = submit_comparison(team)
     assert drive(team, job_id) == [6]
     assert_as_in_the_library(team, job_id)
+
+
+def test_an_alignment_is_spread_by_speaker_and_its_files_survive_a_backup(team, tmp_path):
+    def files(registry, job_id):
+        registry.jobs.write_files(registry.jobs.get(job_id), file := io.BytesIO())
+        with ZipFile(file) as zipped:
+            return {name: zipped.read(name) for name in zipped.namelist()}
+
+    sequences = [each | {"speaker": f"s{n % 3}"} for n, each in enumerate(utterances(12)[0])]
+    team.datasets.create("speech")
+    team.sequences.add("speech", examples(sequences))
+    ref = team.versions.register("words", triphone_model(), Card(origin="imported"))
+    job_id = team.jobs.submit_alignment(AlignmentRequest(model=ref, dataset="speech")).id
+    with pytest.raises(Conflict, match="its state is queued"):
+        files(team, job_id)
+    assert drive(team, job_id) == [3]
+    fits = {each["id"]: each["fit"] for each in team.jobs.get(job_id).result["sequences"]}
+    assert fits == {each.id: each.fit for each in align(triphone_model(), examples(sequences))}
+
+    write_backup(team, tmp_path / "backup.zip")
+    with closing(Registry(Settings(data_dir=tmp_path / "other"))) as other:
+        other.prepare()
+        restore_backup(other, tmp_path / "backup.zip")
+        assert files(other, job_id) == files(team, job_id)
+        assert len(files(other, job_id)) == 12
 
 
 def test_one_model_is_sharded_in_every_iteration(team):
