@@ -13,6 +13,11 @@ from trellis_hmm.core.data.examples import Description
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.emissions.categorical import Categorical
+from trellis_hmm.core.emissions.exponential.bernoulli import Bernoulli
+from trellis_hmm.core.emissions.exponential.gamma import Gamma
+from trellis_hmm.core.emissions.exponential.multinomial import Multinomial
+from trellis_hmm.core.emissions.exponential.poisson import Poisson
+from trellis_hmm.core.emissions.exponential.von_mises import VonMises
 from trellis_hmm.core.emissions.gmm.growing import best_shares
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.kmeans import k_means
@@ -53,6 +58,8 @@ def warm_up() -> None:
     discrete, symbols = Hmm(chain, Categorical(np.ones((1, 1)))), np.zeros(1, np.int64)
     for n_sequences in (1, 8):  # One at a time, and batched.
         e_step(discrete, Sequences.pack([symbols] * n_sequences))
+    for family in (Poisson, Bernoulli, Multinomial, Gamma, VonMises):
+        e_step(Hmm(chain, family.blank(1, 1)), Sequences.pack([np.ones((1, 1))]))
     arcs, cells = chain.graph.arcs, Cells(np.ones((1, 1)), np.ones((1, 1)))
     kernels.backward(arcs, cells, 0, 0, True, np.inf, Work.of(arcs))
     kernels.forward(arcs, cells, 0, True, 1.0, np.zeros(2), Work.of(arcs))

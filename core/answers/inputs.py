@@ -78,7 +78,7 @@ def prepare(model: Model, example: Example) -> Input:
     description, where = example.description, f"sequence {example.description.id!r}"
     content = with_columns(example, model.columns, where).content
     if not isinstance(content, AudioFile):
-        check_values(model.summary, content, where)
+        check_values(model, content, where)
         return Input(
             description.id, description.speaker, content, None, 0.0, [], times=example.times
         )

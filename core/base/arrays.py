@@ -36,6 +36,15 @@ def normalised_rows(counts: Floats, fallback: Floats) -> Floats:
     return rows
 
 
+def filled(frames: Floats) -> Floats:
+    """With each NaN replaced by its column's median, or by 0 in a column that has no value."""
+    is_missing = np.isnan(frames)
+    if not is_missing.any():
+        return frames
+    medians = np.nanmedian(np.where(is_missing.all(axis=0), 0.0, frames), axis=0)
+    return np.where(is_missing, medians, frames)
+
+
 def draw_indices(probabilities: Floats, uniforms: Floats) -> Ints:
     """One index for each of `uniforms`, by the inverse of the cumulative distribution."""
     passed = np.cumsum(probabilities)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.linalg.lapack import dpotrf
 
-from trellis_hmm.core.base.arrays import Bools, Floats, Ints, offsets_of
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, filled, offsets_of
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.sequences import Sequences
@@ -58,8 +58,14 @@ class Floor:
             columns = sequences.sample(_SAMPLE_FRAMES).T
             scale = np.minimum(pooled, [_narrowest_variance(column) for column in columns])
         floor = np.maximum(share * scale, max(options.absolute, _LEAST_VARIANCE))
-        constants = sequences[0][0, is_constant] if is_constant.any() else np.zeros(0)
-        return cls(floor, np.sqrt(pooled), is_constant, constants.astype(np.float64))
+        constants = np.zeros(0)
+        if is_constant.any():
+            constants = filled(sequences.sample(_SAMPLE_FRAMES))[0, is_constant]
+        return cls(floor, np.sqrt(pooled), is_constant, constants)
+
+    def of_column(self, column: int) -> "Floor":
+        one, constants = [column], self.constants[np.flatnonzero(self.is_constant) == column]
+        return Floor(self.variances[one], self.spread[one], self.is_constant[one], constants)
 
     def apply(self, covariances: Floats) -> Floats:
         """Full covariances are floored in every direction, which keeps them positive definite.
@@ -153,7 +159,7 @@ def _narrowest_variance(column: Floats) -> float:
 def _robust_variances(sequences: Sequences) -> Floats:
     """With the tails clipped, so that a few wild frames cannot raise the floor; 0 if constant."""
     owners, places = sequences.thinned(_SAMPLE_FRAMES)
-    sample = sequences.values[sequences.starts[owners] + places].astype(np.float64)
+    sample = filled(sequences.values[sequences.starts[owners] + places].astype(np.float64))
     ranked = np.sort(sample.T, axis=1)
     tail = int(_CLIPPED_TAILS * len(sample) + 0.5)
     low, high = ranked[:, tail], ranked[:, -1 - tail]
@@ -164,7 +170,7 @@ def _robust_variances(sequences: Sequences) -> Floats:
     noise = _ROUNDING_NOISE * np.abs(low)
     if (flat := high - low <= noise).any():
         # Columns that vary only rarely are measured on all the data.
-        squares = sum(((values[:, flat] - low[flat]) ** 2).sum(axis=0) for values in sequences)
+        squares = sum(np.nansum((values[:, flat] - low[flat]) ** 2, axis=0) for values in sequences)
         rare = squares / sequences.n_frames
         variances[flat] = np.where(rare > noise[flat] ** 2, rare, 0.0)
     return variances

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints
+from trellis_hmm.core.base.arrays import Floats, Ints, filled
 from trellis_hmm.core.base.compiled import kernel
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.floor import Floor
@@ -25,6 +25,7 @@ def cluster(
     """Number the points' clusters from 0. Few distinct points give fewer clusters."""
     if n_clusters == 1:
         return np.zeros(len(points), np.int64)
+    points = filled(points)
     centre = np.median(points[:: len(points) // 64 + 1], axis=0)
     scaled = np.clip((points - centre) / floor.spread, -_FARTHEST, _FARTHEST)
     labels = k_means(scaled, weights, random.random((n_clusters, _DRAWS_PER_CENTRE)), _ITERATIONS)

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints, Values
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.scaled import Cells
 from trellis_hmm.core.base.wording import listed, named
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.support import ANY_NUMBER, Support
 from trellis_hmm.core.errors import InvalidInput, located
 
 States = range | Ints
@@ -47,6 +48,18 @@ class EmissionSettings:
     pseudo_count: float = 0.0
     is_full: bool = False
     n_symbols: int = 0
+    families: tuple[str, ...] = ()  # if each column has its own
+    largest: Floats | None = None  # (D,) over all labels, unless every column is Gaussian
+    has_zeros: Bools | bool = False  # (D,) the same
+
+    def of_column(self, column: int) -> Self:
+        """For a family that sees this column alone, as frames or as symbols."""
+        return replace(
+            self,
+            floor=self.floor.of_column(column),
+            n_symbols=0 if self.largest is None else int(self.largest[column]) + 1,
+            has_zeros=bool(np.broadcast_to(self.has_zeros, len(self.floor.spread))[column]),
+        )
 
 
 class Scorer(ABC):
@@ -76,6 +89,7 @@ class Emissions(Scorer):
     """The immutable parameters of N states. Each field is an array with a row for each state."""
 
     family: ClassVar[str]  # its name in recipes and in stored models
+    support: ClassVar[Support] = ANY_NUMBER  # of each column of its frames
     takes_symbols: ClassVar[bool] = False
     is_mixture: ClassVar[bool] = False
 
@@ -130,6 +144,16 @@ class Emissions(Scorer):
     @abstractmethod
     def n_parameters(self) -> int:
         """The number of free parameters."""
+
+    @property
+    def families(self) -> str | list[str]:
+        """As a recipe would say it."""
+        return self.family
+
+    @property
+    def supports(self) -> list[Support]:
+        """One for each column, or one for all."""
+        return [self.support]
 
     @property
     def width(self) -> int:

@@ -131,7 +131,7 @@ def evaluate_model(
     test = corpus.select(usable)
     if not from_audio:
         for sequence_id, values in zip(test.ids, test.sequences, strict=True):
-            check_values(model.summary, values, f"sequence {quote(sequence_id)}")
+            check_values(model, values, f"sequence {quote(sequence_id)}")
     answers = evaluator.predict(model, test, from_audio, monitor.between(0.6, 1))
     warnings = caveats.about_overlap([(trained_on, test.entries)]) + _left_out(
         evaluator, source.entries

@@ -12,11 +12,12 @@ from trellis_hmm.core.base.checks import (
 )
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.text import clean_text
-from trellis_hmm.core.base.wording import named, quote
+from trellis_hmm.core.base.wording import listed, quote
 from trellis_hmm.core.classification.back_end.parameters import N_STATISTICS, BackEnd
 from trellis_hmm.core.classification.standardiser import Standardiser
 from trellis_hmm.core.data.columns import feature_names
 from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.emissions.support import ANY_NUMBER
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.checks import check_speech
@@ -67,8 +68,16 @@ def _check_one_input(model: Model) -> None:
             raise InvalidInput(
                 f"class {quote(label)} takes {found}, but class {quote(first)} takes {expected}"
             )
-    if len(families := {hmm.emissions.family for hmm in model.classes.values()}) > 1:
-        raise InvalidInput(f"the classes must be of one family, but are {named(sorted(families))}")
+    everyone = [hmm.emissions for hmm in model.classes.values()]
+    if len(families := {str(emissions.families) for emissions in everyone}) > 1:
+        raise InvalidInput(f"the classes must be of one family, but are {listed(sorted(families))}")
+    if len({tuple(emissions.supports) for emissions in everyone}) > 1:
+        raise InvalidInput("the classes must agree on the number of symbols in each column")
+    if (model.front_end or model.transforms) and set(model.emissions.supports) != {ANY_NUMBER}:
+        raise InvalidInput(
+            f"{model.emissions.family} states take frames as they are, "
+            "with no front end or transform"
+        )
     giver, width = "front_end", model.front_end.dimension if model.front_end else None
     for index, transform in enumerate(model.transforms):
         transform.check(where := f"transform {index}")

@@ -17,8 +17,9 @@ from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.classification.out_of_distribution import OodDetector
 from trellis_hmm.core.classification.verification import Impostors
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.families import default_family
+from trellis_hmm.core.emissions.families import as_text, default_family
 from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.emissions.support import check_support
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.metrics.constants import MetricConstants
@@ -36,7 +37,9 @@ class Summary(BaseModel):
     input: Literal["audio", "frames", "symbols"] = Field(
         description="What it was made for. A model for audio takes frames too."
     )
-    emissions: str = Field(description="The family of the states' densities.")
+    emissions: str = Field(
+        description="The family of the states' densities, or each column's with commas."
+    )
     labels: list[str]
     dimension: int | None = Field(description="Values per frame; null for symbols.")
     columns: list[str] | None = Field(None, description="The names of those values, if known.")
@@ -118,7 +121,7 @@ class Model:
         is_full = any(each.covariance_type == "full" for each in emissions)
         return Summary(
             input="audio" if self.front_end else "symbols" if first.takes_symbols else "frames",
-            emissions=first.family,
+            emissions=as_text(first.families),
             labels=self.labels,
             dimension=None if first.takes_symbols else self.input_width,
             columns=list(self.columns) if self.columns else None,
@@ -134,7 +137,8 @@ class Model:
         )
 
 
-def check_values(summary: Summary, values: Values, where: str) -> None:
+def check_values(model: Model, values: Values, where: str) -> None:
+    summary = model.summary
     if (values.ndim == 1) != (summary.n_symbols is not None):
         held = "symbols" if values.ndim == 1 else "frames"
         raise InvalidInput(f"{where} holds {held}, but the model takes {_wanted(summary)}")
@@ -151,6 +155,8 @@ def check_values(summary: Summary, values: Values, where: str) -> None:
             f"{where} has frames of {counted(values.shape[1], 'value')}, "
             f"but the model takes {_wanted(summary)}{hint}"
         )
+    else:
+        check_support(model.emissions.supports, values, where)
 
 
 def _wanted(summary: Summary) -> str:

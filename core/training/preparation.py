@@ -9,13 +9,16 @@ import numpy as np
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.base.memory import require_memory
 from trellis_hmm.core.base.threads import thread_count
-from trellis_hmm.core.base.wording import counted, named
+from trellis_hmm.core.base.wording import counted, named, quote
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.families import supports_of
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.support import check_support
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.batches import CELL_BYTES, MOST_SHARDS
 from trellis_hmm.core.hmm.forward_backward import KEPT_RESPONSIBILITY_BYTES
@@ -90,7 +93,9 @@ def first_state(
     is_discrete = corpus.sequences.is_discrete
     n_symbols = _alphabet_size(recipe, base, data) if is_discrete else 0
     _require_memory(recipe, base, data, n_symbols)
-    if not is_discrete and front_end is None:  # A front end's features are bounded.
+    family = type(base.emissions) if base else recipe.family(is_discrete)
+    _check_columns(recipe, base, data)
+    if family.is_mixture and front_end is None:  # A front end's features are bounded.
         warnings += describe_outliers(data.values())
 
     pooled = Sequences.join([group.sequences for group in data.values()])
@@ -105,6 +110,14 @@ def first_state(
         beam=recipe.beam or math.inf,
         seed=seed,
     )
+    if not (is_discrete or family.is_mixture):
+        # Of all the stored frames: these are the data's shape, which a fold must not change.
+        settings = replace(
+            settings,
+            families=tuple(recipe.emissions) if isinstance(recipe.emissions, list) else (),
+            largest=np.fmax.reduce(pooled.values, initial=0).clip(max=DEFAULT_LIMITS.symbols - 1),
+            has_zeros=np.fmin.reduce(pooled.values) == 0,
+        )
     if floor.is_constant.any():  # Labels without data must be blind to those columns too.
         models = {
             k: model.with_emissions(model.emissions.tidied(settings)) for k, model in models.items()
@@ -115,6 +128,21 @@ def first_state(
         if base
         else state
     )
+
+
+def _check_columns(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus]) -> None:
+    """That there is a family for each column, and no value outside its range."""
+    supports = base.emissions.supports if base else supports_of(recipe.emissions)
+    values = next(iter(corpora.values())).sequences.values
+    width = 1 if values.ndim == 1 else values.shape[1]
+    if base is None and isinstance(recipe.emissions, list) and len(supports) != width:
+        raise InvalidInput(
+            f"recipe: emissions has a family for {counted(len(supports), 'column')}, "
+            f"but the data has {width:,}"
+        )
+    for corpus in corpora.values() if values.ndim == 2 else ():
+        for name, frames in zip(corpus.ids, corpus.sequences, strict=True):
+            check_support(supports, frames, f"sequence {quote(name)}")
 
 
 def _variances_in_use(models: Mapping[str, GraphModel]) -> Floats | float:

@@ -62,6 +62,11 @@ def main(scratch):
     symbols = [random.integers(0, 4, 2 * n)[::2] for n in (600, 700, 17_000)]
     use_everything(symbols, plain, scratch, states=7, topology="ergodic")
     use_everything(symbols[:2], plain, None, states=300, exit=True, pseudo_count=1)
+    each = ["poisson", "bernoulli", "gamma", "von-mises", "gaussian", "categorical"]
+    for dtype in ("f4", "f8"):
+        flags = [random.integers(0, 2, (n, len(each))).astype(dtype) for n in (60, 70, 17_000)]
+        for emissions in ("multinomial", "gamma", each):
+            use_everything(flags, plain, scratch, emissions=emissions, beam=200)
     assert signatures() == warm, signatures() - warm
 
 

@@ -27,7 +27,7 @@ from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.classification.out_of_distribution import OodDetector
 from trellis_hmm.core.classification.standardiser import Standardiser
 from trellis_hmm.core.classification.verification import Impostors
-from trellis_hmm.core.emissions.families import FAMILIES, FamilyName
+from trellis_hmm.core.emissions.families import FamilyNames, from_arrays
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.hmm.model import Hmm
@@ -86,7 +86,7 @@ class _Part(Options):
 
 
 class _Emissions(_Part):
-    family: FamilyName
+    family: FamilyNames
     sizes: list[Annotated[int, Field(ge=1, le=2**31)]]
     arrays: dict[str, Array]
 
@@ -95,10 +95,10 @@ class _Emissions(_Part):
     def _take_apart(cls, given: object) -> object:
         if not isinstance(given, Emissions):
             return given
-        return {"family": given.family, "sizes": given.sizes.tolist(), "arrays": given.arrays()}
+        return {"family": given.families, "sizes": given.sizes.tolist(), "arrays": given.arrays()}
 
     def build(self) -> Emissions:
-        return FAMILIES[self.family].from_arrays(self.arrays, np.array(self.sizes, np.int64))
+        return from_arrays(self.family, self.arrays, np.array(self.sizes, np.int64))
 
 
 class _Hmm(_Part):

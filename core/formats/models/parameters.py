@@ -1,5 +1,6 @@
 """A model's parameters as JSON, to read and to write by hand."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.text import clean_text
-from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.base.wording import counted, quote
 from trellis_hmm.core.classification.calibration import Calibration
-from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
+from trellis_hmm.core.emissions.families import FAMILIES, FamilyNames, default_family
+from trellis_hmm.core.emissions.per_column import PerColumn
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
@@ -28,15 +30,23 @@ class _Schema(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class StateParameters(_Schema):
-    """Weights, means and either variances or covariances; or, if discrete, only probabilities."""
+class ColumnParameters(_Schema):
+    """Those of one family in one state."""
 
     weights: Vector | None = Field(None, description="One per component, summing to 1.")
     means: Matrix | None = Field(None, description="Components × dimensions.")
     variances: Matrix | None = Field(None, description="Components × dimensions.")
     covariances: list[Matrix] | None = Field(None, description="A full matrix per component.")
-    probabilities: Vector | None = Field(None, description="One per symbol, summing to 1.")
+    probabilities: Vector | None = Field(None, description="One per symbol or column.")
     parameters: dict[str, Vector] | None = Field(None, description="Those of another family.")
+
+
+class StateParameters(ColumnParameters):
+    """Weights, means and either variances or covariances; or what another family needs."""
+
+    columns: list[ColumnParameters] | None = Field(
+        None, description="In place of all the rest, if `emissions` is a list."
+    )
 
 
 class ClassParameters(_Schema):
@@ -48,7 +58,7 @@ class ClassParameters(_Schema):
         None, description="The probability of ending after each state. Without it, any state may."
     )
     bypass: float | None = Field(None, description="The probability of emitting nothing.")
-    emissions: FamilyName | None = Field(
+    emissions: FamilyNames | None = Field(
         None, description="By default `gaussian`, or `categorical` if states have probabilities."
     )
     states: list[StateParameters]
@@ -122,16 +132,22 @@ def _class_parameters(hmm: Hmm) -> ClassParameters:
         transitions=chain.matrix.tolist(),
         exit=None if chain.exit is None else chain.exit.tolist(),
         bypass=chain.bypass or None,
-        emissions=None if is_usual else emissions.family,
-        states=list(map(_state_parameters, emissions.by_state())),
+        emissions=None if is_usual else emissions.families,
+        states=[StateParameters(**state) for state in _states(emissions)],
         state_names=hmm.state_names,
     )
 
 
-def _state_parameters(arrays: dict[str, Floats]) -> StateParameters:
+def _states(emissions: Emissions) -> list[dict[str, Any]]:
+    if isinstance(emissions, PerColumn):
+        return [{"columns": row} for row in zip(*map(_states, emissions.parts), strict=True)]
+    return list(map(_state_fields, emissions.by_state()))
+
+
+def _state_fields(arrays: dict[str, Floats]) -> dict[str, Any]:
     lists = {name: array.tolist() for name, array in arrays.items()}
     others = {name: lists.pop(name) for name in arrays if name not in StateParameters.model_fields}
-    return StateParameters(**lists, parameters=others or None)
+    return lists | {"parameters": others or None}
 
 
 def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
@@ -148,11 +164,30 @@ def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
 def _emissions(given: ClassParameters, where: str) -> Emissions:
     if not given.states:
         raise InvalidInput(f"{where} needs at least one state")
-    states = [_state_arrays(state, f"{where}, state {i}") for i, state in enumerate(given.states)]
+    names, columns = given.emissions, [state.columns or [] for state in given.states]
+    if not isinstance(names, list):
+        if any(columns):
+            raise InvalidInput(f"{where} has states with columns, so emissions must be a list")
+        return _one_family(names, given.states, where)
+    for index, state in enumerate(given.states):
+        if len(columns[index]) != len(names) or len(state.model_dump(exclude_none=True)) > 1:
+            raise InvalidInput(
+                f"{where}, state {index} needs `columns` and nothing else, "
+                f"with parameters for {counted(len(names), 'column')}"
+            )
+    parts = (
+        _one_family(name, [state[column] for state in columns], f"{where}, column {column}")
+        for column, name in enumerate(names)
+    )
+    return PerColumn(tuple(parts))
+
+
+def _one_family(name: str | None, given: Sequence[ColumnParameters], where: str) -> Emissions:
+    states = [_state_arrays(state, f"{where}, state {i}") for i, state in enumerate(given)]
     parts = []
     for index, state in enumerate(states):
         default = default_family(list(state) == ["probabilities"])
-        family = FAMILIES[given.emissions] if given.emissions else default
+        family = FAMILIES[name] if name else default
         parts.append(family.from_state(state, f"{where}, state {index}"))
         if _describe(state) != _describe(states[0]):
             raise InvalidInput(
@@ -162,14 +197,15 @@ def _emissions(given: ClassParameters, where: str) -> Emissions:
     return family.join(parts)
 
 
-def _state_arrays(state: StateParameters, where: str) -> dict[str, Floats]:
+def _state_arrays(state: ColumnParameters, where: str) -> dict[str, Floats]:
     given = state.model_dump(exclude={"parameters"}, exclude_none=True) | (state.parameters or {})
     return {name: _array(rows, f"{where}: {name}") for name, rows in given.items()}
 
 
 def _describe(state: dict[str, Floats]) -> str:
-    name, values = list(state.items())[-1]
-    return f"{name} of length {values.shape[-1]}"
+    """What must be the same in every state. The number of weights need not."""
+    sized = sorted(name for name in state if name != "weights")
+    return " and ".join(f"{name} of length {state[name].shape[-1]}" for name in sized)
 
 
 def _array(rows: list[Any], where: str) -> Floats:

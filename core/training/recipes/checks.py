@@ -107,13 +107,16 @@ def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
         takes = "symbols" if family.takes_symbols else "frames"
         raise InvalidInput(
             f"recipe: {family.family} states emit {takes}, but the data set holds {kind}"
+            + ("; for columns of symbols, give a list" if kind == "frames" else "")
         )
-    if kind == "symbols":
-        if recipe.covariance == "full" or ("components" in keys and recipe.components > 1):
-            raise InvalidInput(
-                "recipe: components and covariance describe Gaussians, but the data is symbols"
-            )
-    elif recipe.symbols is not None:
+    if not family.is_mixture and (
+        recipe.covariance != "diag" or ("components" in keys and recipe.components > 1)
+    ):
+        held = "the data is symbols" if kind == "symbols" else f"the states are {family.family}"
+        raise InvalidInput(f"recipe: components and covariance describe Gaussians, but {held}")
+    if kind == "audio" and family is not GaussianMixtures:
+        raise InvalidInput(f"recipe: audio needs gaussian states, not {family.family} ones")
+    if kind != "symbols" and recipe.symbols is not None:
         raise InvalidInput(f"recipe: symbols sizes a discrete model, but the data set holds {kind}")
     if (recipe.deltas or recipe.standardise) and (kind != "frames" or not family.is_mixture):
         held = f"the states are {family.family}" if kind == "frames" else f"the data is {kind}"

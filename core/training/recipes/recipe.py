@@ -9,7 +9,7 @@ from trellis_hmm.core.audio.kinds import AnyFrontEnd
 from trellis_hmm.core.audio.mfcc import Mfcc
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.families import FAMILIES, FamilyName, default_family
+from trellis_hmm.core.emissions.families import FamilyNames, family_of
 from trellis_hmm.core.emissions.floor import FloorOptions
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.hmm.model import GraphModel
@@ -90,9 +90,10 @@ class Recipe(Options):
     exit: bool = Field(
         False, description="Learn exit probabilities; a left-right path must then reach the end."
     )
-    emissions: FamilyName | None = Field(
+    emissions: FamilyNames | None = Field(
         None,
-        description="What the states emit. By default `gaussian`, or `categorical` for symbols.",
+        description="What the states emit: one family, or one for each column, as a list or "
+        "with commas. By default `gaussian`, or `categorical` for symbols.",
     )
     covariance: Literal["diag", "full"] = "diag"
     components: int = Field(1, ge=1, description="Gaussians in a state at the start.")
@@ -124,7 +125,7 @@ class Recipe(Options):
         0.0,
         ge=0,
         le=1e12,
-        description="Added to every symbol's count, so that an unseen one is not impossible.",
+        description="Added to the count of each symbol or outcome, so that none is impossible.",
     )
     beam: float | None = Field(
         None, ge=1, description="Beta pruning, in nats. It pays on long chains; null is exact."
@@ -160,7 +161,7 @@ class Recipe(Options):
         return self
 
     def family(self, of_symbols: bool) -> type[Emissions]:
-        return FAMILIES[self.emissions] if self.emissions else default_family(of_symbols)
+        return family_of(self.emissions, of_symbols)
 
     def seconds(
         self, sequences: Sequences, start: GraphModel | None = None, indices: range | None = None

@@ -44,7 +44,7 @@ def test_parameters_have_their_keys_and_read_back_exactly(kind, keys):
     assert list(document["classes"]["a"]) == ["start", "transitions", "states"]
     assert list(document["classes"]["a"]["states"][0]) == keys
     copy = load(document)
-    for part in ("chain", "emissions"):
+    for part in ("transitions", "emissions"):
         original, read_back = (vars(getattr(m.classes["b"], part)) for m in (model, copy))
         np.testing.assert_equal(read_back, original)
 

@@ -1,0 +1,1 @@
+"""Families whose log-density is linear in a few sufficient statistics: one file for each."""
