@@ -4,7 +4,15 @@ import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.accuracy import connected, emotion, series, speakers, starter, trainers
+from benchmarks.accuracy import (
+    connected,
+    emotion,
+    long_alignment,
+    series,
+    speakers,
+    starter,
+    trainers,
+)
 from benchmarks.page import publish
 from benchmarks.service import pages, recovery, tables, uploads, workers
 
@@ -16,6 +24,7 @@ BENCHMARKS = {
         *(speakers.adaptation, speakers.verification, speakers.metrics),
         series.series,
         *(connected.digits, connected.growth, connected.dictation),
+        long_alignment.long_alignment,
         *(workers.workers, recovery.recovery, uploads.uploads, tables.tables, pages.pages),
     )
 }

@@ -46,6 +46,9 @@ class StateSpan(Span):
     state: int = Field(description="Counted through the model's classes in order, from 0.")
 
 
+_STATE_FIELDS = set(StateSpan.model_fields)  # A copy in each span would cost 80 MB for an hour.
+
+
 class Recognition(BaseModel):
     id: str
     words: list[str]
@@ -188,10 +191,11 @@ def _align(model: Model, item: Input, frames: Values, words: Sequence[Word]) -> 
             if inventory.has_phones and path.words[t] != PAUSE
         ],
         states=[
-            StateSpan(
+            StateSpan.model_construct(
+                _STATE_FIELDS,
                 unit=path.units[path.turns[t]],
-                position=path.positions[t],
-                state=path.states[t],
+                position=int(path.positions[t]),
+                state=int(path.states[t]),
                 **span,
             )
             for t, span in runs(path.turns, path.positions)

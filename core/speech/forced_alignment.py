@@ -17,7 +17,7 @@ PAUSE = -1
 """In place of a word's position."""
 
 _MOST_EXACT_CELLS = 2**26  # frames × nodes: about a minute and a half of speech
-_LONG_BEAM = 2000.0  # nats
+_LONG_BEAM = 8000.0  # nats; enough to get past some dozens of words that were never said
 
 
 class Forced(NamedTuple):

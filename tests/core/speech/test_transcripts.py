@@ -1,11 +1,14 @@
 # ruff: noqa: RUF001
+import io
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from support.speech import FLAT, LEXICON, TIE, examples, trained, triphone_model, utterances
 
 from trellis_hmm.core.answers.words import align, recognize
+from trellis_hmm.core.audio.decoding import probe_audio
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
@@ -182,3 +185,21 @@ def test_a_label_never_silently_stands_in_for_a_transcript():
     training = train(Recipe.model_validate({"steps": [ONCE], "speech": {}}), InMemorySource(unsaid))
     assert "5 sequences had no transcript" in training.report.warnings[0]
     assert training.report.warnings[0].endswith("'anna'")
+
+
+def test_a_long_recording_is_trained_under_a_beam():
+    [long] = joined(utterances(220, seed=5)[0])
+    recipe = Recipe.model_validate({"steps": [ONCE], "speech": {}})
+    training = train(recipe, InMemorySource([long]), base=triphone_model())
+    assert len(long.content) > 6000 and training.recipe.beam == 1000
+    assert align(training.model, [long])[0].fit > 0.6
+
+
+def test_an_alignment_tells_the_whole_length_of_a_trimmed_recording():
+    random, file = np.random.default_rng(0), io.BytesIO()
+    samples = np.append(random.normal(0, 0.1, 8000), random.normal(0, 1e-4, 16_000))
+    soundfile.write(file, samples, 8000, format="WAV")
+    hiss = [Example(Description("a", transcript="sh"), probe_audio(file.getvalue(), "a"))]
+    recipe = Recipe.model_validate({"steps": [ONCE], "speech": {}})
+    [result] = align(train(recipe, InMemorySource(hiss)).model, hiss)
+    assert result.states[-1].end_seconds < 1.5 and result.seconds == 3
