@@ -18,6 +18,7 @@ from trellis_hmm.core.emissions.exponential.gamma import Gamma
 from trellis_hmm.core.emissions.exponential.multinomial import Multinomial
 from trellis_hmm.core.emissions.exponential.poisson import Poisson
 from trellis_hmm.core.emissions.exponential.von_mises import VonMises
+from trellis_hmm.core.emissions.gmm.feature_maps import FmllrEstimator, likeliest_components
 from trellis_hmm.core.emissions.gmm.growing import best_shares
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.kmeans import k_means
@@ -82,5 +83,10 @@ def _search_one_word(mixtures: GaussianMixtures) -> None:
         AcousticModel(mixtures, np.full(1, 0.5), inventory),
         np.zeros((1, mixtures.width)),
     )
-    Decoder(speech, model, MetricConstants()).recognise(frames, speech.search, "likelihood")
+    decoder = Decoder(speech, model, MetricConstants())
+    decoder.recognise(frames, speech.search, "likelihood")
+    decoder.log_probability(["a"])
+    FmllrEstimator(mixtures, np.ones(1), 1.0).estimate(
+        frames, likeliest_components(mixtures, frames, np.zeros(1, np.int64)), np.ones(1)
+    )
     e_step(model, with_transcripts(Sequences.pack([frames]), [("a",)]))

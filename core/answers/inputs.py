@@ -68,7 +68,9 @@ def features_of(model: Model, inputs: Sequence[Input]) -> Sequences:
     pooled = [item.pooled for item in inputs if item.pooled is not None]
     sequences = replace(
         Sequences.pack(item.values for item in inputs),
-        speakers=number_speakers(item.speaker for item in inputs) if model.transforms else None,
+        speakers=number_speakers(item.speaker for item in inputs)
+        if model.transforms or model.speech
+        else None,
         pooled=np.array(pooled) if len(pooled) == len(inputs) else None,
     )
     return model.features(sequences)

@@ -20,11 +20,12 @@ from trellis_hmm.core.metrics.constants import Metric, MetricConstants
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.confidence import DOUBTFUL, NO_PAUSE_NATS, confidence, evidence
-from trellis_hmm.core.speech.decoder import Decoder
+from trellis_hmm.core.speech.decoder import Decoder, Hypothesis
 from trellis_hmm.core.speech.forced_alignment import PAUSE, force_align
 from trellis_hmm.core.speech.inventory import FILLER
 from trellis_hmm.core.speech.recogniser import Search
 from trellis_hmm.core.speech.spelling import Word, with_counts, words_of
+from trellis_hmm.core.speech.training_graph import with_transcripts
 
 _DOUBTFUL_RUN = 5  # words in a row
 
@@ -88,7 +89,7 @@ def recognize(
     decoder = decoder_of(model)
     settings = Search.model_validate({**dict(decoder.speech.search), **(search or {})})
 
-    def answer(item: Input, frames: Values) -> Recognition:
+    def answer(item: Input, hypothesis: Hypothesis) -> Recognition:
         if item.is_silence:
             warning = f"{item.id} {IS_SILENCE}"
             return Recognition(
@@ -99,7 +100,7 @@ def recognize(
                 seconds=item.seconds,
                 warnings=[warning],
             )
-        heard, score = decoder.recognise(frames, settings, metric)
+        heard, score = hypothesis
         return Recognition(
             id=item.id,
             words=[word for word, _, _ in heard],
@@ -113,8 +114,9 @@ def recognize(
 
     results: list[Recognition] = []
     for group in input_groups(model, examples):
-        pairs = list(zip(group, features_of(model, group), strict=True))
-        results += parallel_map(lambda pair: answer(*pair), pairs)
+        results += map(
+            answer, group, decoder.recognise_all(features_of(model, group), settings, metric)
+        )
     return results
 
 
@@ -126,7 +128,8 @@ def align(
     limits: Limits = UNLIMITED,
 ) -> list[ForcedAlignment]:
     """`transcript` serves the examples that have none of their own."""
-    inventory = decoder_of(model).speech.inventory
+    decoder = decoder_of(model)
+    inventory = decoder.speech.inventory
     transcripts: list[list[Word]] = []
 
     def noted() -> Iterator[Example]:
@@ -143,7 +146,10 @@ def align(
 
     results: list[ForcedAlignment] = []
     for group in input_groups(model, noted()):
-        jobs = zip(group, features_of(model, group), transcripts[len(results) :], strict=False)
+        said = transcripts[len(results) :][: len(group)]
+        entries = [tuple(word.entry for word in words) for words in said]
+        sequences = with_transcripts(features_of(model, group), entries)
+        jobs = zip(group, decoder.adapted(sequences, decoder.speech.search), said, strict=True)
         results += parallel_map(lambda job: _align(model, *job), list(jobs))
     return results
 

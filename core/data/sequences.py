@@ -75,6 +75,10 @@ class Sequences:
         return self.values.ndim == 1
 
     @property
+    def speaker_numbers(self) -> Ints:
+        return np.arange(len(self)) if self.speakers is None else self.speakers
+
+    @property
     def n_frames(self) -> int:
         return int(self.lengths.sum())
 

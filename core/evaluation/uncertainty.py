@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Field
-from scipy.special import bdtr, ndtr, stdtrit
+from scipy.special import bdtr, ndtr, stdtr, stdtrit
 
 from trellis_hmm.core.base.arrays import Bools, Floats, Ints
 
@@ -124,3 +124,23 @@ def verdict(finding: str, p_value: float) -> str:
 def _portions(total: int, width: int) -> list[int]:
     step = max(_DRAWS_AT_ONCE // width, 1)
     return [min(step, total - start) for start in range(0, total, step)]
+
+
+def rate_interval(errors: Floats, n_words: Floats) -> Interval:
+    """95%, for Σ errors / Σ words over independent units, by the variance of a ratio."""
+    n, rate = len(errors), errors.sum() / n_words.sum()
+    if n < 2:
+        return min(float(rate), -1.0), max(float(rate), 1.0)
+    deviation = np.sqrt(((errors - rate * n_words) ** 2).sum() * n / (n - 1)) / n_words.sum()
+    half = float(stdtrit(n - 1, 0.975) * deviation)
+    return float(rate) - half, float(rate) + half
+
+
+def matched_pairs(errors_a: Ints | Floats, errors_b: Ints | Floats) -> float:
+    """The two-sided p-value that the mean difference in errors on a sequence is 0."""
+    gaps = errors_a - errors_b
+    if len(gaps) < 2 or not gaps.any():
+        return 1.0
+    if (deviation := gaps.std(ddof=1)) == 0:
+        return 0.5 ** (len(gaps) - 1)  # Equal gaps have no spread, which leaves the sign test.
+    return float(2 * stdtr(len(gaps) - 1, -abs(gaps.mean()) * np.sqrt(len(gaps)) / deviation))

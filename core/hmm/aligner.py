@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints, offsets_of
+from trellis_hmm.core.base.arrays import Floats, Ints, Values, offsets_of
 from trellis_hmm.core.base.threads import parallel_map, serial_blas
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.state_frames import StateFrames
@@ -65,7 +65,7 @@ class SoftAlignment(NamedTuple):
     transitions: Floats
 
 
-def _carry_on() -> None:
+def carry_on() -> None:
     """A tick that never stops the work."""
 
 
@@ -86,14 +86,22 @@ def log_likelihood_table(models: Sequence[GraphModel], sequences: Sequences) -> 
 
 
 def e_step(
-    model: GraphModel, sequences: Sequences, *, beam: float = math.inf, tick: Tick = _carry_on
+    model: GraphModel,
+    sequences: Sequences,
+    *,
+    beam: float = math.inf,
+    tick: Tick = carry_on,
+    values: Values | None = None,
 ) -> Statistics:
+    """`values` are counted in place of the sequences' own, row for row: single-pass retraining."""
+    counted = sequences.values if values is None else values
+
     def run(shard: list[slice]) -> tuple[Floats, Sums]:
         sums = model.emissions.new_sums()
 
         def accumulate(posteriors: Posteriors) -> None:
             tick()
-            model.emissions.accumulate(sequences.values, posteriors, sums)
+            model.emissions.accumulate(counted, posteriors, sums)
 
         found, counts = _forward_backward(model, sequences, shard, beam, accumulate)
         return found, (counts, *sums)
@@ -131,7 +139,7 @@ def align_softly(model: GraphModel, sequences: Sequences, beam: float, tick: Tic
 
 
 def align(
-    model: GraphModel, sequences: Sequences, *, beam: float = math.inf, tick: Tick = _carry_on
+    model: GraphModel, sequences: Sequences, *, beam: float = math.inf, tick: Tick = carry_on
 ) -> Alignment:
     """Viterbi alignment. The beam applies to long graphs only."""
 
@@ -167,7 +175,7 @@ def best_paths(model: GraphModel, sequences: Sequences) -> list[Path]:
 
 
 def viterbi_e_step(
-    model: GraphModel, sequences: Sequences, *, beam: float = math.inf, tick: Tick = _carry_on
+    model: GraphModel, sequences: Sequences, *, beam: float = math.inf, tick: Tick = carry_on
 ) -> Statistics:
     """Like `e_step`, with all of each sequence's weight on its best path."""
     found = align(model, sequences, beam=beam, tick=tick)

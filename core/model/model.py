@@ -24,6 +24,7 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.speech.recogniser import Speech, SpeechSummary
+from trellis_hmm.core.transforms.cmvn import Cmvn
 from trellis_hmm.core.transforms.pca import Pca, frames_of
 from trellis_hmm.core.transforms.transform import Transform, apply_all
 
@@ -166,7 +167,8 @@ def _wanted(summary: Summary) -> str:
 
 
 def refuse_transforms(model: Model, form: str) -> None:
-    if model.transforms:
+    """A recogniser's CMVN leaves frames in the front end's own space, so its units do without."""
+    if not all(model.speech and isinstance(transform, Cmvn) for transform in model.transforms):
         raise InvalidInput(
             f"{form} has no place for this model's feature transforms; export a bundle"
         )

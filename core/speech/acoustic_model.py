@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, normalised_rows
+from trellis_hmm.core.base.arrays import Bools, Floats, normalised_rows
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.scaled import Cells, split_exponents
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
@@ -17,6 +17,7 @@ from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.speech.inventory import FILLER, SILENCE, Inventory
 
+TRAINING_BEAM = 1000.0  # in nats; it only saves work on long transcripts
 _LEAST_PROBABILITY = 0.001  # Of staying and of leaving, so that no duration becomes impossible.
 _FILLER_SELF_LOOP = 0.85  # A letter lasts about seven frames.
 _MOST_FILLER_GAUSSIANS = 256
@@ -58,6 +59,14 @@ class AcousticModel(GraphModel):
     def weigh(self, graph: Graph) -> Graph:
         """A graph from `state_graph`, with this model's self-loops."""
         return graph.times(_transition_probabilities(self))
+
+    @property
+    def is_speech(self) -> Bools:
+        """(N,) false for the states of silence and of the filler."""
+        others = [
+            state for unit in (SILENCE, FILLER) for state in self.inventory.units.get(unit, ())
+        ]
+        return ~np.isin(np.arange(self.n_states), others)
 
     @property
     def n_transitions(self) -> int:

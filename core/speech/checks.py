@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.protocol import Emissions
@@ -20,6 +21,11 @@ def check_speech(speech: Speech, units: Sequence[Emissions]) -> None:
     if len({unit.covariance_type for unit in units}) > 1:
         raise InvalidInput("speech: the classes mix diagonal and full covariances")
     _check_trees(speech.inventory, sum(unit.n_states for unit in units))
+    if (first_pass := speech.speaker_independent) is not None:
+        first_pass.check("speech: the speaker-independent model", UNLIMITED)
+        sizes = np.concatenate([unit.sizes for unit in units])
+        if first_pass.width != units[0].width or not np.array_equal(first_pass.sizes, sizes):
+            raise InvalidInput("speech: the speaker-independent model must have the classes' shape")
     _check_lexicon(speech.inventory)
     _check_ngrams(speech.ngrams, len(speech.inventory.lexicon))
 

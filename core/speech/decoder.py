@@ -1,7 +1,7 @@
 """The decoder: finds the best words for a sequence of frames."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -9,9 +9,14 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Values
 from trellis_hmm.core.base.memory import require_memory
+from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.data.sequences import Sequences
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.hmm.aligner import Tick, carry_on
 from trellis_hmm.core.metrics.constants import Metric, MetricConstants
 from trellis_hmm.core.metrics.steepness import frame_scores, needs_first_pass
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.adaptation import maps_from_words
 from trellis_hmm.core.speech.decoding_graph import START, word_loop
 from trellis_hmm.core.speech.forced_alignment import force_align
 from trellis_hmm.core.speech.ngram import backoff_lm, unigrams_of
@@ -22,7 +27,9 @@ from trellis_hmm.core.speech.search_kernel import (
     BackoffLm,
     DecodingGraph,
     advance,
+    sentence_log_probability,
 )
+from trellis_hmm.core.speech.training_graph import with_transcripts
 
 _BLOCK_FRAMES = 256
 _WIDENINGS = (1, 4, 16)
@@ -45,8 +52,50 @@ class Decoder:
     acoustic_model: AcousticModel
     constants: MetricConstants
 
-    def recognise(self, frames: Values, search: Search, metric: Metric) -> Hypothesis:
-        mixtures = self.acoustic_model.emissions
+    def recognise_all(
+        self, sequences: Sequences, search: Search, metric: Metric, tick: Tick = carry_on
+    ) -> list[Hypothesis]:
+        """A speaker-adapted model takes two passes, and treats a speaker's sequences together."""
+        return self._each(self.adapted(sequences, search, tick), search, metric, tick)
+
+    def adapted(self, sequences: Sequences, search: Search, tick: Tick = carry_on) -> Sequences:
+        """As the acoustic model should see them. Without transcripts, a first pass finds words."""
+        if self._first_pass is None:
+            return sequences
+        sequences = spoken = replace(sequences, speakers=sequences.speaker_numbers)
+        if sequences.transcripts is None:
+            found = self._each(sequences, search, "likelihood", tick, self._first_pass.emissions)
+            spoken = with_transcripts(sequences, [tuple(w.word for w in h.words) for h in found])
+        return maps_from_words(self.acoustic_model, self._first_pass, spoken, tick).apply(sequences)
+
+    @cached_property
+    def _first_pass(self) -> AcousticModel | None:
+        mixtures = self.speech.speaker_independent
+        return self.acoustic_model.with_emissions(mixtures) if mixtures else None
+
+    def _each(
+        self,
+        sequences: Sequences,
+        search: Search,
+        metric: Metric,
+        tick: Tick,
+        mixtures: GaussianMixtures | None = None,
+    ) -> list[Hypothesis]:
+        def recognise(frames: Values) -> Hypothesis:
+            tick()
+            return self.recognise(frames, search, metric, mixtures)
+
+        return parallel_map(recognise, list(sequences))
+
+    def recognise(
+        self,
+        frames: Values,
+        search: Search,
+        metric: Metric,
+        mixtures: GaussianMixtures | None = None,
+    ) -> Hypothesis:
+        """One pass, with the acoustic model's Gaussians or with `mixtures` in their place."""
+        mixtures = mixtures or self.acoustic_model.emissions
         if not needs_first_pass(metric):
             scores = partial(frame_scores, mixtures, metric=metric, constants=self.constants)
             return self.search(lambda block: scores(frames[block]), len(frames), search)
@@ -59,6 +108,12 @@ class Decoder:
         ).states
         table = frame_scores(mixtures, frames, metric, self.constants, first_pass=path)
         return self.search(lambda block: table[block], len(frames), search)
+
+    def log_probability(self, words: Sequence[str]) -> float:
+        """Of a sentence, under the language model."""
+        _, lm, history = self._graphs
+        numbers = np.array([*map(self._numbers.__getitem__, words), len(self._words) + 1])
+        return sentence_log_probability(lm, history, numbers)
 
     def search(
         self, scores: Callable[[slice], Floats], n_frames: int, search: Search
@@ -119,6 +174,10 @@ class Decoder:
     @cached_property
     def _words(self) -> list[str]:
         return list(self.speech.inventory.lexicon)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {word: number for number, word in enumerate(self._words)}
 
     @cached_property
     def _graphs(self) -> tuple[DecodingGraph, BackoffLm, int]:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.speech.inventory import Inventory
 from trellis_hmm.core.speech.ngram import HIGHEST_ORDER
 
@@ -33,12 +34,15 @@ class Speech:
     inventory: Inventory
     ngrams: Floats  # (G, 5)
     search: Search
+    # With it, the model's own Gaussians are of frames that fMLLR has mapped for each speaker.
+    speaker_independent: GaussianMixtures | None = None
 
 
 class SpeechSummary(Options):
     units: Literal["words", "phones", "triphones"]
     n_words: int = Field(description="That it can recognise.")
     order: int = Field(description="Of the language model.")
+    speaker_adapted: bool = Field(False, description="Whether it adapts to each speaker by fMLLR.")
 
     @classmethod
     def of(cls, speech: Speech) -> "SpeechSummary":
@@ -47,6 +51,7 @@ class SpeechSummary(Options):
             units="triphones" if inventory.tree else "phones" if inventory.has_phones else "words",
             n_words=int(((words[:, -2] < 0) & (words[:, -1] < len(inventory.lexicon))).sum()),
             order=int((words >= 0).sum(axis=1).max()),
+            speaker_adapted=speech.speaker_independent is not None,
         )
 
 

@@ -1,24 +1,28 @@
 """What embedded training starts from: transcripts, and a flat or a base acoustic model."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.arrays import Bools, Floats
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.hmm.aligner import carry_on
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.adaptation import maps_from_words
 from trellis_hmm.core.speech.inventory import SILENCE, Inventory
+from trellis_hmm.core.speech.ngram import as_table, estimate
 from trellis_hmm.core.speech.recogniser import Search, Speech, SpeechOptions
 from trellis_hmm.core.speech.spelling import plain_words
 from trellis_hmm.core.speech.training_graph import with_transcripts
 from trellis_hmm.core.training.preparation import FitRequest, first_state
 from trellis_hmm.core.training.recipes.recipe import Recipe, unit_states
-from trellis_hmm.core.training.state import ALL_UNITS, TrainingState, by_label
+from trellis_hmm.core.training.state import ALL_UNITS, HeldOut, TrainingState, by_label
 from trellis_hmm.core.training.task import TrainingSettings
 from trellis_hmm.core.training.vocabulary import (
     first_inventory,
@@ -52,7 +56,8 @@ def prepare_recogniser(
         words, weights = spoken_words(originals.entries, inventory), originals.sequences.weights
         ngrams = language_model(options, inventory.lexicon, words, warnings, weights.tolist())
     given = options.model_dump(include=options.model_fields_set & set(Search.model_fields))
-    search = known.search.model_copy(update=given) if known else options.search
+    inherited = dict(known.search) if known else {}
+    search = Search.model_construct(set(given), **(dict(options.search) | inherited | given))
 
     n_all, sentences = (
         sum(map(len, inventory.units.values())),
@@ -66,12 +71,37 @@ def prepare_recogniser(
     if recipe.beam is None and corpus.sequences.lengths.max() > _MOST_EXACT_FRAMES:
         recipe = recipe.model_copy(update={"beam": _LONG_BEAM})
     corpus = _long_enough(corpus, inventory, recipe.beam or math.inf, warnings)
+    held_out = None
+    if recipe.tuning and (is_held := recipe.tuning.hold_out(corpus, given, request.seed)).any():
+        is_estimated = options.language_model is None and not (known and known.ngrams is ngrams)
+        unaware = _without(corpus, is_held, inventory, options.order) if is_estimated else ngrams
+        held_out = HeldOut(corpus.select(is_held), unaware, len(base.transforms) if base else 0)
+        corpus = corpus.select(~is_held)
     sized = request._replace(recipe=recipe.model_copy(update={"states": n_all}))
     state = first_state(sized, *by_label(corpus, [ALL_UNITS] * len(corpus)), models, warnings)
     if base is None:
         recipe = recipe.model_copy(update={"states": n_states, "speech": options})
         state = state.with_models({ALL_UNITS: _flat_start(corpus, inventory, state.settings)})
-    return state, recipe, Speech(inventory, ngrams, search)
+    speech = Speech(inventory, ngrams, search, known.speaker_independent if known else None)
+    if base and speech.speaker_independent and state.acoustic_model:
+        model = AcousticModel.from_units(base.classes, inventory.without_filler())
+        first_pass = model.with_emissions(speech.speaker_independent)
+        state = state.transformed(
+            maps_from_words(model, first_pass, state.corpus.sequences, carry_on)
+        )
+    return replace(state, search=search, held_out=held_out), recipe, speech
+
+
+def _without(corpus: Corpus, is_held: Bools, inventory: Inventory, order: int) -> Floats:
+    """An n-gram from the other transcripts. It has all the words, as a user's lexicon would."""
+    assert corpus.sequences.transcripts is not None
+    sentences = [transcript.words for transcript in corpus.sequences.transcripts]
+    kept = np.flatnonzero(~is_held & np.array([entry.copy == 0 for entry in corpus.entries]))
+    vocabulary = dict.fromkeys(word for sentence in sentences for word in sentence)
+    grams = estimate(
+        (sentences[i] for i in kept), vocabulary, order, corpus.sequences.weights[kept].tolist()
+    )
+    return as_table(grams, inventory.lexicon)
 
 
 def _transcribed(corpus: Corpus, warnings: list[str]) -> Corpus:

@@ -26,6 +26,7 @@ from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
 from trellis_hmm.core.training.recipes.recipe import Recipe, is_connected
 from trellis_hmm.core.training.schedule import Schedule
 from trellis_hmm.core.training.state import TrainingState
+from trellis_hmm.core.training.steps.fmllr import speaker_independent
 from trellis_hmm.core.training.steps.metrics import FitMetrics
 from trellis_hmm.core.transforms.pca import Pca, frames_of
 from trellis_hmm.core.transforms.sensors import SensorFeatures
@@ -85,6 +86,11 @@ def fit(
         enrols = recipe.enrolment is not None
         if base is None or not (recipe.only_adapts or enrols):  # A few clips say little about it.
             warnings += schedule.floor_warnings(state)
+        if speech and state.is_speaker_adapted:
+            first_pass = speaker_independent(state, speech.speaker_independent, monitor.poll)
+            speech = replace(speech, speaker_independent=first_pass)
+        if speech and state.search:
+            speech = replace(speech, search=state.search)
         model = replace(_model_of(state, speech, base, enrols), pca=pca)
         if base and base.back_end and not model.back_end:
             if recipe.hmm_steps:
@@ -153,7 +159,7 @@ def _model_of(
         ubm=state.ubm,
         metrics=state.metrics,
         speech=speech,
-        transforms=state.transforms,
+        transforms=state.shared_transforms,
     )
 
 

@@ -25,6 +25,7 @@ from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.map import Enrolment
 from trellis_hmm.core.training.steps.step import JointStep, LabelStep
+from trellis_hmm.core.training.steps.tuning import SearchTuning
 from trellis_hmm.core.training.task import Task
 
 
@@ -67,7 +68,12 @@ class Schedule:
             if stop > index or not is_started:
                 state, is_started = self._by_label(state, range(index, stop), is_started), True
             if stop == index:
-                state, stop = self._jointly(state, index), index + 1
+                state, stop = (
+                    replace(self._jointly(state, index), held_out=state.held_out),
+                    index + 1,
+                )
+            if isinstance(step, SearchTuning):
+                state = step.release(state)
             index = stop
         self._monitor.report(1.0)
         return state
@@ -114,7 +120,7 @@ class Schedule:
                 after = after.with_models(
                     {k: _tidied(after.models[k], after, task) for k in after.data}
                 )
-            return replace(after, data={}), task.log
+            return replace(after, data={}, held_out=None), task.log
 
         after, log = self._parts.once(f"step {index}", apply)
         self._keep([log])

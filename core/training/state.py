@@ -3,24 +3,36 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from trellis_hmm.core.audio.kinds import AnyFrontEnd
-from trellis_hmm.core.base.arrays import Ints
+from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.wording import counted, named
 from trellis_hmm.core.classification.back_end.parameters import BackEnd
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
+from trellis_hmm.core.speech.recogniser import Search
 from trellis_hmm.core.training.task import TrainingSettings
+from trellis_hmm.core.transforms.affine import SpeakerMaps
 from trellis_hmm.core.transforms.transform import Transform
 
 ALL_UNITS = ""
 """In place of a label: a recogniser has one model, for all its data."""
+
+
+class HeldOut(NamedTuple):
+    """What a recogniser keeps out of training until its `tune` step."""
+
+    corpus: Corpus  # as the first step would have seen it
+    ngrams: Floats  # which know nothing of its transcripts
+    n_transforms: int  # of the state's, that it has already been through
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +47,8 @@ class TrainingState:
     ubm: Hmm | None = None
     back_end: BackEnd | None = None
     metrics: MetricConstants | None = None
+    search: Search | None = None  # only its `model_fields_set` were stated or fitted
+    held_out: HeldOut | None = None
 
     @property
     def corpus(self) -> Corpus:
@@ -53,11 +67,22 @@ class TrainingState:
         model = self.models.get(ALL_UNITS)
         return model if isinstance(model, AcousticModel) else None
 
+    @property
+    def is_speaker_adapted(self) -> bool:
+        return any(isinstance(transform, SpeakerMaps) for transform in self.transforms)
+
+    @property
+    def shared_transforms(self) -> tuple[Transform, ...]:
+        """Those that hold for every speaker, which the model stores."""
+        return tuple(t for t in self.transforms if not isinstance(t, SpeakerMaps))
+
     def with_models(self, models: Mapping[str, GraphModel]) -> "TrainingState":
         return replace(self, models={**self.models, **models})
 
     def transformed(self, transform: Transform) -> "TrainingState":
         """With new features. The models are left for the step to bring in line."""
+        if self.is_speaker_adapted and not isinstance(transform, SpeakerMaps):
+            raise InvalidInput("after fmllr, no step but fmllr may change the features")
         sequences, data, first = transform.apply(self.corpus.sequences), {}, 0
         for label, corpus in self.data.items():
             data[label] = Corpus(

@@ -69,8 +69,7 @@ def _moments(
     sequences: Sequences, centre: Floats, reach: Floats
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """Each sequence's speaker; and each speaker's count and moments of frames about `centre`."""
-    given = np.arange(len(sequences)) if sequences.speakers is None else sequences.speakers
-    speakers = np.unique(given, return_inverse=True)[1]
+    speakers = np.unique(sequences.speaker_numbers, return_inverse=True)[1]
     counts = np.bincount(speakers, sequences.lengths).astype(np.float64)
     first, second = np.zeros((2, len(counts), len(centre)))
     for speaker, frames in zip(speakers, sequences, strict=True):

@@ -95,6 +95,12 @@ class GaussianMixtures(Emissions):
     def statistics(self, sums: Sums) -> GaussianStatistics:
         return _scorer(self).statistics(sums)
 
+    def imagined(self, prior: "GaussianMixtures") -> GaussianStatistics:
+        """The statistics that one frame from each of the prior's Gaussians gives on average."""
+        away = prior.means - self.means
+        spread = prior.covariances + products(away, away, prior.covariances)
+        return GaussianStatistics(np.ones(len(away)), away, spread)
+
     def no_statistics(self) -> GaussianStatistics:
         return GaussianStatistics(*map(np.zeros_like, (self.weights, self.means, self.covariances)))
 

@@ -5,7 +5,6 @@ from itertools import combinations
 
 from trellis_hmm.core.answers.words import decoder_of
 from trellis_hmm.core.base.monitor import Monitor
-from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
@@ -33,15 +32,11 @@ class WordEvaluator(Evaluator[Hypotheses, WordEvaluation]):
         decoder = decoder_of(model)
         sequences = model.features(test.with_speakers().sequences, from_audio)
 
-        def hear(index: int) -> list[str]:
-            monitor.report(index / len(test))
-            found = decoder.recognise(sequences[index], decoder.speech.search, self.metric)
-            return [heard.word for heard in found.words]
-
         inventory = decoder.speech.inventory
         said = spoken_words(test.entries, inventory)
         unknown = sorted({word for words in said for word in words} - set(inventory.lexicon))
-        heard = parallel_map(hear, range(len(test)))
+        found = decoder.recognise_all(sequences, decoder.speech.search, self.metric, monitor.poll)
+        heard = [[timed.word for timed in hypothesis.words] for hypothesis in found]
         return Hypotheses(heard, [list(words) for words in said], model.summary, unknown)
 
     def score(

@@ -16,14 +16,15 @@ from trellis_hmm.core.evaluation.recognisers.results import (
     WordComparison,
     WordResult,
 )
-from trellis_hmm.core.evaluation.recognisers.word_errors import (
-    count_errors,
+from trellis_hmm.core.evaluation.uncertainty import (
+    at_least_wilson,
     matched_pairs,
     rate_interval,
+    verdict,
 )
-from trellis_hmm.core.evaluation.uncertainty import at_least_wilson, verdict
 from trellis_hmm.core.model.model import Summary
 from trellis_hmm.core.speech.spelling import plain_words
+from trellis_hmm.core.speech.word_errors import count_errors
 from trellis_hmm.core.training.vocabulary import transcript_of
 
 

@@ -36,6 +36,7 @@ from trellis_hmm.core.metrics.constants import MetricConstants
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.inventory import Inventory, Pronunciation, TreeNode
 from trellis_hmm.core.speech.recogniser import Search, Speech
+from trellis_hmm.core.transforms.affine import Affine
 from trellis_hmm.core.transforms.cmvn import Cmvn
 from trellis_hmm.core.transforms.pca import Pca
 from trellis_hmm.core.transforms.sensors import SensorFeatures
@@ -195,6 +196,20 @@ class _SensorFeatures(_Part):
         return SensorFeatures(self.n_columns, self.standardise, self.deltas)
 
 
+class _Affine(_Part):
+    kind: Literal["affine"]
+    matrix: Array
+    n_inputs: PositiveInt
+    n_columns: PositiveInt
+    context: NonNegativeInt
+
+    def build(self) -> Affine:
+        return Affine(self.matrix, self.n_inputs, self.n_columns, self.context)
+
+
+_Transform = Annotated[_Cmvn | _Affine | _SensorFeatures, Field(discriminator="kind")]
+
+
 class _Inventory(_Part):
     lexicon: dict[str, tuple[Pronunciation, ...]]
     units: dict[str, tuple[int, ...]]
@@ -206,9 +221,12 @@ class _Speech(_Part):
     inventory: _Inventory
     ngrams: Array
     search: Search
+    speaker_independent: _Emissions | None = None
 
     def build(self) -> Speech:
-        return Speech(Inventory(**dict(self.inventory)), self.ngrams, self.search)
+        stored = self.speaker_independent
+        first_pass = as_mixtures(stored.build()) if stored else None
+        return Speech(Inventory(**dict(self.inventory)), self.ngrams, self.search, first_pass)
 
 
 class Manifest(_Part):
@@ -223,7 +241,7 @@ class Manifest(_Part):
     impostors: _Impostors | None = None
     metrics: MetricConstants | None = None
     speech: _Speech | None = None
-    transforms: tuple[Annotated[_Cmvn | _SensorFeatures, Field(discriminator="kind")], ...] = ()
+    transforms: tuple[_Transform, ...] = ()
     columns: tuple[str, ...] | None = None
     card: dict[str, Any]
 

@@ -22,7 +22,14 @@ _ALIGN: dict[str, Any] = {"method": "bw", "iterations": 8}
 _SHRINK: dict[str, Any] = {"method": "shrink"}
 _SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}, _SHRINK]
 _FLAT = _ALIGN | {"iterations": 12}  # A flat start has the boundaries to find as well.
+_TIE: dict[str, Any] = {"method": "tie"}
+_GROW: dict[str, Any] = {"method": "bml", "components": 8, "bic": 0.5}
+_FMLLR: dict[str, Any] = {"method": "fmllr"}
 _BOOST = {"method": "boosting", "iterations": 3, "rounds": 2, "round_components": 4}
+
+
+def _bw(iterations: int) -> dict[str, Any]:
+    return _ALIGN | {"iterations": iterations}
 
 
 def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Preset:
@@ -32,7 +39,7 @@ def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Pr
 def _emotion(description: str, front_end: dict[str, Any], back_end: str, **options: Any) -> Preset:
     """The back end labels and calibrates; the small HMMs only serve `score` and `decode`."""
     small = {"states": 3, "topology": "ergodic", "components": 4, "calibration_folds": 0}
-    steps: list[dict[str, Any]] = [_ALIGN | {"iterations": 4}, {"method": back_end}]
+    steps: list[dict[str, Any]] = [_bw(4), {"method": back_end}]
     options |= {"candidates": 1}
     return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
 
@@ -43,10 +50,11 @@ def _speakers(description: str, background: list[dict[str, Any]], **options: Any
 
 
 def _speech(description: str, steps: list[dict[str, Any]], states: int) -> Preset:
-    front_end = {"cepstra": 12, "pitch": "none"}
+    # Silence is not trimmed, because the pause model learns from it.
+    front_end = {"cepstra": 12, "pitch": "none", "trim_silence": False}
     return _preset(
         description,
-        steps,
+        [{"method": "cmvn"}, _FLAT, *steps, _SHRINK, {"method": "tune"}, _bw(2), _SHRINK],
         states=states,
         speech={},
         front_end=front_end,
@@ -98,31 +106,33 @@ PRESETS: Mapping[str, Preset] = {
     ),
     "speaker": _speakers(
         "Identifies and verifies speakers whatever they say: MAP from a background mixture.",
-        [_ALIGN | {"iterations": 10}],
+        [_bw(10)],
         states=1,
         components=32,
     ),
     "speaker-phrase": _speakers(
         "The same for one fixed phrase, from a left-right background.",
-        [_ALIGN | {"iterations": 10}],
+        [_bw(10)],
         states=5,
         components=4,
     ),
     "enrol": _speakers("Adds speakers to a base model that has a background.", []),
     "connected": _speech(
         "Connected speech from transcripts: whole words, or the phones of `speech.lexicon`.",
-        [_FLAT, {"method": "split", "components": 8}, _ALIGN | {"iterations": 2}, _SHRINK],
+        [{"method": "split", "components": 8}, _bw(2)],
         states=10,
     ),
     "triphones": _speech(
         "Connected speech through `speech.lexicon`: tied triphones, grown by BML under BIC.",
+        [_TIE, _bw(4), _GROW, _bw(2)],
+        states=3,
+    ),
+    "sat": _speech(
+        "Tied triphones on LDA and MLLT features, with speaker-adapted training by fMLLR. It "
+        "recognises and aligns in two passes. Needs `speech.lexicon`.",
         [
-            _FLAT,
-            {"method": "tie"},
-            _ALIGN | {"iterations": 4},
-            {"method": "bml", "components": 8, "bic": 0.5},
-            _ALIGN | {"iterations": 2},
-            _SHRINK,
+            *(_TIE, _bw(4), {"method": "lda"}, _bw(1), _TIE, _bw(2), {"method": "mllt"}, _bw(2)),
+            *(_FMLLR, _bw(2), _FMLLR, _bw(1), _TIE, _bw(2), _GROW, _FMLLR, _bw(2)),
         ],
         states=3,
     ),

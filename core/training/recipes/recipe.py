@@ -23,11 +23,14 @@ from trellis_hmm.core.training.steps.bml import BoostedMixtureLearning
 from trellis_hmm.core.training.steps.boosting import Boosting
 from trellis_hmm.core.training.steps.cmvn import SpeakerNormalisation
 from trellis_hmm.core.training.steps.ebw.step import ExtendedBaumWelch
+from trellis_hmm.core.training.steps.fmllr import SpeakerAdaptation
 from trellis_hmm.core.training.steps.map import Enrolment, MaximumAPosteriori
 from trellis_hmm.core.training.steps.metrics import FitMetrics
 from trellis_hmm.core.training.steps.mllr import LinearRegression
+from trellis_hmm.core.training.steps.projection import LinearDiscriminants, SemiTiedCovariance
 from trellis_hmm.core.training.steps.shrinkage import Shrinkage
 from trellis_hmm.core.training.steps.splitting import Splitting
+from trellis_hmm.core.training.steps.tuning import SearchTuning
 from trellis_hmm.core.training.steps.tying import Tying
 from trellis_hmm.core.transforms.sensors import MOST_DELTAS
 
@@ -46,6 +49,10 @@ AnyStep = Annotated[
     | Enrolment
     | Tying
     | SpeakerNormalisation
+    | LinearDiscriminants
+    | SemiTiedCovariance
+    | SpeakerAdaptation
+    | SearchTuning
     | FitMetrics
     | Fisher
     | Pooled,
@@ -156,6 +163,11 @@ class Recipe(Options):
                 raise ValueError(
                     f"{step.method} needs the finished HMMs, so it must be the last step"
                 )
+        methods = [step.method for step in self.steps]
+        if "fmllr" in methods and {"cmvn", "lda", "mllt"} & set(methods[methods.index("fmllr") :]):
+            raise ValueError("after fmllr, no step but fmllr may change the features")
+        if methods.count("tune") > 1:
+            raise ValueError("tune can come only once")
         if sum(isinstance(step, Enrolment) for step in self.steps) > 1:
             raise ValueError("enrol can come only once; follow it with map to adapt further")
         return self
@@ -191,6 +203,10 @@ class Recipe(Options):
     def enrolment(self) -> int | None:
         """The place of the `enrol` step."""
         return next((i for i, step in enumerate(self.steps) if isinstance(step, Enrolment)), None)
+
+    @property
+    def tuning(self) -> SearchTuning | None:
+        return next((step for step in self.steps if isinstance(step, SearchTuning)), None)
 
     @property
     def back_end(self) -> Fisher | Pooled | None:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
 from trellis_hmm.core.base.wording import named, quote
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
-from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, products
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import AnyModel, Hmm
 from trellis_hmm.core.training.state import TrainingState, by_label, labelled
@@ -43,10 +42,7 @@ class _TowardsFrames(LabelStep):
         self, now: GaussianMixtures, prior: GaussianMixtures, seen: GaussianStatistics, floor: Floor
     ) -> GaussianMixtures:
         """Maximum likelihood, with tau imagined frames from each of the prior's Gaussians."""
-        away = prior.means - now.means
-        spread = prior.covariances + products(away, away, prior.covariances)
-        imagined = GaussianStatistics(np.ones(len(away)), away, spread).scaled(self.tau)
-        updated = now.reestimated(seen + imagined, floor)
+        updated = now.reestimated(seen + now.imagined(prior).scaled(self.tau), floor)
         counts = seen.occupancy + self.tau * prior.weights
         return GaussianMixtures(
             prior.offsets,

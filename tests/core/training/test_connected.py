@@ -17,8 +17,8 @@ from support.speech import (
 from trellis_hmm.core.answers.words import align, recognize
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.evaluation.recognisers.word_errors import count_errors
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
+from trellis_hmm.core.speech.word_errors import count_errors
 from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.steps.ebw.word_objective import WordMmi
 from trellis_hmm.core.training.train import train
@@ -35,7 +35,7 @@ def word_error(model):
 
 def test_the_statistics_are_the_gradient_of_mutual_information():
     model, sequences = acoustic_model(triphone_model()), utterances(4, seed=5, noise=2.0)[0]
-    data = WordMmi.of(model, transcribed(sequences), 0.01)
+    data = WordMmi.of(model, transcribed(sequences), 0.01, "words", lambda: None)
     numerator, denominator = data.statistics(0, model, None, lambda: None)
     mixtures = model.emissions
     direction = np.random.default_rng(0).normal(size=mixtures.means.shape)

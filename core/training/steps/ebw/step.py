@@ -19,6 +19,7 @@ from trellis_hmm.core.hmm.aligner import Tick
 from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.ebw import rules
+from trellis_hmm.core.training.steps.ebw.denominators import DenominatorKind
 from trellis_hmm.core.training.steps.ebw.objective import LabelMmi, MmiObjective, MmiResult
 from trellis_hmm.core.training.steps.ebw.word_objective import WordMmi
 from trellis_hmm.core.training.steps.step import MOST_ITERATIONS, JointStep
@@ -115,6 +116,11 @@ class ExtendedBaumWelch(JointStep):
     held_out: float = Field(
         0.0, ge=0, le=0.5, description="A share of the sequences kept aside to choose when to stop."
     )
+    denominator: DenominatorKind = Field(
+        "auto",
+        description="What a recogniser's transcripts compete with: an exact loop of the `words`, "
+        "or a pruned bigram of the `states`. `auto` takes the loop where it is small.",
+    )
 
     needs_rivals: ClassVar[bool] = True
 
@@ -129,7 +135,9 @@ class ExtendedBaumWelch(JointStep):
             task.log.warn("too few sequences to hold any out, so there is no early stopping")
         mmi: MmiObjective
         if state.acoustic_model:
-            mmi = WordMmi.of(state.acoustic_model, state.corpus.sequences, self.scale)
+            mmi = WordMmi.of(
+                state.acoustic_model, state.corpus.sequences, self.scale, self.denominator, tick
+            )
             first = mmi.select(~aside).evaluate(models, tick, ahead=True)
         else:
             mmi, table = LabelMmi.of(state, self.scale, self.per_frame, self.margin)

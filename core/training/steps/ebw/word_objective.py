@@ -1,81 +1,90 @@
-"""MMI for connected speech: each transcript against the whole word loop."""
+"""MMI for connected speech: each transcript against a graph of everything that might be said."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Self
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints
+from trellis_hmm.core.base.memory import require_memory
 from trellis_hmm.core.base.scaled import from_logs
+from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.protocol import Posteriors, Sums, add_sums
+from trellis_hmm.core.data.state_frames import StateFrames
+from trellis_hmm.core.emissions.assigned import gather_statistics
+from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
 from trellis_hmm.core.hmm.aligner import Tick
 from trellis_hmm.core.hmm.batches import map_shards
-from trellis_hmm.core.hmm.graph import Graph
 from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.hmm.tables import TableScorer, posteriors_through
 from trellis_hmm.core.hmm.viterbi import log_densities
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
-from trellis_hmm.core.speech.decoding_graph import FINISH, START, word_loop
-from trellis_hmm.core.speech.search_kernel import DecodingGraph
-from trellis_hmm.core.speech.training_graph import Branches, state_graph
-from trellis_hmm.core.training.steps.ebw.objective import (
-    MmiObjective,
-    MmiResult,
-    MmiStatistics,
+from trellis_hmm.core.training.steps.ebw.denominators import (
+    Denominator,
+    DenominatorKind,
+    denominator_for,
 )
+from trellis_hmm.core.training.steps.ebw.objective import MmiObjective, MmiResult, MmiStatistics
 
 _ACOUSTIC_SCALE = 0.03
+_NEGLIGIBLE = 1e-3  # as a difference of posteriors, where a beam already leaves some out
 
 
 @dataclass(frozen=True, eq=False)
 class WordMmi(MmiObjective):
-    """The denominator has unigram probabilities, since a stronger language model would hide the
-    confusions that there are to learn from."""
-
-    loop: Graph
-    unigrams: Mapping[str, float]
+    denominator: Denominator
 
     @classmethod
-    def of(cls, model: AcousticModel, sequences: Sequences, scale: float | None) -> "WordMmi":
-        assert sequences.transcripts is not None
-        counts = defaultdict[str, float](float)
-        for transcript, weight in zip(sequences.transcripts, sequences.weights, strict=True):
-            for word in transcript.words:
-                counts[word] += weight
-        total = sum(counts.values())
-        unigrams = {word: math.log(count / total) for word, count in counts.items()}
-        numbered = {i: unigrams[w] for i, w in enumerate(model.inventory.lexicon) if w in unigrams}
-        loop = model.weigh(flatten(word_loop(model.inventory, numbered, model.n_states), numbered))
-        loop.require_memory(int(sequences.lengths.max()), math.inf, "ebw over the word loop")
-        scales = np.full(len(sequences), scale or _ACOUSTIC_SCALE)
-        return cls(sequences, np.zeros(len(sequences), np.int64), scales, loop, unigrams)
+    def of(
+        cls,
+        model: AcousticModel,
+        sequences: Sequences,
+        scale: float | None,
+        kind: DenominatorKind,
+        tick: Tick,
+    ) -> "WordMmi":
+        truth, scales = (
+            np.zeros(len(sequences), np.int64),
+            np.full(len(sequences), scale or _ACOUSTIC_SCALE),
+        )
+        return cls(sequences, truth, scales, denominator_for(model, sequences, kind, tick))
+
+    def select(self, which: Bools | Ints) -> Self:
+        logs = self.denominator.log_probabilities[which]
+        return replace(
+            super().select(which), denominator=self.denominator._replace(log_probabilities=logs)
+        )
 
     def evaluate(self, models: Sequence[GraphModel], tick: Tick, ahead: bool = False) -> MmiResult:
         [model], sequences = models, self.sequences
-        emissions, states = model.emissions, range(model.n_states)
+        least = _NEGLIGIBLE if self.denominator.beam < math.inf else 1e-8
 
-        def run(shard: list[slice]) -> tuple[float, list[Sums]]:
-            total, sides = 0.0, [emissions.new_sums() for _ in range(2 if ahead else 0)]
+        def run(shard: list[slice]) -> tuple[float, list[GaussianStatistics]]:
+            total, entries = 0.0, []
             for index in range(shard[0].start, shard[-1].stop):
                 tick()
-                one, (log_posterior, lead) = (
-                    sequences.select(slice(index, index + 1)),
-                    self._compare(model, index),
-                )
-                total += one.weights[0] * log_posterior
-                # What the two sides agree on at a frame cancels, and is left out of both.
-                for sums, occupancy in zip(sides, (lead, -lead), strict=False):
-                    counted = Posteriors(
-                        one.rows(), states, np.maximum(occupancy, 0.0), one.frame_weights()
-                    )
-                    emissions.accumulate(one.values, counted, sums)
-            return total, sides
+                log_posterior, lead = self._compare(model, index)
+                total += sequences.weights[index] * log_posterior
+                if ahead:  # What the two sides agree on at a frame cancels, and is left out.
+                    frames, states = np.nonzero(np.abs(lead) > least)
+                    weights = lead[frames, states] * sequences.weights[index]
+                    entries.append((sequences.starts[index] + frames, weights, states))
+            if not ahead:
+                return total, []
+            rows, leads, states = map(np.concatenate, zip(*entries, strict=True))
+            sides = (np.where(is_side, states, -1) for is_side in (leads > 0, leads < 0))
+            assigned = (
+                StateFrames.grouped(sequences.values, rows, np.abs(leads), side, model.n_states)
+                for side in sides
+            )
+            return total, [gather_statistics(model.emissions, frames) for frames in assigned]
 
-        totals, shards = zip(*map_shards(run, sequences, emissions), strict=True)
-        sides = [emissions.statistics(add_sums(side)) for side in zip(*shards, strict=True)]
+        totals, shards = zip(*map_shards(run, sequences, model.emissions), strict=True)
+        sides = [reduce(add, side) for side in zip(*shards, strict=True)]
         return MmiResult(
             float(sum(totals)), np.zeros(0), [MmiStatistics(*sides)] if ahead else None
         )
@@ -90,38 +99,12 @@ class WordMmi(MmiObjective):
         """log P(transcript | sequence), and the numerator's posteriors less the denominator's."""
         assert self.sequences.transcripts is not None
         transcript, one = self.sequences.transcripts[index], Sequences.pack([self.sequences[index]])
+        graph, beam, log_probabilities = self.denominator
+        require_memory(
+            64 * one.n_frames * model.n_states * thread_count(), "ebw on so long a sequence"
+        )
         scorer = TableScorer(from_logs(log_densities(model.emissions, one) * self.scales[0]))
-        above, numerator = posteriors_through(model.graph(transcript), scorer, one)
-        below, denominator = posteriors_through(self.loop, scorer, one)
-        language = sum(self.unigrams[word] for word in transcript.words)
-        return above + language - below, numerator - denominator
-
-
-def flatten(graph: DecodingGraph, unigrams: Mapping[int, float]) -> Graph:
-    """The same paths without the nodes that emit nothing, and with the unigrams on the arcs."""
-    state, first, target, word, weight, _ = (part.tolist() for part in graph)
-    emitting = [
-        node for node, emitted in enumerate(state) if emitted >= 0 and node not in (START, FINISH)
-    ]
-    numbers = {node: index for index, node in enumerate(emitting)}
-
-    def reached(node: int) -> dict[int, float]:
-        found, pending = defaultdict[int, float](float), [(node, 0.0)]
-        for source, total in pending:
-            for arc in range(first[source], first[source + 1]):
-                log = total + weight[arc] + unigrams.get(word[arc], 0.0)
-                if state[target[arc]] < 0:
-                    pending.append((target[arc], log))
-                else:
-                    found[target[arc]] += math.exp(log)
-        return found
-
-    def branches(found: dict[int, float]) -> Branches:
-        return [
-            (numbers[node], probability) for node, probability in found.items() if node != FINISH
-        ]
-
-    onward = [reached(node) for node in emitting]
-    ends = {index: found[FINISH] for index, found in enumerate(onward)}
-    states = [state[node] for node in emitting]
-    return state_graph(states, list(map(branches, onward)), branches(reached(START)), ends)
+        above, lead = posteriors_through(model.graph(transcript), scorer, one, 5 * beam)
+        below, competing = posteriors_through(graph, scorer, one, beam)
+        lead -= competing
+        return above + log_probabilities[index] - below, lead

@@ -18,7 +18,7 @@ from support.training import STEPS, parameters, warnings_of
 
 from trellis_hmm.core.answers.words import align, recognize
 from trellis_hmm.core.data.in_memory import InMemorySource
-from trellis_hmm.core.evaluation.recognisers.word_errors import count_errors
+from trellis_hmm.core.speech.word_errors import count_errors
 from trellis_hmm.core.training.train import train
 
 EVERY_STEP = {name: step for name, step in STEPS.items() if name != "enrol"} | {"tie": TIE}

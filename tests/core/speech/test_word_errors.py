@@ -3,11 +3,8 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from trellis_hmm.core.evaluation.recognisers.word_errors import (
-    count_errors,
-    matched_pairs,
-    rate_interval,
-)
+from trellis_hmm.core.evaluation.uncertainty import matched_pairs, rate_interval
+from trellis_hmm.core.speech.word_errors import count_errors
 
 
 def test_counts_agree_with_jiwer():

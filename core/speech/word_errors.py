@@ -1,13 +1,9 @@
-"""Word errors, their intervals, and the matched-pairs test between two recognisers."""
+"""Counts the errors between what was said and what was heard."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
-
-from trellis_hmm.core.base.arrays import Floats, Ints
-from trellis_hmm.core.evaluation.uncertainty import Interval
 
 
 class WordErrors(NamedTuple):
@@ -38,23 +34,3 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> WordErr
         else:
             i, j, substitutions = i - 1, j - 1, substitutions + (said[i - 1] != heard[j - 1])
     return WordErrors(substitutions, deletions + i, insertions + j)
-
-
-def rate_interval(errors: Floats, n_words: Floats) -> Interval:
-    """95%, for Σ errors / Σ words over independent units, by the variance of a ratio."""
-    n, rate = len(errors), errors.sum() / n_words.sum()
-    if n < 2:
-        return min(float(rate), -1.0), max(float(rate), 1.0)
-    deviation = np.sqrt(((errors - rate * n_words) ** 2).sum() * n / (n - 1)) / n_words.sum()
-    half = float(stdtrit(n - 1, 0.975) * deviation)
-    return float(rate) - half, float(rate) + half
-
-
-def matched_pairs(errors_a: Ints | Floats, errors_b: Ints | Floats) -> float:
-    """The two-sided p-value that the mean difference in errors on a sequence is 0."""
-    gaps = errors_a - errors_b
-    if len(gaps) < 2 or not gaps.any():
-        return 1.0
-    if (deviation := gaps.std(ddof=1)) == 0:
-        return 0.5 ** (len(gaps) - 1)  # Equal gaps have no spread, which leaves the sign test.
-    return float(2 * stdtr(len(gaps) - 1, -abs(gaps.mean()) * np.sqrt(len(gaps)) / deviation))
