@@ -61,3 +61,9 @@ def test_every_variable_in_the_docs_exists():
     sources += (docs.ROOT / "app").rglob("*.py")
     known = " ".join([*surfaces.offered("names"), *(item.read_text("utf-8") for item in sources)])
     assert {name for name in re.findall(r"TRELLIS_\w+", EVERYTHING) if name not in known} == set()
+
+
+def test_every_source_file_that_the_docs_name_exists():
+    named = set(re.findall(r"`((?:app|core|worker|tests|benchmarks)/[\w./]*)`", EVERYTHING))
+    assert len(named) > 10
+    assert [path for path in named if not (docs.ROOT / path).exists()] == []
