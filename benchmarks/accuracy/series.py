@@ -31,6 +31,7 @@ CASES = [
     Case("geyser.csv", ("waiting",), 4, -1037.76),
     Case("NC_005816.fna", (), 2, -13209.56),
     Case("casino.csv", (), 2, -8690.6),
+    Case("off_standby_on.csv", ("watts",), 3, -6061.12),
 ]
 
 
