@@ -16,7 +16,7 @@ from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.hmm.topology import initial_transitions
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.training.recipes.recipe import Recipe
-from trellis_hmm.core.training.search import best_start
+from trellis_hmm.core.training.search import FIRST_UPDATES, best_start
 from trellis_hmm.core.training.task import LabelTask, Task
 
 
@@ -37,7 +37,10 @@ def initial_hmm(recipe: Recipe, corpus: Corpus, task: Task) -> tuple[Hmm, Bools]
     hmm = Hmm(chain, _initial_emissions(family, chain, recipe.components, task.on(sequences)))
     if not isinstance(recipe.topology, str):  # It may allow only some lengths.
         is_usable[is_usable] = possible(corpus.select(is_usable), hmm, task.log)
-    if chain.is_recurrent and recipe.candidates != 1:
+    # Whoever asks for a few updates does not expect hundreds before them.
+    is_long = any(step.n_passes >= FIRST_UPDATES for step in recipe.hmm_steps)
+    wants_search = recipe.candidates > 1 if recipe.candidates else is_long
+    if chain.is_recurrent and wants_search:
         hmm = best_start(hmm, recipe.candidates, task.on(corpus.sequences.select(is_usable)))
     return hmm, is_usable
 

@@ -28,7 +28,8 @@ from trellis_hmm.core.training.task import LabelTask
 _MOST_FRAMES, _PIECE_FRAMES = 20_000, 500  # Of the sample that is searched on.
 _MOST_CANDIDATES = 5 * len(PARTITIONS)
 _SECONDS_FOR_A_PASS_OF_ALL = 0.1  # By the cost model, so the same on every machine.
-_FIRST_UPDATES, _LAST_UPDATES = 8, 500
+_SECONDS_PER_ARC = 3e-10
+FIRST_UPDATES, _LAST_UPDATES = 8, 500
 _TOLERANCE, _LAST_TOLERANCE = 1e-2, 1e-4  # nats
 _MOST_CHALLENGES = 4
 _THREADS_FROM_FRAMES = 2048
@@ -46,14 +47,18 @@ def best_start(first: Hmm, n_candidates: int | None, task: LabelTask) -> Hmm:
     sample, settings = _sample(task.sequences, first.transitions), task.settings
     if is_partial := sample.n_frames < task.sequences.n_frames:  # It could miss a rare symbol.
         settings = replace(settings, pseudo_count=max(settings.pseudo_count, 0.01))
-    if n_candidates is None:
-        affordable = int(_SECONDS_FOR_A_PASS_OF_ALL / Size.of(first).pass_seconds(sample))
-        n_candidates = min(max(affordable, len(PARTITIONS) + 1), _MOST_CANDIDATES)
+    seconds = Size.of(first).pass_seconds(sample)
+    seconds += _SECONDS_PER_ARC * np.count_nonzero(first.transitions.matrix) * sample.n_frames
+    effort = min(_SECONDS_FOR_A_PASS_OF_ALL / (_MOST_CANDIDATES * seconds), 1.0)
+    n_candidates = n_candidates or max(round(effort * _MOST_CANDIDATES), len(PARTITIONS) + 1)
+    most_updates = max(round(effort * _LAST_UPDATES), 2 * FIRST_UPDATES)
     points = points_of(sample, task.random)
-    search = _Search(first, replace(task, sequences=sample, settings=settings), points)
+    search = _Search(
+        first, replace(task, sequences=sample, settings=settings), points, most_updates
+    )
 
     best = search.winner([_Candidate(first, -1), *map(search.fresh, range(n_candidates - 1))])
-    for _ in range(min(first.n_states - 2, _MOST_CHALLENGES)):
+    for _ in range(min(first.n_states - 2, round(effort * _MOST_CHALLENGES))):
         states = align(best.hmm, sample).states
         moved = [search.with_a_state_moved(states, n) for n in range(n_candidates // 2)]
         if (rival := search.winner(moved)).log_likelihood > best.log_likelihood + _TOLERANCE:
@@ -69,6 +74,7 @@ class _Search:
     first: Hmm
     task: LabelTask
     points: Floats
+    most_updates: int
 
     def fresh(self, number: int) -> _Candidate:
         kind = number % len(PARTITIONS)
@@ -85,12 +91,12 @@ class _Search:
         return _Candidate(self._hmm_of(changed if changed.max() >= 0 else states), kind)
 
     def winner(self, candidates: list[_Candidate]) -> _Candidate:
-        n_updates = _FIRST_UPDATES
+        n_updates = FIRST_UPDATES
         while len(candidates) > 1:
             advanced = self._each(partial(self._advanced, n_updates, _TOLERANCE), candidates)
-            candidates, n_updates = _better_half(advanced), min(2 * n_updates, _LAST_UPDATES)
+            candidates, n_updates = _better_half(advanced), min(2 * n_updates, self.most_updates)
         [last] = candidates
-        return self._advanced(_LAST_UPDATES, _LAST_TOLERANCE, last._replace(is_finished=False))
+        return self._advanced(self.most_updates, _LAST_TOLERANCE, last._replace(is_finished=False))
 
     def reopened(self, hmm: Hmm) -> Hmm:
         """EM never revives a probability that it has let vanish, as it soon does in the start."""

@@ -10,6 +10,7 @@ SMALL_RECIPE = {"states": 2, "steps": [{"method": "bw", "iterations": 3, "tolera
 ENDLESS_RECIPE = {
     "states": 40,
     "topology": "ergodic",
+    "candidates": 1,
     "steps": [{"method": "bw", "iterations": 1000, "tolerance": 0}] * 20,
 }
 

@@ -27,7 +27,7 @@ from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.worker.broker import Broker
 
-SOME_SECONDS = baum_welch(300, states=40, topology="ergodic")
+SOME_SECONDS = baum_welch(300, states=40, topology="ergodic", candidates=1)
 # With so long a lease, only a prompt recovery can pass.
 WORKER = {"concurrency": 1, "threads": 1, "checkpoint_seconds": 0.1, "lease_seconds": 3600}
 SPREADING = WORKER | {"spread_seconds": 0}

@@ -40,7 +40,6 @@ def _emotion(description: str, front_end: dict[str, Any], back_end: str, **optio
     """The back end labels and calibrates; the small HMMs only serve `score` and `decode`."""
     small = {"states": 3, "topology": "ergodic", "components": 4, "calibration_folds": 0}
     steps: list[dict[str, Any]] = [_bw(4), {"method": back_end}]
-    options |= {"candidates": 1}
     return _preset(description, steps, front_end=front_end, priors="uniform", **small, **options)
 
 

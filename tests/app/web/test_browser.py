@@ -250,10 +250,10 @@ def test_signing_in_leads_on_to_the_page_that_was_wanted(browser, tmp_path):
 
 
 def test_a_series_is_drawn_with_its_states(page, api):
-    [(label, hmm), *_] = RAMP_PARAMETERS["classes"].items()
-    ref = api.model({"classes": {label: hmm | {"state_names": ["low", MARKUP]}}})
+    hmm = RAMP_PARAMETERS["classes"]["up"] | {"state_names": ["low", MARKUP]}
+    ref = api.model({"classes": {"up": hmm}})
     page.goto(f"/ui/try?model={ref}")
-    page.fill("[name=typed]", "0 0\n0 0\n2 2\n2 2")
+    page.fill("[name=typed]", "0 0\n0 0\n4 4\n4 4")
     page.get_by_role("button", name="Find the states").click()
     expect(page.locator(".verdict")).to_have_text(f"Ends in state {MARKUP}")
     expect(page.locator(".regimes").first.locator("path")).to_have_count(2)

@@ -14,6 +14,7 @@ from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.sampling import draw
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.training import search
+from trellis_hmm.core.training.task import LabelTask
 from trellis_hmm.core.training.train import train
 
 DICE = [[1 / 6] * 6, [0.1] * 5 + [0.5]]
@@ -96,6 +97,16 @@ def test_a_sampled_search_keeps_a_rare_symbol_and_ignores_the_threads(monkeypatc
     set_threads(None)
     np.testing.assert_array_equal(*(parameters(training.model) for training in found))
     assert found[0].model.classes["a"].transitions.matrix.diagonal().min() > 0.7
+
+
+def test_a_search_is_in_proportion_to_the_training(monkeypatch):
+    passes, e_step = [], LabelTask.e_step
+    monkeypatch.setattr(LabelTask, "e_step", lambda *given: passes.append(1) or e_step(*given))
+    HMM(2, n_iter=3).fit(ROLLS)
+    assert len(passes) == 3
+    monkeypatch.setattr(search, "_SECONDS_FOR_A_PASS_OF_ALL", 1e-6)  # As for a large model.
+    HMM(4, n_iter=10).fit(ROLLS)
+    assert 7 * 8 < len(passes) < 200
 
 
 def test_a_custom_topology_keeps_its_zeros():

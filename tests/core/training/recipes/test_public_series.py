@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.series import CASES, NEAR, estimators, read
-
 from trellis_hmm.core import HMM
 
 
