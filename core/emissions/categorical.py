@@ -76,7 +76,9 @@ class Categorical(Emissions):
         return np.ascontiguousarray(sums[0].T)
 
     def m_step(self, statistics: Floats, settings: EmissionSettings) -> Self:
-        return type(self)(normalised_rows(statistics + settings.pseudo_count, self.probabilities))
+        overall = statistics.sum(axis=0) / (statistics.sum() or 1)
+        counts = statistics + settings.pseudo_count + settings.prior.frames * overall
+        return type(self)(normalised_rows(counts, self.probabilities))
 
     def sample(self, states: Ints, random: np.random.Generator) -> Ints:
         symbols = np.empty(len(states), np.int64)

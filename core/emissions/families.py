@@ -9,10 +9,12 @@ from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.emissions.categorical import Categorical
 from trellis_hmm.core.emissions.exponential.multinomial import Multinomial
-from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.gmm.constrained import GAUSSIANS
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
 from trellis_hmm.core.emissions.per_column import COLUMN_FAMILIES, PerColumn, column_support
-from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.emissions.protocol import Constraint, Emissions
 from trellis_hmm.core.emissions.support import Support
+from trellis_hmm.core.errors import InvalidInput
 
 FAMILIES = COLUMN_FAMILIES | {Multinomial.family: Multinomial}
 
@@ -44,6 +46,15 @@ def from_arrays(names: str | list[str], arrays: Mapping[str, Floats], sizes: Int
     if isinstance(names, str):
         return FAMILIES[names].from_arrays(arrays, sizes)
     return PerColumn.of_families(names, arrays, sizes)
+
+
+def constrained(emissions: Emissions, constraint: Constraint) -> Emissions:
+    """The same parameters, under another constraint or none. `check` tells if they meet it."""
+    if constraint == emissions.constraint:
+        return emissions
+    if not emissions.is_mixture:
+        raise InvalidInput(f"{emissions.family} states have no covariances to be {constraint}")
+    return GAUSSIANS[constraint](**vars(as_mixtures(emissions)))
 
 
 def as_text(names: str | list[str]) -> str:

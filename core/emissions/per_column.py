@@ -119,12 +119,12 @@ class PerColumn(Emissions):
         return np.column_stack([p.sample(states, random) for p in self.parts]).astype(np.float64)
 
     def moments(self) -> Moments:
-        """Symbols have no mean, so theirs is the likeliest one, with a deviation of NaN."""
-        deviations = [
-            np.full(self.n_states, np.nan) if part.takes_symbols else part.moments().deviations
-            for part in self.parts
-        ]
-        means = [_as_column(part, part.moments().means) for part in self.parts]
+        """Symbols have no mean. Theirs is the likeliest, with the deviation of its indicator."""
+        means, deviations = [], []
+        for part in self.parts:
+            found = part.moments()
+            means.append(_as_column(part, found.means))
+            deviations.append(found.deviations[np.arange(self.n_states), found.means.argmax(1)])
         return Moments(np.column_stack(means), np.column_stack(deviations))
 
     def expected(self, probabilities: Floats) -> Floats:

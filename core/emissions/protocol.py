@@ -1,7 +1,7 @@
 """What the engine asks of an emission family. Nothing outside a family's file knows more."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -13,11 +13,15 @@ from trellis_hmm.core.base.scaled import Cells
 from trellis_hmm.core.base.wording import listed, named
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.floor import Floor
+from trellis_hmm.core.emissions.prior import EmissionPrior, Fixed
 from trellis_hmm.core.emissions.support import ANY_NUMBER, Support
 from trellis_hmm.core.errors import InvalidInput, located
 
 States = range | Ints
 """Some of the states, each once."""
+
+Constraint = Literal["tied", "spherical"] | None
+"""On the covariances of Gaussians."""
 
 Sums = tuple[Floats, ...]
 """The accumulators of an E-step. Those of two parts of the data add up, array by array."""
@@ -51,6 +55,8 @@ class EmissionSettings:
     families: tuple[str, ...] = ()  # if each column has its own
     largest: Floats | None = None  # (D,) over all labels, unless every column is Gaussian
     has_zeros: Bools | bool = False  # (D,) the same
+    prior: EmissionPrior = EmissionPrior()  # noqa: RUF009
+    fixed: tuple[Fixed, ...] = ()
 
     def of_column(self, column: int) -> Self:
         """For a family that sees this column alone, as frames or as symbols."""
@@ -92,6 +98,7 @@ class Emissions(Scorer):
     support: ClassVar[Support] = ANY_NUMBER  # of each column of its frames
     takes_symbols: ClassVar[bool] = False
     is_mixture: ClassVar[bool] = False
+    constraint: ClassVar[Constraint] = None
 
     @classmethod
     @abstractmethod
@@ -144,6 +151,9 @@ class Emissions(Scorer):
     @abstractmethod
     def n_parameters(self) -> int:
         """The number of free parameters."""
+
+    def n_free_parameters(self, fixed: Collection[Fixed]) -> int:
+        return 0 if "emissions" in fixed else self.n_parameters
 
     @property
     def families(self) -> str | list[str]:

@@ -73,10 +73,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         """A fitted estimator whose parameters describe the model's shape."""
         hmms, summary = list(model.classes.values()), model.summary
         goes_back = any(np.tril(hmm.transitions.matrix, -1).any() for hmm in hmms)
+        is_usual = model.emissions.is_mixture or model.emissions.takes_symbols
         estimator = cls(
             n_states=max(hmm.n_states for hmm in hmms),
             n_mix=max(int(hmm.emissions.sizes.max()) for hmm in hmms),
             covariance_type=summary.covariance or "diag",
+            emissions=None if is_usual else model.emissions.families,
             topology="ergodic" if goes_back else "left-right",
             n_symbols=summary.n_symbols,
         )
@@ -103,13 +105,22 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _base(self) -> Model | None:
         return self._model if self.warm_start and self.__sklearn_is_fitted__() else None
 
-    def _trains_on_symbols(self) -> bool:
+    def _trains_on_symbols(self) -> bool | None:
+        """None leaves it to the data."""
         if self._base is not None:
             return self._takes_symbols()
-        return self._recipe().symbols is not None
+        recipe = self._recipe()
+        if recipe.symbols is not None:
+            return True
+        return recipe.family(False).takes_symbols if recipe.emissions else None
 
-    def _takes_symbols(self) -> bool:
-        return self._fitted().summary.n_symbols is not None
+    def _takes_symbols(self) -> bool | None:
+        emissions = self._fitted().emissions
+        is_default = emissions.is_mixture and not self._trained_with("emissions")
+        return None if is_default else emissions.takes_symbols
+
+    def _trained_with(self, key: str) -> Any:
+        return (self._card.get("recipe") or {}).get(key)
 
     def _train(self, examples: Sequence[Example], sample_weight: ArrayLike | None) -> None:
         if sample_weight is not None:

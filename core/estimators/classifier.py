@@ -1,7 +1,7 @@
 """One HMM for each label, as a classifier of whole sequences."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -29,7 +29,8 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         n_states: int = 5,
         *,
         n_mix: int = 1,
-        covariance_type: Literal["diag", "full"] = "diag",
+        covariance_type: Literal["diag", "full", "tied", "spherical"] = "diag",
+        emissions: str | Sequence[str] | None = None,
         topology: str | ArrayLike | Mapping[str, ArrayLike] = "left-right",
         trainer: Trainer = "bw",
         n_iter: int = 20,
@@ -39,6 +40,9 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         pseudo_count: float = 0.1,
         priors: Literal["data", "uniform"] = "data",
         calibration_folds: int = 0,
+        fixed: Sequence[str] = (),
+        transition_prior: Mapping[str, Any] | None = None,
+        emission_prior: Mapping[str, Any] | None = None,
         recipe: str | Mapping[str, Any] | None = None,
         warm_start: bool = False,
         random_state: Seed = 0,
@@ -46,6 +50,7 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         self.n_states = n_states
         self.n_mix = n_mix
         self.covariance_type = covariance_type
+        self.emissions = emissions
         self.topology = topology
         self.trainer = trainer
         self.n_iter = n_iter
@@ -55,6 +60,9 @@ class HMMClassifier(ClassifierMixin, Estimator):  # type: ignore[misc]
         self.pseudo_count = pseudo_count
         self.priors = priors
         self.calibration_folds = calibration_folds
+        self.fixed = fixed
+        self.transition_prior = transition_prior
+        self.emission_prior = emission_prior
         self.recipe = recipe
         self.warm_start = warm_start
         self.random_state = random_state

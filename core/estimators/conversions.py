@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, overload
 
 from trellis_hmm.core.base.limits import UNLIMITED
+from trellis_hmm.core.emissions.families import constrained
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.classifier import HMMClassifier
 from trellis_hmm.core.estimators.single import HMM
@@ -17,7 +18,7 @@ def from_hmmlearn(fitted: Mapping[Any, Any]) -> HMMClassifier: ...
 @overload
 def from_hmmlearn(fitted: object) -> HMM: ...
 def from_hmmlearn(fitted: object) -> HMM | HMMClassifier:
-    """Convert a GaussianHMM, GMMHMM or CategoricalHMM.
+    """Convert a GaussianHMM, GMMHMM, CategoricalHMM, PoissonHMM or MultinomialHMM.
 
     A dict of them, by label, becomes a classifier with equal priors.
     """
@@ -27,6 +28,8 @@ def from_hmmlearn(fitted: object) -> HMM | HMMClassifier:
     if not fitted:
         raise InvalidInput("there are no models to convert")
     hmms = {str(label): hmmlearn_objects.from_hmmlearn(one) for label, one in fitted.items()}
+    if len({hmm.emissions.constraint for hmm in hmms.values()}) > 1:
+        hmms = {k: h.with_emissions(constrained(h.emissions, None)) for k, h in hmms.items()}
     model = Model(hmms, dict.fromkeys(hmms, 1 / len(hmms)))
     check_model(model, UNLIMITED)
     return HMMClassifier._around(model, {"classes": list(fitted)})

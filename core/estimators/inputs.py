@@ -35,7 +35,7 @@ class Data(NamedTuple):
     is_stacked: bool
 
 
-def read_list(X: Any, *, as_discrete: bool, model: Model | None) -> list[Example]:
+def read_list(X: Any, *, as_discrete: bool | None, model: Model | None) -> list[Example]:
     """Each item is frames, symbols or the path of a file that holds one sequence."""
     if isinstance(X, str | bytes | Mapping) or not isinstance(X, Iterable):
         raise InvalidInput(f"X must be a list of sequences, not a {type(X).__name__}")
@@ -51,7 +51,7 @@ def read_list(X: Any, *, as_discrete: bool, model: Model | None) -> list[Example
 
 
 def read_list_or_stack(
-    X: Any, lengths: ArrayLike | None, *, as_discrete: bool, model: Model | None
+    X: Any, lengths: ArrayLike | None, *, as_discrete: bool | None, model: Model | None
 ) -> Data:
     """An array of one or two axes is a stack, as in hmmlearn; a list is a list of sequences."""
     if lengths is None and not _is_stack(X):
@@ -107,7 +107,7 @@ def _boundaries(lengths: ArrayLike | None, n_rows: int) -> Ints:
     return np.cumsum(counts, dtype=np.int64)[:-1]
 
 
-def _example(item: Any, where: str, as_discrete: bool, target: Target | None) -> Example:
+def _example(item: Any, where: str, as_discrete: bool | None, target: Target | None) -> Example:
     if not isinstance(item, str | os.PathLike):
         return Example(Description(where), *_named_values(item, where, as_discrete, target))
     with Path(item).open("rb") as file:
@@ -119,7 +119,7 @@ def _example(item: Any, where: str, as_discrete: bool, target: Target | None) ->
 
 
 def _named_values(
-    item: Any, where: str, as_discrete: bool, target: Target | None
+    item: Any, where: str, as_discrete: bool | None, target: Target | None
 ) -> tuple[Values, Names | None]:
     """A DataFrame gives the columns that `target` names, or else all."""
     labels = list(item.columns) if _is_data_frame(item) else []
@@ -153,7 +153,7 @@ def _column(series: Any, label: object, where: str) -> Values:
     return values
 
 
-def _values(item: Any, where: str, as_discrete: bool) -> Values:
+def _values(item: Any, where: str, as_discrete: bool | None) -> Values:
     try:
         array = _as_array(item, where)
     except InvalidInput:
@@ -164,12 +164,14 @@ def _values(item: Any, where: str, as_discrete: bool) -> Values:
     is_column = array.ndim == 2 and array.shape[1] == 1
     if array.ndim == 0:
         raise InvalidInput(f"{where} is a single value; X must be a list of whole sequences")
+    if as_discrete is False:  # Frames were asked for, so a flat array is one column.
+        return as_frames(array[:, None] if array.ndim == 1 else array, where, UNLIMITED)
     if as_discrete or (is_whole and array.ndim == 1):
         return as_symbols(array[:, 0] if is_column else array, where, UNLIMITED)
     if is_whole and is_column:
         raise InvalidInput(
             f"{where} is a column of integers, which could be symbols or measurements; "
-            "set n_symbols for symbols, or convert it to float"
+            "set n_symbols for symbols, or convert it to float, or set emissions"
         )
     if array.ndim == 1 and array.size and array.dtype.kind == "f":
         raise InvalidInput(

@@ -1,10 +1,16 @@
 """An HMM's parameters as arrays, in hmmlearn's shapes."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.faults import validated
+from trellis_hmm.core.base.options import Options
+from trellis_hmm.core.emissions.families import FamilyNames, from_arrays
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 
 
@@ -48,6 +54,18 @@ def mixtures_from(
         centres.reshape(-1, dimension),
         spreads.reshape(shares.size, *spreads.shape[len(leading) :]),
     )
+
+
+class _Names(Options):
+    emissions: FamilyNames
+
+
+def emissions_from(
+    names: str | Sequence[str], parameters: Mapping[str, ArrayLike], n_states: int
+) -> Emissions:
+    checked = validated(_Names, {"emissions": names}, "emissions").emissions
+    arrays = {name: floats(values, name) for name, values in parameters.items()}
+    return from_arrays(checked, arrays, np.ones(n_states, np.int64))
 
 
 def floats(values: ArrayLike, name: str) -> Floats:

@@ -23,7 +23,7 @@ _RECIPE_KEYS = {
     "n_init": "restarts",
     "n_symbols": "symbols",
 }
-_KEPT_BY_WARM_START = ("states", "components", "covariance", "topology", "restarts")
+_KEPT_BY_WARM_START = ("states", "components", "covariance", "emissions", "topology", "restarts")
 
 
 class _Schedule(Options):

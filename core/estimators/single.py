@@ -19,7 +19,13 @@ from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
 from trellis_hmm.core.estimators.inputs import read_list_or_stack
-from trellis_hmm.core.estimators.parameters import by_state, floats, mixtures_from, read_only
+from trellis_hmm.core.estimators.parameters import (
+    by_state,
+    emissions_from,
+    floats,
+    mixtures_from,
+    read_only,
+)
 from trellis_hmm.core.estimators.recipes import Trainer
 from trellis_hmm.core.hmm.aligner import align, log_likelihoods
 from trellis_hmm.core.hmm.filtering import durations, filtered, forecast, stationary
@@ -31,7 +37,7 @@ from trellis_hmm.core.model.model import UNLABELLED, Model
 
 
 class HMM(Estimator):
-    """An HMM over frames (Gaussian mixtures) or over symbols (tables), as the data decides.
+    """An HMM over frames (Gaussian mixtures) or symbols (tables), unless `emissions` says more.
 
     `X` is a list of sequences, or one stacked array with optional `lengths`. What comes back
     for each frame has the same form: a list of arrays, or one stacked array.
@@ -42,7 +48,8 @@ class HMM(Estimator):
         n_states: int | Sequence[int] = 5,
         *,
         n_mix: int = 1,
-        covariance_type: Literal["diag", "full"] = "diag",
+        covariance_type: Literal["diag", "full", "tied", "spherical"] = "diag",
+        emissions: str | Sequence[str] | None = None,
         topology: str | ArrayLike | Mapping[str, ArrayLike] = "ergodic",
         trainer: Trainer = "bw",
         n_iter: int = 100,
@@ -52,6 +59,9 @@ class HMM(Estimator):
         pseudo_count: float = 0.0,
         variance_floor: float | Mapping[str, Any] | None = None,
         state_names: Sequence[str] | None = None,
+        fixed: Sequence[str] = (),
+        transition_prior: Mapping[str, Any] | None = None,
+        emission_prior: Mapping[str, Any] | None = None,
         recipe: str | Mapping[str, Any] | None = None,
         warm_start: bool = False,
         random_state: Seed = 0,
@@ -59,6 +69,7 @@ class HMM(Estimator):
         self.n_states = n_states
         self.n_mix = n_mix
         self.covariance_type = covariance_type
+        self.emissions = emissions
         self.topology = topology
         self.trainer = trainer
         self.n_iter = n_iter
@@ -68,6 +79,9 @@ class HMM(Estimator):
         self.pseudo_count = pseudo_count
         self.variance_floor = variance_floor
         self.state_names = state_names
+        self.fixed = fixed
+        self.transition_prior = transition_prior
+        self.emission_prior = emission_prior
         self.recipe = recipe
         self.warm_start = warm_start
         self.random_state = random_state
@@ -82,17 +96,27 @@ class HMM(Estimator):
         covars: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         emissionprob: ArrayLike | None = None,
+        emissions: str | Sequence[str] | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
     ) -> Self:
-        """A fitted HMM from `means` and `covars` (and `weights`), or from `emissionprob`."""
-        emissions: Emissions
-        if emissionprob is None and means is not None and covars is not None:
-            emissions = mixtures_from(means, covars, weights)
+        """A fitted HMM from `means` and `covars` (and `weights`), or from `emissionprob`.
+
+        Other `emissions` take `parameters`, in the form of `emission_parameters_`.
+        """
+        densities: Emissions
+        if emissions is not None or parameters is not None:
+            usual = (means, covars, weights, emissionprob)
+            if emissions is None or parameters is None or any(x is not None for x in usual):
+                raise InvalidInput("give emissions and parameters together, and no other emissions")
+            densities = emissions_from(emissions, parameters, len(floats(startprob, "startprob")))
+        elif emissionprob is None and means is not None and covars is not None:
+            densities = mixtures_from(means, covars, weights)
         elif emissionprob is not None and means is None and covars is None and weights is None:
-            emissions = Categorical(np.atleast_2d(floats(emissionprob, "emissionprob")))
+            densities = Categorical(np.atleast_2d(floats(emissionprob, "emissionprob")))
         else:
             raise InvalidInput("give either means and covars, or emissionprob")
         hmm = Hmm(
-            Transitions(floats(startprob, "startprob"), floats(transmat, "transmat")), emissions
+            Transitions(floats(startprob, "startprob"), floats(transmat, "transmat")), densities
         )
         hmm.check("the parameters", UNLIMITED)
         return cls._around(Model({UNLABELLED: hmm}, {UNLABELLED: 1.0}), {})
@@ -167,13 +191,13 @@ class HMM(Estimator):
 
     def aic(self, X: Any, lengths: ArrayLike | None = None) -> float:
         """Akaike's information criterion; lower is better."""
-        return 2 * self._hmm.n_parameters - 2 * self.score(X, lengths)
+        return 2 * self._n_parameters - 2 * self.score(X, lengths)
 
     def bic(self, X: Any, lengths: ArrayLike | None = None) -> float:
         """The Bayesian information criterion; lower is better."""
         sequences, hmm = self._read(X, lengths)[0], self._hmm
         total = float(log_likelihoods(hmm, sequences).sum())
-        return hmm.n_parameters * math.log(sequences.n_frames) - 2 * total
+        return self._n_parameters * math.log(sequences.n_frames) - 2 * total
 
     @property
     def state_names_(self) -> list[str]:
@@ -206,6 +230,9 @@ class HMM(Estimator):
     @property
     def means_(self) -> Floats:
         """States × components × dimensions, without the middle axis if `n_mix` is 1."""
+        emissions = self._hmm.emissions
+        if not (emissions.is_mixture or emissions.takes_symbols):
+            return read_only(emissions.moments().means)
         return self._per_gaussian(self._mixtures.means)
 
     @property
@@ -215,10 +242,24 @@ class HMM(Estimator):
 
     @property
     def emissionprob_(self) -> Floats:
-        """States × symbols."""
-        if not isinstance(emissions := self._hmm.emissions, Categorical):
-            raise AttributeError("this HMM emits frames, so it has no emissionprob_")
-        return read_only(emissions.probabilities)
+        """States × symbols, or states × columns for Bernoulli and multinomial emissions."""
+        return self._parameter("probabilities", "emissionprob_")
+
+    @property
+    def lambdas_(self) -> Floats:
+        """States × columns: Poisson rates."""
+        return self._parameter("rates", "lambdas_")
+
+    @property
+    def emission_parameters_(self) -> dict[str, Floats]:
+        """By name. With a family for each column, its number comes first: `0.rates`."""
+        return {name: read_only(array) for name, array in self._hmm.emissions.arrays().items()}
+
+    def _parameter(self, name: str, attribute: str) -> Floats:
+        if name not in (arrays := self.emission_parameters_):
+            family = self._hmm.emissions.family
+            raise AttributeError(f"this HMM has {family} states, so it has no {attribute}")
+        return arrays[name]
 
     @classmethod
     def _around(cls, model: Model, card: dict[str, Any]) -> Self:
@@ -231,9 +272,15 @@ class HMM(Estimator):
         return next(iter(self._fitted().classes.values()))
 
     @property
+    def _n_parameters(self) -> int:
+        return self._hmm.n_free_parameters(self._trained_with("fixed") or ())
+
+    @property
     def _mixtures(self) -> GaussianMixtures:
         if not isinstance(emissions := self._hmm.emissions, GaussianMixtures):
-            raise AttributeError("this HMM emits symbols, so it has emissionprob_ and no Gaussians")
+            raise AttributeError(
+                f"this HMM has {emissions.family} states and no Gaussians; see emission_parameters_"
+            )
         return emissions
 
     def _per_gaussian(self, values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Models that sequences can be aligned to. The plain HMM is one, and an acoustic model another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar, cast
 
@@ -9,6 +9,7 @@ from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import counted, quote
+from trellis_hmm.core.emissions.prior import Fixed
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.graph import Graph
@@ -61,7 +62,11 @@ class Hmm(GraphModel):
 
     @property
     def n_parameters(self) -> int:
-        return self.transitions.n_parameters + self.emissions.n_parameters
+        return self.n_free_parameters(())
+
+    def n_free_parameters(self, fixed: Collection[Fixed]) -> int:
+        """What information criteria count, after a training that held some `fixed`."""
+        return self.transitions.n_free_parameters(fixed) + self.emissions.n_free_parameters(fixed)
 
     @property
     def shown_names(self) -> list[str]:

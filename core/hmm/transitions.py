@@ -1,17 +1,42 @@
 """The Markov chain of an HMM: its probabilities, their graph, and their M-step."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from trellis_hmm.core.base.arrays import Floats, normalised_rows
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.checks import check_distribution, check_shape
 from trellis_hmm.core.base.limits import Limits
+from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.graph import Graph
 
 _DENSE_FROM_ARCS_PER_STATE = 4.5
+
+_Count = Annotated[float, Field(ge=0, le=1e12)]
+
+
+class TransitionPrior(Options):
+    """Dirichlet priors, as imagined counts: each is a concentration less 1. Zeros stay zero."""
+
+    start: _Count | list[_Count] = Field(0.0, description="For every state, or for each.")
+    moves: _Count | list[list[_Count]] = Field(0.0, description="For every move, or [from][to].")
+    stay: _Count = Field(0.0, description="More for staying in a state, which makes it sticky.")
+
+    def counts(self, n_states: int) -> tuple[Floats, Floats]:
+        """Of the start and of the matrix."""
+        rows = self.moves if isinstance(self.moves, list) else None
+        if isinstance(self.start, list) and len(self.start) != n_states:
+            raise InvalidInput(
+                f"transition_prior.start needs {n_states} counts, one for each state"
+            )
+        if rows is not None and {len(rows), *map(len, rows)} != {n_states}:
+            raise InvalidInput(f"transition_prior.moves must be {n_states} × {n_states}")
+        return np.array(self.start), np.array(self.moves) + self.stay * np.eye(n_states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +55,15 @@ class Transitions:
     @property
     def n_parameters(self) -> int:
         """The number of free parameters: structural zeros do not count."""
-        parts = [self.start, self.matrix, *([] if self.exit is None else [self.exit])]
-        return max(0, sum(int(np.count_nonzero(part)) for part in parts) - self.n_states - 1)
+        return self.n_free_parameters(())
+
+    def n_free_parameters(self, fixed: Collection[str]) -> int:
+        rows = self.matrix if self.exit is None else np.column_stack([self.matrix, self.exit])
+        counts = {
+            "start": np.count_nonzero(self.start) - 1,
+            "transitions": np.count_nonzero(rows) - self.n_states,
+        }
+        return max(0, sum(int(count) for name, count in counts.items() if name not in fixed))
 
     @property
     def is_left_right(self) -> bool:
@@ -52,10 +84,19 @@ class Transitions:
         table[graph.source, graph.arcs.target] = counts[: len(graph.source)]
         return table[-1], table[:-1], counts[len(graph.source) :]
 
-    def m_step(self, counts: Floats) -> "Transitions":
+    def m_step(
+        self, counts: Floats, prior: TransitionPrior | None = None, fixed: Collection[str] = ()
+    ) -> "Transitions":
         """A count needs a non-zero probability, so zeros stay zero."""
         starts, moves, ends = self.unpack(counts)
-        start = starts / starts.sum() * (1 - self.bypass) if starts.any() else self.start
+        if prior is not None:
+            more_starts, more_moves = prior.counts(self.n_states)
+            starts = starts + more_starts * (self.start > 0)
+            moves = moves + more_moves * (self.matrix > 0)
+        is_kept = "start" in fixed or not starts.any()
+        start = self.start if is_kept else starts / starts.sum() * (1 - self.bypass)
+        if "transitions" in fixed:
+            return replace(self, start=start)
         if self.exit is None:
             return replace(self, start=start, matrix=normalised_rows(moves, self.matrix))
         old = np.column_stack([self.matrix, self.exit])

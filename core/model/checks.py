@@ -71,6 +71,8 @@ def _check_one_input(model: Model) -> None:
     everyone = [hmm.emissions for hmm in model.classes.values()]
     if len(families := {str(emissions.families) for emissions in everyone}) > 1:
         raise InvalidInput(f"the classes must be of one family, but are {listed(sorted(families))}")
+    if len({emissions.constraint for emissions in everyone}) > 1:
+        raise InvalidInput("if one class has tied or spherical covariances, all must")
     if len({tuple(emissions.supports) for emissions in everyone}) > 1:
         raise InvalidInput("the classes must agree on the number of symbols in each column")
     if (model.front_end or model.transforms) and set(model.emissions.supports) != {ANY_NUMBER}:

@@ -45,7 +45,7 @@ class Summary(BaseModel):
     dimension: int | None = Field(description="Values per frame; null for symbols.")
     columns: list[str] | None = Field(None, description="The names of those values, if known.")
     n_symbols: int | None
-    covariance: Literal["diag", "full"] | None
+    covariance: Literal["diag", "full", "tied", "spherical"] | None
     n_states: int = Field(description="Over all labels.")
     n_gaussians: int = Field(description="Over all labels and states.")
     n_parameters: int
@@ -127,7 +127,7 @@ class Model:
             dimension=None if first.takes_symbols else self.input_width,
             columns=list(self.columns) if self.columns else None,
             n_symbols=first.width if first.takes_symbols else None,
-            covariance="full" if is_full else first.covariance_type,
+            covariance=first.constraint or ("full" if is_full else first.covariance_type),
             n_states=sum(hmm.n_states for hmm in hmms),
             n_gaussians=sum(int(each.sizes.sum()) for each in emissions if each.covariance_type),
             n_parameters=sum(part.n_parameters for part in [*hmms, back_end, self.ubm] if part),

@@ -15,9 +15,10 @@ from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.base.wording import counted, named, quote
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.families import supports_of
+from trellis_hmm.core.emissions.families import constrained, supports_of
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
+from trellis_hmm.core.emissions.prior import EmissionPrior
 from trellis_hmm.core.emissions.support import check_support
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.batches import CELL_BYTES, MOST_SHARDS
@@ -103,13 +104,19 @@ def first_state(
     settings = TrainingSettings(
         floor,
         recipe.pseudo_count,
-        recipe.covariance == "full",
+        recipe.is_full,
         n_symbols,
         frames_per_gaussian=recipe.frames_per_gaussian,
         floor_options=recipe.variance_floor,
         beam=recipe.beam or math.inf,
         seed=seed,
+        prior=recipe.emission_prior or EmissionPrior(),
+        fixed=tuple(recipe.fixed),
+        transition_prior=recipe.transition_prior,
     )
+    if base and family.constraint and not all(s.keeps_constraints for s in recipe.hmm_steps):
+        warnings.append(f"the base model's covariances are no longer {family.constraint}")
+        models = {k: m.with_emissions(constrained(m.emissions, None)) for k, m in models.items()}
     if not (is_discrete or family.is_mixture):
         # Of all the stored frames: these are the data's shape, which a fold must not change.
         settings = replace(
@@ -225,12 +232,12 @@ def _require_memory(
 ) -> None:
     """A rough upper estimate: the models, each shard's sums, and the longest sequence's tables."""
     groups = [corpus.sequences for corpus in corpora.values()]
-    n_states, size, is_full = recipe.states, recipe.final_components, recipe.covariance == "full"
+    n_states, size, is_full = recipe.states, recipe.final_components, recipe.is_full
     if base is not None:
         summary = base.summary
         n_states = max(hmm.n_states for hmm in base.classes.values())
         size = max(size, summary.n_gaussians // summary.n_states)
-        is_full = summary.covariance == "full"
+        is_full = summary.covariance in ("full", "tied")
     n_frames = max(sequences.n_frames for sequences in groups)
     n_gaussians = min(n_states * size, n_states + n_frames / recipe.frames_per_gaussian)
     if n_symbols:

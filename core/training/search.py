@@ -103,6 +103,8 @@ class _Search:
         chain, first = hmm.transitions, self.first.transitions
         start = 0.5 * chain.start + 0.5 * first.start
         matrix = _rows_like(chain.matrix, chain.matrix + 1e-4 * first.matrix)
+        if "transitions" in self.task.settings.fixed:
+            matrix = chain.matrix
         return replace(hmm, transitions=replace(chain, start=start, matrix=matrix))
 
     def _each(
@@ -129,6 +131,8 @@ class _Search:
         n = chain.n_states
         frames = StateFrames.from_paths(task.sequences, states, n)
         emissions = emissions.initialise(frames, emissions.sizes, True, task.settings, task.random)
+        if "transitions" in task.settings.fixed:
+            return Hmm(chain, emissions)
         moves = np.zeros((n + 1, n + 1))
         np.add.at(moves, (states[:-1], states[1:]), 1.0)
         counts = moves[:n, :n] + 1 / n

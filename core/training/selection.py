@@ -39,7 +39,7 @@ def fit_best(
     def attempt(index: int, stretch: Monitor, parts: Parts) -> tuple[Training, float, float]:
         with located(stages[index]):
             training = fit(recipes[index], corpus, front_end, None, seed, stretch, parts, columns)
-        return training, *_log_likelihood_and_bic(training.model, corpus, front_end is not None)
+        return training, *_log_likelihood_and_bic(training, corpus, front_end is not None)
 
     seconds = sum(expand(recipe).seconds(corpus.sequences) for recipe in recipes)
     monitors = replace(monitor, watcher=None).side_by_side(stages)
@@ -63,8 +63,11 @@ def fit_best(
     return replace(training, report=training.report.model_copy(update=changes))
 
 
-def _log_likelihood_and_bic(model: Model, corpus: Corpus, from_audio: bool) -> tuple[float, float]:
+def _log_likelihood_and_bic(
+    training: Training, corpus: Corpus, from_audio: bool
+) -> tuple[float, float]:
     """Of the sequences that were trained on, each under its own label's HMM."""
+    model, fixed = training.model, training.recipe.fixed
     labels = np.array([e.description.label or "" for e in corpus.entries])
     if not (weighed := corpus.sequences.weights > 0)[labels != ""].any():
         labels = np.full(len(corpus), model.labels[0])
@@ -74,5 +77,5 @@ def _log_likelihood_and_bic(model: Model, corpus: Corpus, from_audio: bool) -> t
     for label, hmm in model.classes.items():
         members = sequences.select(labels[is_used] == label)
         total += float(log_likelihoods(hmm, members) @ members.weights)
-    n_parameters = sum(hmm.n_parameters for hmm in model.classes.values())
+    n_parameters = sum(hmm.n_free_parameters(fixed) for hmm in model.classes.values())
     return total, n_parameters * math.log(sequences.n_frames) - 2 * total

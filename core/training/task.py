@@ -19,7 +19,8 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.floor import FloorOptions
 from trellis_hmm.core.emissions.protocol import EmissionSettings
 from trellis_hmm.core.hmm.aligner import Alignment, Statistics, align, e_step, viterbi_e_step
-from trellis_hmm.core.hmm.model import AnyModel, GraphModel
+from trellis_hmm.core.hmm.model import AnyModel, GraphModel, Hmm
+from trellis_hmm.core.hmm.transitions import TransitionPrior
 from trellis_hmm.core.training.cost import Size
 
 
@@ -31,15 +32,24 @@ class TrainingSettings(EmissionSettings):
     floor_options: FloorOptions = FloorOptions()  # noqa: RUF009
     beam: float = math.inf
     seed: int = 0
+    transition_prior: TransitionPrior | None = None
 
     def generator(self, *purpose: str | int | None) -> np.random.Generator:
         """Random numbers that depend on the seed and the purpose, not on what ran before."""
         return np.random.default_rng([self.seed % 2**64, zlib.crc32(repr(purpose).encode())])
 
     def m_step(self, model: AnyModel, statistics: Statistics) -> AnyModel:
-        """The maximum-likelihood update of every parameter."""
-        emissions = model.emissions.m_step(statistics.emissions, self)
-        return model.with_transitions_from(statistics.transitions).with_emissions(emissions)
+        """The update of every parameter that is not fixed: the likeliest, given the priors."""
+        model = self.with_transitions_from(model, statistics.transitions)
+        if "emissions" in self.fixed:
+            return model
+        return model.with_emissions(model.emissions.m_step(statistics.emissions, self))
+
+    def with_transitions_from(self, model: AnyModel, counts: Floats) -> AnyModel:
+        if not isinstance(model, Hmm):  # Recognisers have neither priors nor fixed parameters.
+            return model.with_transitions_from(counts)
+        chain = model.transitions.m_step(counts, self.transition_prior, self.fixed)
+        return cast(AnyModel, replace(model, transitions=chain))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ class Anatomy(NamedTuple):
     transitions: HeatMap
     gaussians: Plot | None  # or
     symbols: HeatMap | None
-    facts: StateFacts | None  # of states that recur
+    facts: StateFacts | None  # of states that recur, or that neither figure shows
 
 
 def anatomy_of(model: Model, label: str) -> Anatomy:
@@ -33,7 +33,8 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
         raise NotFound(f"this version has no label {quote(label)}")
     hmm = model.classes[label]
     emissions = hmm.emissions
-    is_listed = hmm.transitions.is_recurrent and hmm.n_states <= _MOST_BARS and not model.speech
+    has_figure = emissions.is_mixture or emissions.takes_symbols
+    is_listed = (hmm.transitions.is_recurrent or not has_figure) and not model.speech
     return Anatomy(
         label,
         model.priors[label],
@@ -42,7 +43,7 @@ def anatomy_of(model: Model, label: str) -> Anatomy:
         heat_map(hmm.transitions.matrix),
         _sizes(emissions.sizes.tolist()) if emissions.is_mixture else None,
         heat_map(emissions.probabilities) if isinstance(emissions, Categorical) else None,
-        state_facts(model, label) if is_listed else None,
+        state_facts(model, label) if is_listed and hmm.n_states <= _MOST_BARS else None,
     )
 
 

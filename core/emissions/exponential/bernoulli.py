@@ -33,6 +33,10 @@ class Bernoulli(ExponentialFamily):
     def natural(self) -> list[Floats]:
         return [np.log1p(-self.probabilities), np.log(self.probabilities)]
 
+    @staticmethod
+    def occupancy(sums: Floats) -> Floats:
+        return np.asarray(sums.sum(axis=0))
+
     @classmethod
     def estimate(cls, sums: Floats, settings: EmissionSettings) -> Self:
         zeros, ones = sums + settings.pseudo_count

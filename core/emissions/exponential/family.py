@@ -58,6 +58,11 @@ class ExponentialFamily(Emissions):
     def estimate(cls, sums: Floats, settings: EmissionSettings) -> Self:
         """The likeliest parameters, and NaN for those that the sums say nothing about."""
 
+    @staticmethod
+    def occupancy(sums: Floats) -> Floats:
+        """How many frames each state saw in each column."""
+        return np.asarray(sums[0])
+
     @classmethod
     def blank(cls, n_states: int, width: int) -> Self:
         return cls(
@@ -105,6 +110,10 @@ class ExponentialFamily(Emissions):
         return np.ascontiguousarray(sums[0].transpose(0, 2, 1))
 
     def m_step(self, statistics: Floats, settings: EmissionSettings) -> Self:
+        if settings.prior.frames:
+            overall = statistics.sum(axis=1, keepdims=True)
+            seen = self.occupancy(overall)
+            statistics = statistics + settings.prior.frames * overall / np.where(seen, seen, 1)
         with np.errstate(all="ignore"):
             new = self.estimate(statistics, settings).arrays()
         for name, old in self.arrays().items():

@@ -48,6 +48,10 @@ class Gamma(ExponentialFamily):
         zero, positive = np.log(self.zero_masses), np.log1p(-self.zero_masses)
         return [zero, positive - normaliser, -1 / self.scales, self.shapes - 1]
 
+    @staticmethod
+    def occupancy(sums: Floats) -> Floats:
+        return np.asarray(sums[:2].sum(axis=0))
+
     @classmethod
     def estimate(cls, sums: Floats, settings: EmissionSettings) -> Self:
         """The pseudo-count is shared between zero and the rest as the data is.

@@ -62,6 +62,10 @@ class Multinomial(ExponentialFamily):
     def natural(self) -> list[Floats]:
         return [np.log(self.probabilities), np.zeros(self.probabilities.shape)]
 
+    @staticmethod
+    def occupancy(sums: Floats) -> Floats:
+        return np.asarray(sums[1, :, :1])
+
     @classmethod
     def estimate(cls, sums: Floats, settings: EmissionSettings) -> Self:
         totals, frames = sums.sum(axis=2, keepdims=True)

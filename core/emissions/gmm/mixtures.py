@@ -1,6 +1,6 @@
 """Gaussian emissions: a mixture in each state, with any number of components."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
@@ -17,6 +17,7 @@ from trellis_hmm.core.emissions.gmm.checks import check_mixtures, check_state_la
 from trellis_hmm.core.emissions.gmm.scorer import GaussianScorer, components_of
 from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, products, variances_of
 from trellis_hmm.core.emissions.kmeans import cluster_moments
+from trellis_hmm.core.emissions.prior import GAUSSIAN_PARAMETERS, EmissionPrior, Fixed
 from trellis_hmm.core.emissions.protocol import (
     Emissions,
     EmissionSettings,
@@ -57,7 +58,21 @@ class GaussianMixtures(Emissions):
         settings: EmissionSettings,
         random: np.random.Generator,
     ) -> Self:
-        return cls.clustered(frames, sizes, settings.is_full, settings.floor, random)
+        found = cls.clustered(frames, sizes, settings.is_full, settings.floor, random)
+        shape, means, covariances = (found.n_states, found.width), found.means, found.covariances
+        if (given := settings.prior.table("means", shape)) is not None:
+            means = means - found.moments().means[found.owners] + given[found.owners]
+        if (given := settings.prior.table("variances", shape)) is not None:
+            covariances = found._diagonal(given)
+        if cls.constraint or given is not None:
+            occupancy = found.weights * frames.totals()[found.owners]
+            covariances = cls.bounded(covariances, occupancy, settings.floor)
+        return replace(found, means=means, covariances=covariances)
+
+    @classmethod
+    def bounded(cls, covariances: Floats, occupancy: Floats, floor: Floor) -> Floats:
+        """The likeliest covariances that are allowed, given each Gaussian's own estimate."""
+        return floor.apply(covariances)
 
     @classmethod
     def clustered(
@@ -105,7 +120,36 @@ class GaussianMixtures(Emissions):
         return GaussianStatistics(*map(np.zeros_like, (self.weights, self.means, self.covariances)))
 
     def m_step(self, statistics: GaussianStatistics, settings: EmissionSettings) -> Self:
-        return self.reestimated(statistics, settings.floor)
+        if settings.prior.frames and statistics.occupancy.any():
+            statistics += self._imagined(statistics, settings.prior)
+        if "means" in settings.fixed:  # So the covariances are taken about the old ones.
+            statistics = replace(statistics, first=np.zeros(statistics.first.shape))
+        kept = {name: getattr(self, name) for name in GAUSSIAN_PARAMETERS if name in settings.fixed}
+        return replace(self.reestimated(statistics, settings.floor), **kept)
+
+    def _imagined(self, seen: GaussianStatistics, prior: EmissionPrior) -> GaussianStatistics:
+        shape, like, total = (self.n_states, self.width), self.covariances, seen.occupancy.sum()
+        away = (seen.occupancy @ self.means + seen.first.sum(axis=0)) / total - self.means
+        squares = seen.second - products(seen.first, away, like) - products(away, seen.first, like)
+        squares += products(seen.occupancy[:, None] * away, away, like)
+        spread = squares.sum(axis=0) / total
+        if (means := prior.table("means", shape)) is not None:
+            away, spread = means[self.owners] - self.means, self._within(seen)
+        if (variances := prior.table("variances", shape)) is not None:
+            spread = self._diagonal(variances)
+        one = GaussianStatistics(np.ones(len(away)), away, spread + products(away, away, like))
+        return one.scaled(prior.frames)
+
+    def _within(self, seen: GaussianStatistics) -> Floats:
+        """The average covariance of the frames about their own Gaussian's mean."""
+        shifts = seen.first / np.maximum(seen.occupancy, 1e-300)[:, None]
+        squares = seen.second - products(seen.first, shifts, seen.second)
+        return np.asarray(squares.sum(axis=0) / seen.occupancy.sum())
+
+    def _diagonal(self, variances: Floats) -> Floats:
+        """Covariances for the components, from (N, D) variances for their states."""
+        chosen = variances[self.owners]
+        return chosen[:, :, None] * np.eye(self.width) if self.is_full else chosen
 
     def reestimated(self, statistics: GaussianStatistics, floor: Floor) -> Self:
         occupancy = statistics.occupancy
@@ -116,15 +160,18 @@ class GaussianMixtures(Emissions):
         shifts = average.first
         covariances = average.second - products(shifts, shifts, average.second)
         covariances[~fed] = self.covariances[~fed]
-        return type(self)(self.offsets, weights, self.means + shifts, floor.apply(covariances))
+        covariances = self.bounded(covariances, occupancy * fed, floor)
+        return type(self)(self.offsets, weights, self.means + shifts, covariances)
 
     def tidied(self, settings: EmissionSettings) -> Self:
         kept, floor = self.keep_components(self.weights > EMPTY_WEIGHT), settings.floor
-        if not floor.is_constant.any():
+        if not floor.is_constant.any() or {"emissions", "means", "covariances"} & {*settings.fixed}:
             return kept
         means = kept.means.copy()
         means[:, floor.is_constant] = floor.constants
-        return replace(kept, means=means, covariances=floor.apply(kept.covariances))
+        return replace(
+            kept, means=means, covariances=self.bounded(kept.covariances, kept.weights, floor)
+        )
 
     def keep_components(self, kept: Bools) -> Self:
         """Drop the other components, and share their weight out. Every state must keep one."""
@@ -228,9 +275,20 @@ class GaussianMixtures(Emissions):
 
     @property
     def n_parameters(self) -> int:
+        return self.n_free_parameters(())
+
+    def n_free_parameters(self, fixed: Collection[Fixed]) -> int:
+        counts = {
+            "means": self.means.size,
+            "covariances": self.n_covariance_parameters,
+            "weights": self.n_components - self.n_states,
+        }
+        return sum(count for name, count in counts.items() if not {name, "emissions"} & {*fixed})
+
+    @property
+    def n_covariance_parameters(self) -> int:
         d = self.width
-        per_gaussian = d + (d * (d + 1) // 2 if self.is_full else d)
-        return self.n_components * (per_gaussian + 1) - self.n_states
+        return self.n_components * (d * (d + 1) // 2 if self.is_full else d)
 
 
 def as_mixtures(emissions: Emissions) -> GaussianMixtures:

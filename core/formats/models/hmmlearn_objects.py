@@ -6,7 +6,10 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.emissions.categorical import Categorical
-from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures, as_mixtures
+from trellis_hmm.core.emissions.exponential.multinomial import Multinomial
+from trellis_hmm.core.emissions.exponential.poisson import Poisson
+from trellis_hmm.core.emissions.gmm.constrained import GAUSSIANS
+from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.model import Hmm
@@ -14,7 +17,7 @@ from trellis_hmm.core.hmm.transitions import Transitions
 
 
 def from_hmmlearn(estimator: Any) -> Hmm:
-    """From a fitted GaussianHMM, GMMHMM or CategoricalHMM, with any type of covariance."""
+    """From one of hmmlearn's five fitted estimators, with any type of covariance."""
     name = type(estimator).__name__
     try:
         emissions = _emissions(estimator)
@@ -29,7 +32,7 @@ def from_hmmlearn(estimator: Any) -> Hmm:
 
 def to_hmmlearn(hmm: Hmm) -> Any:
     """An estimator with the same scores, whose `fit` continues from these parameters."""
-    from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM
+    from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM, MultinomialHMM, PoissonHMM
 
     if hmm.transitions.exit is not None or hmm.transitions.bypass:
         raise InvalidInput(
@@ -39,19 +42,31 @@ def to_hmmlearn(hmm: Hmm) -> Any:
     if isinstance(emissions, Categorical):
         estimator = CategoricalHMM(n, n_features=emissions.width, init_params="")
         estimator.emissionprob_ = emissions.probabilities.copy()
-    else:
-        emissions = as_mixtures(emissions)
+    elif isinstance(emissions, Poisson):
+        estimator = PoissonHMM(n, init_params="")
+        estimator.lambdas_, estimator.n_features = emissions.rates.copy(), emissions.width
+    elif isinstance(emissions, Multinomial):
+        trials = emissions.trials
+        is_constant = np.allclose(trials, np.rint(trials[0]), rtol=1e-12)
+        estimator = MultinomialHMM(n, round(trials[0, 0]) if is_constant else None, init_params="")
+        estimator.emissionprob_ = emissions.probabilities.copy()
+        estimator.n_features = emissions.width
+    elif isinstance(emissions, GaussianMixtures):
         kind, size = "full" if emissions.is_full else "diag", int(emissions.sizes.max())
         if size == 1:
+            kind, covariances = emissions.constraint or kind, emissions.covariances.copy()
+            packed = {"tied": covariances[0], "spherical": covariances[:, 0]}.get(kind, covariances)
             estimator = GaussianHMM(n, covariance_type=kind, init_params="")
-            estimator.means_, estimator.covars_ = (
-                emissions.means.copy(),
-                emissions.covariances.copy(),
-            )
+            estimator.means_, estimator.covars_ = emissions.means.copy(), packed
         else:
             estimator = GMMHMM(n, n_mix=size, covariance_type=kind, init_params="")
             estimator.weights_, estimator.means_, estimator.covars_ = _evened_out(emissions, size)
+            if emissions.constraint == "spherical":
+                estimator.covariance_type = "spherical"
+                estimator.covars_ = estimator.covars_[:, :, 0]
         estimator.n_features = emissions.width
+    else:
+        raise InvalidInput(f"hmmlearn has no model with {emissions.family} emissions")
     estimator.startprob_, estimator.transmat_ = (
         hmm.transitions.start.copy(),
         hmm.transitions.matrix.copy(),
@@ -72,10 +87,16 @@ def _emissions(estimator: Any) -> Emissions:
     kinds = {kind.__name__ for kind in type(estimator).__mro__}
     if "CategoricalHMM" in kinds:
         return Categorical(_floats(estimator.emissionprob_))
+    if "PoissonHMM" in kinds:
+        return Poisson(_floats(estimator.lambdas_))
+    if "MultinomialHMM" in kinds:
+        table = _floats(estimator.emissionprob_)
+        trials = 1.0 if estimator.n_trials is None else np.mean(estimator.n_trials)
+        return Multinomial(table, np.full((len(table), 1), trials))
     if not kinds & {"GaussianHMM", "GMMHMM"}:
         raise InvalidInput(
             f"a {type(estimator).__name__} cannot be converted; "
-            "only GaussianHMM, GMMHMM and CategoricalHMM can"
+            "only GaussianHMM, GMMHMM, CategoricalHMM, PoissonHMM and MultinomialHMM can"
         )
     means = _floats(estimator.means_)
     n, d = len(means), means.shape[-1]
@@ -91,7 +112,10 @@ def _emissions(estimator: Any) -> Emissions:
     else:
         shape = (d,)
         covariances = covariances.reshape(n * m, -1)
-    return GaussianMixtures(
+    # A GMMHMM ties the covariances within each state only.
+    is_by_state = "GMMHMM" in kinds and estimator.covariance_type == "tied"
+    kind = GAUSSIANS.get(None if is_by_state else estimator.covariance_type, GaussianMixtures)
+    return kind(
         np.arange(n + 1) * m,
         weights.ravel(),
         means.reshape(n * m, d),

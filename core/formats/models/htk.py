@@ -48,7 +48,7 @@ def write_htk_models(model: Model) -> str:
     summary = model.summary
     if model.speech and model.speech.inventory.tree:
         raise InvalidInput("tied triphones cannot be written for HTK; export a bundle")
-    d, kind = summary.dimension, "FULLC" if summary.covariance == "full" else "DIAGC"
+    d, kind = summary.dimension, "FULLC" if summary.covariance in ("full", "tied") else "DIAGC"
     lines = ["~o", f"<STREAMINFO> 1 {d}", f"<VECSIZE> {d}<NULLD><USER><{kind}>"]
     for label, hmm in model.classes.items():
         if not isinstance(hmm.emissions, GaussianMixtures):

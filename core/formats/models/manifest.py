@@ -27,9 +27,9 @@ from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.classification.out_of_distribution import OodDetector
 from trellis_hmm.core.classification.standardiser import Standardiser
 from trellis_hmm.core.classification.verification import Impostors
-from trellis_hmm.core.emissions.families import FamilyNames, from_arrays
+from trellis_hmm.core.emissions.families import FamilyNames, constrained, from_arrays
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
-from trellis_hmm.core.emissions.protocol import Emissions
+from trellis_hmm.core.emissions.protocol import Constraint, Emissions
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.metrics.constants import MetricConstants
@@ -90,16 +90,23 @@ class _Emissions(_Part):
     family: FamilyNames
     sizes: list[Annotated[int, Field(ge=1, le=2**31)]]
     arrays: dict[str, Array]
+    constraint: Constraint = None
 
     @model_validator(mode="before")
     @classmethod
     def _take_apart(cls, given: object) -> object:
         if not isinstance(given, Emissions):
             return given
-        return {"family": given.families, "sizes": given.sizes.tolist(), "arrays": given.arrays()}
+        return {
+            "family": given.families,
+            "sizes": given.sizes.tolist(),
+            "arrays": given.arrays(),
+            "constraint": given.constraint,
+        }
 
     def build(self) -> Emissions:
-        return from_arrays(self.family, self.arrays, np.array(self.sizes, np.int64))
+        sizes = np.array(self.sizes, np.int64)
+        return constrained(from_arrays(self.family, self.arrays, sizes), self.constraint)
 
 
 class _Hmm(_Part):

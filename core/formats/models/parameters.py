@@ -12,10 +12,10 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import counted, quote
 from trellis_hmm.core.classification.calibration import Calibration
-from trellis_hmm.core.emissions.families import FAMILIES, FamilyNames, default_family
+from trellis_hmm.core.emissions.families import FAMILIES, FamilyNames, constrained, default_family
 from trellis_hmm.core.emissions.per_column import PerColumn
-from trellis_hmm.core.emissions.protocol import Emissions
-from trellis_hmm.core.errors import InvalidInput
+from trellis_hmm.core.emissions.protocol import Constraint, Emissions
+from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.metrics.constants import MetricConstants
@@ -61,6 +61,7 @@ class ClassParameters(_Schema):
     emissions: FamilyNames | None = Field(
         None, description="By default `gaussian`, or `categorical` if states have probabilities."
     )
+    covariance: Constraint = Field(None, description="What the states' covariances must stay.")
     states: list[StateParameters]
     state_names: tuple[str, ...] | None = Field(None, description="One for each state.")
 
@@ -133,6 +134,7 @@ def _class_parameters(hmm: Hmm) -> ClassParameters:
         exit=None if chain.exit is None else chain.exit.tolist(),
         bypass=chain.bypass or None,
         emissions=None if is_usual else emissions.families,
+        covariance=emissions.constraint,
         states=[StateParameters(**state) for state in _states(emissions)],
         state_names=hmm.state_names,
     )
@@ -158,7 +160,10 @@ def _hmm(given: ClassParameters, where: str, limits: Limits) -> Hmm:
         None if given.exit is None else np.array(given.exit, np.float64),
         given.bypass or 0.0,
     )
-    return Hmm(chain, _emissions(given, where), given.state_names)
+    emissions = _emissions(given, where)
+    with located(where):
+        emissions = constrained(emissions, given.covariance)
+    return Hmm(chain, emissions, given.state_names)
 
 
 def _emissions(given: ClassParameters, where: str) -> Emissions:

@@ -9,7 +9,8 @@ from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
-from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
+from trellis_hmm.core.emissions.prior import GAUSSIAN_PARAMETERS
+from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.inventory import Inventory
@@ -74,8 +75,11 @@ def check_training(
         )
 
     family = type(base.emissions) if base else recipe.family(kind == "symbols")
+    constraint = _check_constraints(
+        recipe, family, has_base=base is not None, is_speech=bool(units)
+    )
     size = 1 if base or units else recipe.components
-    situation = Situation(family, size, base is not None, labels, units)
+    situation = Situation(family, size, base is not None, labels, units, constraint)
     for index, step in enumerate(recipe.steps):
         if objection := step.objection(situation):
             raise InvalidInput(f"recipe step {index} ({step.method}) {objection}")
@@ -114,7 +118,7 @@ def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
     ):
         held = "the data is symbols" if kind == "symbols" else f"the states are {family.family}"
         raise InvalidInput(f"recipe: components and covariance describe Gaussians, but {held}")
-    if kind == "audio" and family is not GaussianMixtures:
+    if kind == "audio" and not family.is_mixture:
         raise InvalidInput(f"recipe: audio needs gaussian states, not {family.family} ones")
     if kind != "symbols" and recipe.symbols is not None:
         raise InvalidInput(f"recipe: symbols sizes a discrete model, but the data set holds {kind}")
@@ -123,6 +127,33 @@ def _check_kind(recipe: Recipe, keys: set[str], kind: Kind) -> None:
         raise InvalidInput(f"recipe: deltas and standardise are for Gaussian frames, but {held}")
     if kind != "audio" and "speeds" in keys and recipe.speeds:
         raise InvalidInput(f"recipe: speeds apply to audio, but the data set holds {kind}")
+
+
+def _check_constraints(
+    recipe: Recipe, family: type[Emissions], *, has_base: bool, is_speech: bool
+) -> str | None:
+    """Return the first of those on the emissions, which not every step can keep."""
+    prior = recipe.emission_prior
+    of_gaussians = [f"fixed {name}" for name in recipe.fixed if name in GAUSSIAN_PARAMETERS]
+    if of_gaussians and not family.is_mixture:
+        raise InvalidInput(
+            f"recipe: {family.family} states have no {of_gaussians[0]}; fix `emissions` instead"
+        )
+    if prior and (prior.means or prior.variances) and not family.is_mixture:
+        raise InvalidInput(
+            f"recipe: emission_prior takes only frames, as the states are {family.family}"
+        )
+    found = [
+        *([f"{family.constraint} covariances"] if family.constraint and not has_base else []),
+        *of_gaussians,
+        *(["fixed emissions"] if "emissions" in recipe.fixed else []),
+        *(["an emission_prior"] if prior else []),
+    ]
+    if is_speech and (found or recipe.fixed or recipe.transition_prior):
+        raise InvalidInput(
+            "recipe: connected speech has no tied or spherical covariances, fixed or priors"
+        )
+    return found[0] if found else None
 
 
 def _check_front_end(recipe: Recipe, front_end: FrontEnd | None, kind: Kind) -> None:
@@ -168,7 +199,7 @@ def _check_connected(
 ) -> Inventory:
     if kind == "symbols":
         raise InvalidInput("connected speech needs audio or frames, but the data set holds symbols")
-    if recipe.family(False) is not GaussianMixtures:
+    if not recipe.family(False).is_mixture:
         raise InvalidInput(f"recipe: a recogniser has Gaussian states, not {recipe.emissions} ones")
     if base is not None and base.speech is None:
         raise InvalidInput(

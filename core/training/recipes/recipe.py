@@ -11,9 +11,12 @@ from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.families import FamilyNames, family_of
 from trellis_hmm.core.emissions.floor import FloorOptions
+from trellis_hmm.core.emissions.gmm.constrained import GAUSSIANS
+from trellis_hmm.core.emissions.prior import EmissionPrior, Fixed
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.hmm.model import GraphModel
 from trellis_hmm.core.hmm.topology import CustomTopology, Topology
+from trellis_hmm.core.hmm.transitions import TransitionPrior
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.recogniser import SpeechOptions
 from trellis_hmm.core.training.cost import Size
@@ -102,7 +105,10 @@ class Recipe(Options):
         description="What the states emit: one family, or one for each column, as a list or "
         "with commas. By default `gaussian`, or `categorical` for symbols.",
     )
-    covariance: Literal["diag", "full"] = "diag"
+    covariance: Literal["diag", "full", "tied", "spherical"] = Field(
+        "diag",
+        description="`tied` is one full matrix for all states, and `spherical` one variance.",
+    )
     components: int = Field(1, ge=1, description="Gaussians in a state at the start.")
     steps: list[AnyStep] = Field([BaumWelch()], min_length=1, max_length=100)
     speech: SpeechOptions | None = Field(
@@ -134,6 +140,11 @@ class Recipe(Options):
         le=1e12,
         description="Added to the count of each symbol or outcome, so that none is impossible.",
     )
+    fixed: list[Fixed] = Field(
+        [], description="What training keeps as the base model or the start has it."
+    )
+    transition_prior: TransitionPrior | None = None
+    emission_prior: EmissionPrior | None = None
     beam: float | None = Field(
         None, ge=1, description="Beta pruning, in nats. It pays on long chains; null is exact."
     )
@@ -173,17 +184,24 @@ class Recipe(Options):
         return self
 
     def family(self, of_symbols: bool) -> type[Emissions]:
-        return family_of(self.emissions, of_symbols)
+        family = family_of(self.emissions, of_symbols)
+        return GAUSSIANS.get(self.covariance, family) if family.is_mixture else family
+
+    @property
+    def is_full(self) -> bool:
+        return self.covariance in ("full", "tied")
+
+    @property
+    def has_priors_by_state(self) -> bool:
+        """Then a state's number means something, and must stay."""
+        priors = filter(None, [self.transition_prior, self.emission_prior])
+        return any(isinstance(v, list) and len(v) > 1 for prior in priors for _, v in prior)
 
     def seconds(
         self, sequences: Sequences, start: GraphModel | None = None, indices: range | None = None
     ) -> float:
         """A guess at one thread's time for the steps, or for those at `indices`."""
-        size = (
-            Size.of(start)
-            if start
-            else Size(self.states, self.components, self.covariance == "full")
-        )
+        size = Size.of(start) if start else Size(self.states, self.components, self.is_full)
         seconds = 0.0
         for step in self.steps if indices is None else [self.steps[index] for index in indices]:
             size = size._replace(components=step.size_after(size.components))

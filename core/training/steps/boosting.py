@@ -74,7 +74,8 @@ class Boosting(LabelStep):
             old, previous = as_mixtures(model.emissions), total
             new, log_new = self._ensemble(frames, targets, old.is_full, task, monitor)
             is_better = frames.totals(log_new - assigned_log_densities(old, frames)) > 0
-            model = model.with_transitions_from(counts).with_emissions(choose(is_better, new, old))
+            model = task.settings.with_transitions_from(model, counts)
+            model = model.with_emissions(choose(is_better, new, old))
         if short := int((as_mixtures(model.emissions).sizes < targets).sum()):
             task.log.warn(
                 f"{short} of {counted(model.n_states, 'state')} kept fewer Gaussians than the "

@@ -18,7 +18,7 @@ from trellis_hmm.core.training.task import Task
 
 
 class Shrinkage(JointStep):
-    """Trades training likelihood for accuracy on new data. It leaves a discrete model as it is.
+    """Trades training likelihood for accuracy on new data. Only free covariances change.
 
     Variances are averaged in the log domain, so that a wide Gaussian cannot swamp a tight one.
     """
@@ -32,10 +32,12 @@ class Shrinkage(JointStep):
     )
 
     needs_gaussians: ClassVar[bool] = False
+    keeps_constraints: ClassVar[bool] = True
 
     def apply(self, state: TrainingState, task: Task) -> TrainingState:
         models, floor = [state.models[label] for label in state.data], task.settings.floor
-        if not models[0].emissions.covariance_type:
+        first, is_fixed = models[0].emissions, {"emissions", "covariances"} & {*task.settings.fixed}
+        if not first.covariance_type or first.constraint or is_fixed:
             return state
 
         def frames_seen(label: str) -> Floats:

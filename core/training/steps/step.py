@@ -6,7 +6,6 @@ from typing import ClassVar, Literal, NamedTuple
 
 from trellis_hmm.core.base.options import Options
 from trellis_hmm.core.base.wording import named
-from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.hmm.model import AnyModel
 from trellis_hmm.core.training.state import TrainingState
@@ -23,6 +22,7 @@ class Situation(NamedTuple):
     is_trained: bool
     labels: Sequence[str]
     units: Literal["words", "phones"] | None  # of a recogniser
+    constraint: str | None = None  # on the emissions, in the recipe's words
 
 
 class Step(Options):
@@ -33,6 +33,7 @@ class Step(Options):
     needs_labels: ClassVar[bool] = False  # It works on whole sequences, so not in a recogniser.
     adapts: ClassVar[bool] = False  # It needs a trained model to work on.
     changes_hmms: ClassVar[bool] = True
+    keeps_constraints: ClassVar[bool] = False  # tied, spherical, fixed emissions and their prior
 
     def size_after(self, components: int) -> int:
         """The most Gaussians that a state can have afterwards, if it had `components` before."""
@@ -46,13 +47,15 @@ class Step(Options):
     def objection(self, situation: Situation) -> str | None:
         """Why the step makes no sense here, if it does not. It continues the step's name."""
         family, labels = situation.family, situation.labels
-        if self.needs_gaussians and family is not GaussianMixtures:
+        if self.needs_gaussians and not family.is_mixture:
             held = (
                 "the data set holds symbols"
                 if family.takes_symbols
                 else f"the states are {family.family}"
             )
             return f"trains Gaussians, but {held}"
+        if situation.constraint and self.changes_hmms and not self.keeps_constraints:
+            return f"cannot train with {situation.constraint}; bw and viterbi can"
         if self.needs_labels and situation.units:
             return "works on the labels of whole sequences, so it cannot train connected speech"
         if self.adapts and not situation.is_trained:

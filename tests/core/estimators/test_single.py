@@ -140,8 +140,8 @@ FRAMES = np.arange(12.0).reshape(6, 2)
         (lambda: HMM().fit([FRAMES], sample_weight=[-1]), "has weight -1"),
         (lambda: HMM(0).fit(FRAMES), "^n_states should be"),
         (
-            lambda: HMM(covariance_type="tied").fit(FRAMES),
-            "^covariance_type should be 'diag' or 'full'",
+            lambda: HMM(covariance_type="round").fit(FRAMES),
+            "^covariance_type should be 'diag', 'full', 'tied' or",
         ),
         (lambda: HMM(trainer="em").fit(FRAMES), "^trainer should be .*'bml'"),
         (lambda: HMM(random_state=-1).fit(FRAMES), "^random_state"),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM, PoissonHMM
+from hmmlearn.hmm import GMMHMM, CategoricalHMM, GaussianHMM
+from hmmlearn.vhmm import VariationalGaussianHMM
 from support.random_models import random_hmm
 
 from trellis_hmm.core.data.sequences import Sequences
@@ -43,5 +44,5 @@ def test_what_has_no_equivalent_is_refused():
         to_hmmlearn(random_hmm(exits=True))
     with pytest.raises(InvalidInput, match="not fitted"):
         from_hmmlearn(GaussianHMM())
-    with pytest.raises(InvalidInput, match="PoissonHMM cannot be converted"):
-        from_hmmlearn(PoissonHMM())
+    with pytest.raises(InvalidInput, match="VariationalGaussianHMM cannot be converted"):
+        from_hmmlearn(VariationalGaussianHMM())
