@@ -134,15 +134,18 @@ def _described(sequence: Any, index: int) -> Mapping[str, Any]:
             f"sequences[{index}] is a {type(sequence).__name__}; give either paths, "
             "or a list of sequences that are each an array, a list or a dict"
         )
-    if values and isinstance(values[0], float):
+    first = next((value for value in values if value is not None), None)
+    if isinstance(first, float):
         raise InvalidInput(
             f"sequences[{index}] is a flat list of floats, but frames are time × dimensions "
             "and symbols are integers; a single sequence goes in a list of its own"
         )
-    return {"frames" if values and hasattr(values[0], "__len__") else "symbols": values}
+    return {"frames" if hasattr(first, "__len__") else "symbols": values}
 
 
 def _plain(value: Any) -> Any:
+    if type(value).__name__ == "NAType":  # pandas' missing value
+        return None
     if not hasattr(value, "tolist"):
         raise InvalidInput(f"a {type(value).__name__} cannot be sent as JSON")
     return value.tolist()

@@ -19,6 +19,17 @@ Columns = Mapping[str, Any]
 """The roles of a table's columns, such as `{"id": "ID", "features": ["x", "y"]}`."""
 
 
+_SUMMED = (
+    "n_sequences",
+    "n_transcripts",
+    "n_frames",
+    "n_missing",
+    "seconds",
+    "sequences",
+    "tables",
+)
+
+
 def reading_fields(columns: Columns | None, pattern: str | None) -> dict[str, str]:
     fields = {} if pattern is None else {"pattern": pattern}
     if columns is not None:  # `list` takes a DataFrame's columns, or an array.
@@ -58,7 +69,8 @@ def add(connection: Connection, dataset_path: str, bodies: list[Body]) -> Json:
                 f"it stored {sum(answer['added'] for answer in answers):,} sequences)"
             ) from None
         answers.append(document_of(response))
-    return {"added": sum(answer["added"] for answer in answers), "warnings": _warnings(answers)}
+    counts = {key: sum(answer.get(key, 0) for answer in answers) for key in ("added", "n_missing")}
+    return {**counts, "warnings": _warnings(answers)}
 
 
 def preview(connection: Connection, dataset_path: str, bodies: list[Body]) -> Json:
@@ -69,7 +81,7 @@ def preview(connection: Connection, dataset_path: str, bodies: list[Body]) -> Js
     ]
     whole = answers[0] | {"warnings": _warnings(answers)}
     for part in answers[1:]:
-        for key in ("n_sequences", "n_transcripts", "n_frames", "seconds", "sequences", "tables"):
+        for key in _SUMMED:
             whole[key] = (
                 whole[key] + part[key] if whole[key] and part[key] else whole[key] or part[key]
             )

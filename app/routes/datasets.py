@@ -136,7 +136,7 @@ def add_files(
 
     def store() -> Added:
         stored = registry.sequences.add(name, form.examples(), from_files=True)
-        return Added(added=stored.added, warnings=form.warnings + stored.warnings)
+        return stored.model_copy(update={"warnings": form.warnings + stored.warnings})
 
     return once.run(body, Added, store)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, model_validator
+from pydantic.config import JsonDict
 
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import counted, quote
@@ -14,9 +15,10 @@ from trellis_hmm.core.errors import InvalidInput, refuse
 from trellis_hmm.core.registry.names import Prose, ShortText
 
 # Without fail_fast a million wrong values would make a million errors.
-Numbers = Annotated[list[StrictFloat], Field(fail_fast=True)]
-Frames = Annotated[list[Numbers], Field(fail_fast=True)]
-Symbols = Annotated[Numbers, Field(json_schema_extra={"items": {"type": "integer", "minimum": 0}})]
+Numbers = Annotated[list[StrictFloat | None], Field(fail_fast=True)]
+Frames = Annotated[list[Numbers | None], Field(fail_fast=True)]
+_SYMBOL: JsonDict = {"anyOf": [{"type": "integer", "minimum": 0}, {"type": "null"}]}
+Symbols = Annotated[Numbers, Field(json_schema_extra={"items": _SYMBOL})]
 
 
 class Sequence(BaseModel):
@@ -25,8 +27,8 @@ class Sequence(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     id: ShortText | None = None
-    frames: Frames | None = Field(None, description="Frames × dimensions.")
-    symbols: Symbols | None = Field(None, description="Whole numbers from 0.")
+    frames: Frames | None = Field(None, description="Frames × dimensions; null is missing.")
+    symbols: Symbols | None = Field(None, description="Whole numbers from 0; null is missing.")
     columns: list[ShortText] | None = Field(
         None,
         description="The names of a frame's values, by which they are matched.",

@@ -1,8 +1,10 @@
 """One uploaded sequence or recording, with what is known about it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Real
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +12,12 @@ from numpy.typing import ArrayLike
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.arrays import LARGEST_VALUE, Ints, Values
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
+from trellis_hmm.core.data.missing import MISSING
 from trellis_hmm.core.errors import InvalidInput
 
 Kind = Literal["frames", "symbols", "audio"]
 Names = tuple[str, ...]
-
-NO_MISSING_VALUES = "missing values are not supported yet, so fill them in or leave them out"
+Cells = ArrayLike | Sequence[Any]  # which may hold None
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +44,8 @@ class Example:
         return "frames" if self.content.ndim == 2 else "symbols"
 
 
-def as_frames(rows: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -> Values:
-    """Check a (T, D) matrix of finite numbers. float32 stays float32; the rest becomes float64."""
+def as_frames(rows: Cells, where: str, limits: Limits = DEFAULT_LIMITS) -> Values:
+    """Check a (T, D) matrix, in which NaN is missing. float32 stays so; the rest is float64."""
     frames = _as_numbers(rows, where)
     if frames.size == 0:
         raise InvalidInput(f"{where} is empty: it needs at least one frame of at least one value")
@@ -53,8 +55,9 @@ def as_frames(rows: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -> V
     limits.check("dimensions", frames.shape[1], where)
     is_single = frames.dtype.kind == "f" and frames.itemsize <= 4
     frames = np.ascontiguousarray(frames, np.float32 if is_single else np.float64)
-    if not (frames.min() >= -LARGEST_VALUE and frames.max() <= LARGEST_VALUE):
-        frame, column = np.argwhere(~(np.abs(frames) <= LARGEST_VALUE))[0]
+    is_plain = frames.min() >= -LARGEST_VALUE and frames.max() <= LARGEST_VALUE
+    if not is_plain and (wrong := np.abs(frames) > LARGEST_VALUE).any():
+        frame, column = np.argwhere(wrong)[0]
         raise InvalidInput(
             f"{where}: frame {frame}, column {column} is {frames[frame, column]}; "
             f"values must be finite and within ±{LARGEST_VALUE:g}"
@@ -62,35 +65,48 @@ def as_frames(rows: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -> V
     return frames
 
 
-def as_symbols(values: ArrayLike, where: str, limits: Limits = DEFAULT_LIMITS) -> Ints:
-    """Check a (T,) vector of whole numbers from 0."""
+def as_symbols(values: Cells, where: str, limits: Limits = DEFAULT_LIMITS) -> Ints:
+    """Check a (T,) vector of whole numbers from 0, in which NaN is missing."""
     symbols = _as_numbers(values, where)
     if symbols.size == 0:
         raise InvalidInput(f"{where} is empty: it needs at least one symbol")
     if symbols.ndim != 1:
         raise InvalidInput(f"{where} must be a flat list of symbols, but has shape {symbols.shape}")
     limits.check("frames", symbols.size, where)
-    wrong = ~np.isfinite(symbols) | (symbols < 0) | (symbols != np.floor(symbols))
+    wrong = np.isinf(symbols) | (symbols < 0) | (symbols > np.floor(symbols))
     if wrong.any():
         place = int(wrong.argmax())
         raise InvalidInput(
             f"{where}: position {place} is {symbols[place]}; symbols are whole numbers from 0"
         )
+    if symbols.dtype.kind == "f":
+        symbols = np.nan_to_num(symbols, nan=MISSING)
     limits.check("symbols", int(symbols.max()) + 1, where)
     return np.ascontiguousarray(symbols, np.int64)
 
 
-def refuse_masked(values: object, where: str) -> None:
-    """NumPy drops a mask without a word, and would bring back whatever lies under it."""
+def unmasked(values: Any) -> Values:
+    """With NaN for None and for masked cells, whose mask NumPy would drop without a word."""
+    if isinstance(values, list | tuple) and any(map(_is_absent, values)):
+        shape = next((np.shape(row) for row in values if row is not None), ())
+        values = [np.full(shape, np.nan) if row is None else unmasked(row) for row in values]
+    array = np.asarray(values)
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        place = ", ".join(map(str, np.argwhere(np.ma.getmaskarray(values))[0]))
-        raise InvalidInput(f"{where} is masked at [{place}]; {NO_MISSING_VALUES}")
+        gap = np.nan if array.dtype.kind in "fiub" else np.array(None)
+        array = np.where(np.ma.getmaskarray(values), gap, array)
+    if array.dtype == object and all(x is None or isinstance(x, Real) for x in array.flat):
+        with suppress(OverflowError):
+            return array.astype(np.float64)
+    return array
 
 
-def _as_numbers(values: ArrayLike, where: str) -> Values:
-    refuse_masked(values, where)
+def _is_absent(row: object) -> bool:
+    return row is None or isinstance(row, np.ma.MaskedArray)
+
+
+def _as_numbers(values: Cells, where: str) -> Values:
     try:
-        array = np.asarray(values)
+        array = unmasked(values)
     except ValueError:
         raise InvalidInput(f"{where}: {_describe_ragged(values)}") from None
     if array.dtype.kind not in "fiub":

@@ -11,6 +11,7 @@ from trellis_hmm.core.base.checks import check_distribution
 from trellis_hmm.core.base.compiled import kernel
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.scaled import Cells, split_exponents
+from trellis_hmm.core.data.missing import MISSING
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.protocol import (
     Emissions,
@@ -40,9 +41,10 @@ class Categorical(Emissions):
         random: np.random.Generator,
     ) -> Self:
         """The symbols' frequencies, tilted towards each state's own, or else at random."""
-        counts = np.zeros((frames.n_states, settings.n_symbols))
+        counts = np.zeros((frames.n_states, settings.n_symbols + 1))
         states = np.arange(frames.n_states).repeat(frames.sizes)
         np.add.at(counts, (states, frames.values[frames.rows]), frames.weights)
+        counts = counts[:, :MISSING] if counts[:, :MISSING].any() else counts[:, :MISSING] + 1
         overall = counts.sum(axis=0) / frames.n_states
         if is_left_right:
             counts += overall * random.uniform(0.05, 0.15, counts.shape)
@@ -62,7 +64,7 @@ class Categorical(Emissions):
         return cells, None
 
     def new_sums(self) -> Sums:
-        return (np.zeros(self.probabilities.shape[::-1]),)
+        return (np.zeros((self.width + 1, self.n_states)),)
 
     def accumulate(self, values: Values, posteriors: Posteriors, sums: Sums) -> None:
         rows, states, occupancy, weights, _ = posteriors
@@ -73,7 +75,7 @@ class Categorical(Emissions):
 
     def statistics(self, sums: Sums) -> Floats:
         """(N, S) expected counts."""
-        return np.ascontiguousarray(sums[0].T)
+        return np.ascontiguousarray(sums[0][:MISSING].T)
 
     def m_step(self, statistics: Floats, settings: EmissionSettings) -> Self:
         overall = statistics.sum(axis=0) / (statistics.sum() or 1)
@@ -108,15 +110,15 @@ class Categorical(Emissions):
 
 @derived_once
 def _by_symbol(emissions: Categorical) -> Cells:
-    """(S, N), so that a frame's probabilities lie side by side."""
-    return split_exponents(emissions.probabilities.T)
+    """(S + 1, N), so that a frame's probabilities lie side by side. The last is for MISSING."""
+    return split_exponents(np.vstack([emissions.probabilities.T, np.ones(emissions.n_states)]))
 
 
 @kernel
 def _look_up(symbols: Ints, rows: Ints, table: Floats, first_state: int, out: Floats) -> None:
     base = np.uint32(first_state)
     for t in range(len(rows)):
-        symbol = np.uint32(symbols[rows[t]])
+        symbol = min(np.uint32(symbols[rows[t]]), np.uint32(len(table) - 1))
         for column in range(out.shape[1]):
             out[t, column] = table[symbol, base + column]
 
@@ -127,6 +129,6 @@ def _count(
 ) -> None:
     base = np.uint32(first_state)
     for t in range(len(rows)):
-        symbol, weight = np.uint32(symbols[rows[t]]), weights[t]
+        symbol, weight = min(np.uint32(symbols[rows[t]]), np.uint32(len(counts) - 1)), weights[t]
         for column in range(occupancy.shape[1]):
             counts[symbol, base + column] += weight * occupancy[t, column]

@@ -1,9 +1,12 @@
 """Seeded, weighted k-means, which gives training its first guess."""
 
+from functools import partial
+
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints, filled
 from trellis_hmm.core.base.compiled import kernel
+from trellis_hmm.core.data.missing import has_missing
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.floor import Floor
 
@@ -47,7 +50,11 @@ def cluster_moments(
     points = frames.values[rows].astype(np.float64)
     labels = cluster(points, weights, size, floor, random)
     members = [labels == k for k in range(labels.max() + 1)]
-    moments = [_moments(points[member], weights[member], is_full) for member in members]
+    moments_of = _moments
+    if has_missing(points):
+        usual = filled(frames.values[frames.rows[:: len(frames.rows) // 1024 + 1]])
+        moments_of = partial(_moments_of_seen, usual.mean(axis=0), floor.spread**2)
+    moments = [moments_of(points[member], weights[member], is_full) for member in members]
     masses, means, covariances = (np.array(part) for part in zip(*moments, strict=True))
     return masses / masses.sum(), means, floor.apply(covariances)
 
@@ -68,6 +75,21 @@ def _moments(points: Floats, weights: Floats, is_full: bool) -> tuple[float, Flo
     mean = points[0] + shares @ (points - points[0])  # Exact in a constant column.
     residuals = points - mean
     return mass, mean, (residuals.T * shares) @ residuals if is_full else shares @ residuals**2
+
+
+def _moments_of_seen(
+    usual_mean: Floats, usual_variance: Floats, points: Floats, weights: Floats, is_full: bool
+) -> tuple[float, Floats, Floats]:
+    """A column with no value among these points gets the usual mean and variance."""
+    mass, is_seen = float(weights.sum()), ~np.isnan(points)
+    masses = weights @ is_seen
+    is_blank, divisors = masses == 0, np.where(masses > 0, masses, 1.0)
+    mean = np.where(is_blank, usual_mean, weights @ np.nan_to_num(points) / divisors)
+    residuals = np.nan_to_num(points - mean) / np.sqrt(divisors)
+    blanks = usual_variance * is_blank
+    if is_full:
+        return mass, mean, (residuals.T * weights) @ residuals + np.diag(blanks)
+    return mass, mean, weights @ residuals**2 + blanks
 
 
 @kernel

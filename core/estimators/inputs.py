@@ -15,13 +15,12 @@ from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import feature_names, require_names
 from trellis_hmm.core.data.examples import (
-    NO_MISSING_VALUES,
     Description,
     Example,
     Names,
     as_frames,
     as_symbols,
-    refuse_masked,
+    unmasked,
 )
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
@@ -88,7 +87,7 @@ def _target_of(model: Model | None) -> Target | None:
 
 def _is_stack(X: Any) -> bool:
     if isinstance(X, list | tuple):
-        return bool(X) and isinstance(X[0], int | float | np.number)
+        return bool(X) and isinstance(X[0], int | float | np.number | None)
     n_axes = len(getattr(X, "shape", ()))
     return _is_data_frame(X) or (n_axes in (1, 2) and np.asarray(X).dtype.kind in "fiub")
 
@@ -134,9 +133,8 @@ def _named_values(
 
 
 def _as_array(item: Any, where: str) -> Values:
-    refuse_masked(item, where)
     if not _is_data_frame(item) or len(set(item.columns)) < max(1, len(item.columns)):
-        return np.asarray(item)
+        return unmasked(item)
     # Taken together, columns of nullable types would become Python objects.
     return np.column_stack([_column(item[label], label, where) for label in item.columns])
 
@@ -144,13 +142,17 @@ def _as_array(item: Any, where: str) -> Values:
 def _column(series: Any, label: object, where: str) -> Values:
     values, place = np.asarray(series), f"{where}: column {quote(str(label))}"
     is_missing = np.asarray(series.isna() if hasattr(series, "isna") else series.is_null())
-    if is_missing.any():
-        raise InvalidInput(
-            f"{place} has no value in row {is_missing.argmax()}; {NO_MISSING_VALUES}"
-        )
+    if values.dtype == object and is_missing.any():
+        values = unmasked(np.where(is_missing, np.array(None), values))
     if values.dtype.kind not in "fiub":
         raise InvalidInput(f"{place} holds {series.dtype}, not numbers; pass only the features")
     return values
+
+
+def _is_whole_but_for_gaps(item: Any) -> bool:
+    if isinstance(item, list | tuple):
+        return any(x is not None for x in item) and all(isinstance(x, int | None) for x in item)
+    return isinstance(item, np.ma.MaskedArray) and item.dtype.kind in "iub"
 
 
 def _values(item: Any, where: str, as_discrete: bool | None) -> Values:
@@ -160,7 +162,7 @@ def _values(item: Any, where: str, as_discrete: bool | None) -> Values:
         raise
     except ValueError:
         return as_frames(item, where, UNLIMITED)  # which says where it is ragged
-    is_whole = array.dtype.kind in "iub"
+    is_whole = array.dtype.kind in "iub" or _is_whole_but_for_gaps(item)
     is_column = array.ndim == 2 and array.shape[1] == 1
     if array.ndim == 0:
         raise InvalidInput(f"{where} is a single value; X must be a list of whole sequences")

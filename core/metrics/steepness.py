@@ -7,12 +7,13 @@ import numpy as np
 
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.caching import derived_once
+from trellis_hmm.core.data.missing import refuse_missing
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.assigned import gather_statistics
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.gmm.mllr import affordable, regress
-from trellis_hmm.core.emissions.gmm.scorer import inverse_roots
+from trellis_hmm.core.emissions.gmm.statistics import inverse_roots
 from trellis_hmm.core.hmm.viterbi import log_densities
 from trellis_hmm.core.metrics.constants import Family, Metric, MetricConstants
 from trellis_hmm.core.metrics.kernel import gains
@@ -46,6 +47,8 @@ def frame_scores(
 ) -> Floats:
     """(T, N). `first_pass` is each frame's state on the best path by likelihood."""
     kind, _, name = metric.partition("-")
+    if name:
+        refuse_missing(frames, "the sequence", f"the metric {metric}")
     if kind == "likelihood":
         scorer = adapted_to(mixtures, frames, first_pass) if name else mixtures
         return log_densities(scorer, Sequences.pack([frames]))

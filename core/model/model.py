@@ -16,6 +16,7 @@ from trellis_hmm.core.classification.back_end.parameters import BackEnd
 from trellis_hmm.core.classification.calibration import Calibration
 from trellis_hmm.core.classification.out_of_distribution import OodDetector
 from trellis_hmm.core.classification.verification import Impostors
+from trellis_hmm.core.data.missing import refuse_missing
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.families import as_text, default_family
 from trellis_hmm.core.emissions.protocol import Emissions
@@ -108,6 +109,14 @@ class Model:
         frames = frames_of(sequences, self.front_end if from_audio else None, self.pca)
         return apply_all(self.transforms, frames)
 
+    @property
+    def needs_complete_frames(self) -> str | None:
+        """The part that cannot do with missing values, if there is one."""
+        if self.speech or self.back_end:
+            return "a recogniser" if self.speech else "this model's back end"
+        takes_missing = all(transform.takes_missing for transform in self.transforms)
+        return None if takes_missing else "this model's feature transform"
+
     def index_of(self, label: str) -> int:
         if label not in self.classes:
             raise InvalidInput(
@@ -158,6 +167,8 @@ def check_values(model: Model, values: Values, where: str) -> None:
         )
     else:
         check_support(model.emissions.supports, values, where)
+    if part := model.needs_complete_frames:
+        refuse_missing(values, where, part)
 
 
 def _wanted(summary: Summary) -> str:

@@ -20,6 +20,7 @@ from trellis_hmm.core.model.checks import check_model
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.speech.recogniser import Speech
 from trellis_hmm.core.training.embedded import prepare_recogniser
+from trellis_hmm.core.training.missing import check_missing
 from trellis_hmm.core.training.numbering import with_states_settled
 from trellis_hmm.core.training.preparation import FitRequest, prepare_labels
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
@@ -68,6 +69,7 @@ def fit(
     warnings: list[str] = []
     with serial_blas():
         pca = base.pca if base else parts.once("pca", lambda _: _fit_pca(corpus, front_end))
+        check_missing(recipe, corpus, base, columns)
         data = _features(corpus.with_copies(), front_end, pca, base)
         fresh = () if base else _sensor_features(recipe, data)
         data = Corpus(data.entries, apply_all(fresh, data.sequences))

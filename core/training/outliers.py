@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Values
+from trellis_hmm.core.base.arrays import Floats, Values, filled
 from trellis_hmm.core.base.compiled import kernel
 from trellis_hmm.core.base.wording import counted, listed, quote
 from trellis_hmm.core.data.corpus import Corpus
@@ -30,7 +30,7 @@ def _outliers(corpus: Corpus) -> Iterator[tuple[float, str]]:
     """The worst value of each sequence that has one."""
     if corpus.sequences.n_frames < _FEWEST_FRAMES:
         return
-    ranked = np.sort(corpus.sequences.sample(_SAMPLE_FRAMES).T, axis=1)
+    ranked = np.sort(filled(corpus.sequences.sample(_SAMPLE_FRAMES)).T, axis=1)
     tail = max(len(ranked.T) // 100, 1)
     low, high = ranked[:, tail], ranked[:, -1 - tail]
     # A column that is nearly always the same is a flag or a rare count, with no range to go by.
@@ -38,7 +38,7 @@ def _outliers(corpus: Corpus) -> Iterator[tuple[float, str]]:
     for name, frames in zip(corpus.ids, corpus.sequences, strict=True):
         if _is_within(frames, low - reach, high + reach):
             continue
-        distances = np.maximum(frames - high, low - frames) / reach
+        distances = np.nan_to_num(np.maximum(frames - high, low - frames) / reach)
         frame, column = np.unravel_index(distances.argmax(), distances.shape)
         place = (
             f"sequence {quote(name)}, frame {frame}, column {column} is {frames[frame, column]:g}"

@@ -22,6 +22,7 @@ class SensorFeatures(Transform):
     deltas: int  # 1 for the slopes, 2 for their slopes too
 
     kind: ClassVar[str] = "sensor"
+    takes_missing: ClassVar[bool] = True  # A slope beside a gap is missing too.
 
     def apply(self, sequences: Sequences) -> Sequences:
         def features(_: int, frames: Values) -> Values:

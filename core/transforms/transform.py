@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import ClassVar
 
 from trellis_hmm.core.data.sequences import Sequences
 
 
 class Transform(ABC):
+    takes_missing: ClassVar[bool] = False
+
     @abstractmethod
     def apply(self, sequences: Sequences) -> Sequences:
         """Sequences of one speaker may be treated together. Their lengths stay the same."""

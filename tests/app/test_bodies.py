@@ -21,9 +21,12 @@ def empty(api):
 @pytest.mark.parametrize(
     ("sequence", "expected"),
     [
-        ('{"id": "x", "frames": [[0, 0], [0, NaN]]}', "sequences[1] (id 'x'): frame 1, column 1"),
+        (
+            '{"id": "x", "frames": [[0, 0], [0, Infinity]]}',
+            "sequences[1] (id 'x'): frame 1, column 1",
+        ),
         ('{"frames": [[0, 1e999]]}', "sequences[1]: frame 0, column 1 is inf"),
-        ('{"id": "x", "frames": [[0, null]]}', "sequences[1].frames[0][1] (id 'x') should be"),
+        ('{"id": "x", "frames": [[0, true]]}', "sequences[1].frames[0][1] (id 'x') should be"),
         ('{"frames": [[0, "1"]]}', "frames[0][1] should be a valid number"),
         ('{"frames": [[0, true]]}', "frames[0][1] should be a valid number"),
         ('{"frames": [[0, 0], [0]]}', "frame 1 has 1 values"),

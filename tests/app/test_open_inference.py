@@ -105,7 +105,7 @@ def test_audio(api):
         (*binary(RAW[4:]), {}, "takes 40 bytes, not 36"),
         (*binary(RAW, shape=[2**40, 2**40]), {}, "bytes, not 40"),
         (binary(RAW)[0], RAW + b"!", {}, "but 41 follow"),
-        (*binary(np.full(10, np.nan, "<f4").tobytes()), {}, "frame 0, column 0 is nan"),
+        (*binary(np.full(10, np.inf, "<f4").tobytes()), {}, "frame 0, column 0 is inf"),
         (*binary(RAW), {"outputs": [{"name": "logits"}]}, "no output 'logits'"),
         (*binary(RAW), {"headers": {wire.JSON_LENGTH: "9999"}}, "is '9999', but the body has"),
         (*binary(RAW), {"headers": {"Content-Encoding": "gzip"}}, "not valid gzip"),

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Floats, Ints, Singles, Values, offsets_of
-from trellis_hmm.core.base.scaled import LN2, Cells
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Singles, Values, offsets_of
+from trellis_hmm.core.base.scaled import LN2, Cells, from_logs
+from trellis_hmm.core.data.missing import has_missing
 from trellis_hmm.core.emissions.gmm import kernels
 from trellis_hmm.core.emissions.gmm.kernels import BLOCK, LANES, Monomials
+from trellis_hmm.core.emissions.gmm.marginals import Marginals
 from trellis_hmm.core.emissions.gmm.statistics import (
     GaussianStatistics,
+    inverse_roots,
     per_component,
     products,
     variances_of,
@@ -31,12 +34,14 @@ class GaussianSums(NamedTuple):
     occupancy: Floats
     first: Floats
     second: Floats
+    unseen: Floats
 
 
 class GaussianScorer:
     def __init__(self, offsets: Ints, weights: Floats, means: Floats, covariances: Floats) -> None:
         self._offsets = np.array(offsets, np.int64)
         self._means = np.array(means, np.float64, order="C")
+        self._weights, self._covariances = weights, covariances
         self._is_full, dimension = covariances.ndim == 3, means.shape[1]
         whitening, diagonals = inverse_roots(covariances)
         with np.errstate(divide="ignore"):
@@ -95,7 +100,26 @@ class GaussianScorer:
     def responsibility_bytes(self) -> int:
         return len(self._means) * (8 if self._coefficients is None else 4)
 
-    def score(self, values: Values, rows: Ints, states: States, keep: bool) -> tuple[Cells, Values]:
+    def score(
+        self, values: Values, rows: Ints, states: States, keep: bool
+    ) -> tuple[Cells, Values | None]:
+        if (has_gap := _with_gaps(values, rows)) is None:
+            return self._score(values, rows, states, keep)
+        cells = Cells(*np.empty((2, len(rows), len(states))))
+        logs = self._marginals(states).log_densities(values[rows[has_gap]])
+        complete, _ = self._score(values, rows[~has_gap], states, keep=False)
+        for out, marginal, whole in zip(cells, from_logs(logs), complete, strict=True):
+            out[has_gap], out[~has_gap] = marginal, whole
+        return cells, None
+
+    def _marginals(self, states: States) -> Marginals:
+        offsets, chosen = components_of(self._offsets, states)
+        parts = self._weights[chosen], self._means[chosen], self._covariances[chosen]
+        return Marginals(np.diff(offsets), *parts)
+
+    def _score(
+        self, values: Values, rows: Ints, states: States, keep: bool
+    ) -> tuple[Cells, Values]:
         offsets, chosen = components_of(self._offsets, states)
         cells = Cells(*np.empty((2, len(rows), len(states))))
         shape = (-(-len(rows) // BLOCK) if keep else 1, offsets[-1] - offsets[0], BLOCK)
@@ -116,17 +140,35 @@ class GaussianScorer:
             np.zeros(k),
             np.zeros((k, d)),
             np.zeros((k, d if self._is_full else 1, d)),
+            np.zeros((k, d)),
         )
 
     def accumulate(self, values: Values, posteriors: Posteriors, sums: Sums) -> None:
+        rows, states, occupancy, weights, _ = posteriors
+        if (has_gap := _with_gaps(values, rows)) is None:
+            self._accumulate(values, posteriors, sums)
+            return
+        if (whole := ~has_gap).any():
+            complete = Posteriors(rows[whole], states, occupancy[whole], weights[whole])
+            self._accumulate(values, complete, sums)
+        counts = occupancy[has_gap] * weights[has_gap, None]
+        found = self._marginals(states).statistics(values[rows[has_gap]], counts)
+        _, chosen = components_of(self._offsets, states)
+        totals = GaussianSums(*sums)
+        totals.occupancy[chosen] += found.occupancy
+        totals.first[chosen] += found.first
+        totals.second[chosen] += found.second if self._is_full else found.second[:, None]
+        totals.unseen[chosen] += found.unseen
+
+    def _accumulate(self, values: Values, posteriors: Posteriors, sums: Sums) -> None:
         rows, states, occupancy, weights, responsibilities = posteriors
         offsets, chosen = components_of(self._offsets, states)
         components = np.arange(chosen.start, chosen.stop) if isinstance(chosen, slice) else chosen
         if responsibilities is None and len(components) == len(states):  # Nothing to share out.
             responsibilities = np.ones((-(-len(rows) // BLOCK), len(states), BLOCK))
         elif responsibilities is None:
-            _, responsibilities = self.score(values, rows, states, keep=True)
-        moments, *central = sums
+            _, responsibilities = self._score(values, rows, states, keep=True)
+        moments, *central, _ = sums
         if responsibilities.dtype == np.float32 and _fit_singles(weights):
             singles: Values = responsibilities
             kernels.accumulate_by_product(
@@ -146,8 +188,9 @@ class GaussianScorer:
             kernels.accumulate_directly(values, rows, self._means, *counted, *central)
 
     def statistics(self, sums: Sums) -> GaussianStatistics:
-        moments, occupancy, first, second = sums
-        direct = GaussianStatistics(occupancy, first, second if self._is_full else second[:, 0])
+        moments, occupancy, first, second, unseen = sums
+        second = second if self._is_full else second[:, 0]
+        direct = GaussianStatistics(occupancy, first, second, unseen if unseen.any() else 0.0)
         return direct + self._about_means(moments) if moments.any() else direct
 
     def _about_means(self, moments: Floats) -> GaussianStatistics:
@@ -182,15 +225,12 @@ def components_of(offsets: Ints, states: States) -> tuple[Ints, slice | Ints]:
     return chosen, (firsts - chosen[:-1]).repeat(sizes) + np.arange(chosen[-1])
 
 
-def inverse_roots(covariances: Floats) -> tuple[Floats, Floats]:
-    """The inverse Cholesky factors (K, D, D), or (K, D, 1) if diagonal; and their diagonals."""
-    deviations = np.sqrt(variances_of(covariances))
-    if covariances.ndim == 2:
-        return 1 / deviations[:, :, None], 1 / deviations
-    # Inverted in units of the deviations, since columns of very unlike scale would give NaN.
-    roots = np.linalg.cholesky(covariances) / deviations[:, :, None]
-    inverses = np.tril(np.linalg.inv(roots)) / deviations[:, None, :]
-    return inverses, 1 / (roots.diagonal(axis1=1, axis2=2) * deviations)
+def _with_gaps(values: Values, rows: Ints) -> Bools | None:
+    """Which of these frames lack a value; None if none does."""
+    if not has_missing(values):
+        return None
+    has_gap: Bools = np.logical_or.reduce(np.isnan(values[rows]), axis=1)
+    return has_gap if has_gap.any() else None
 
 
 def _fit_singles(weights: Floats) -> bool:

@@ -12,6 +12,7 @@ from trellis_hmm.core.audio.decoding import AudioFile, probe_audio
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.data.missing import refuse_missing
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import File, Reading
 
@@ -93,7 +94,9 @@ def _decode(raw: bytes, header: Header, where: str, limits: Limits) -> Values | 
             rows = (rows[4:] + factors[width:]) / factors[:width]
     elif header.base == _IREFC:
         rows = rows / np.float32(32767)
-    return as_frames(rows, where, limits)
+    frames = as_frames(rows, where, limits)
+    refuse_missing(frames, where, "the HTK format")  # There, NaN is a sign of damage.
+    return frames
 
 
 def _verify_checksum(raw: bytes, order: str, where: str) -> None:

@@ -16,6 +16,7 @@ from trellis_hmm.core.formats.reading.json_text import parse_json
 
 _FIELDS = ("id", *COLUMNS)
 _CONTENTS = ("frames", "symbols")
+_NUMBERS = {int, float, type(None)}
 _NEXT_RECORD = re.compile(r"[}\]][ \t]*+\n\s*+[{\[]")  # One document would need a comma here.
 
 
@@ -68,7 +69,7 @@ def _content(kind: str, values: Any, where: str, limits: Limits) -> Values:
     if not isinstance(values, list):
         raise InvalidInput(f"{where}: `frames` must be a list of frames")
     for index, frame in enumerate(values):
-        _check_numbers(frame, f"{where}: frame {index}")
+        _check_numbers([] if frame is None else frame, f"{where}: frame {index}")
     return as_frames(values, where, limits)
 
 
@@ -76,6 +77,6 @@ def _check_numbers(values: Any, where: str) -> None:
     """NumPy would take true for 1, and one string would turn every number into text."""
     if not isinstance(values, list):
         raise InvalidInput(f"{where} must be a list of numbers")
-    if not set(map(type, values)) <= {int, float}:
-        place = next(i for i, value in enumerate(values) if type(value) not in (int, float))
+    if not set(map(type, values)) <= _NUMBERS:
+        place = next(i for i, value in enumerate(values) if type(value) not in _NUMBERS)
         raise InvalidInput(f"{where} has something other than a number at position {place}")

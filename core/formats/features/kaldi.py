@@ -14,6 +14,7 @@ from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example, as_frames
+from trellis_hmm.core.data.missing import refuse_missing
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.delimited import LONGEST_LINE
 from trellis_hmm.core.formats.reading.encodings import decode_text, peek_text
@@ -52,9 +53,9 @@ class _Archive:
             first = self._take(1)
             with np.errstate(all="ignore"):  # as_frames names any value that is not finite.
                 matrix = self._binary() if first == b"\0" else self._text(first)
-            yield Example(
-                Description(name or key.hex()), as_frames(matrix, self._where, self._limits)
-            )
+            frames = as_frames(matrix, self._where, self._limits)
+            refuse_missing(frames, self._where, "Kaldi's format")  # There, NaN is a sign of damage.
+            yield Example(Description(name or key.hex()), frames)
 
     def _word(self) -> bytes:
         """Up to the next white space, which is consumed; empty at the end of the file."""

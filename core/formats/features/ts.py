@@ -62,7 +62,7 @@ def _is_true(headers: dict[str, list[str]], name: str) -> bool:
 
 def _read_frames(line: str, where: str, limits: Limits) -> Values:
     limits.check("dimensions", line.count(":") + 1, where)
-    series = line.split(":")
+    series = line.replace("?", "nan").split(":")
     lengths = [values.count(",") + 1 for values in series]
     limits.check("frames", max(lengths), where)
     if min(lengths) != max(lengths):

@@ -9,13 +9,12 @@ import pyarrow.compute as pc
 
 from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.wording import quote
-from trellis_hmm.core.data.examples import NO_MISSING_VALUES
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.blocks import Block, Table
 from trellis_hmm.core.formats.features.columns import NO_NAMED_SYMBOLS, Columns
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.numbers import (
-    is_missing,
+    are_gaps,
     is_number,
     to_floats,
     to_floats_leniently,
@@ -34,7 +33,7 @@ class _Mark:
     def note(self, cells: pa.Array, lines: Ints) -> None:
         if self.line and self.is_decimal:
             return
-        has_mark = pc.match_substring(cells, self.character)
+        has_mark = pc.and_(pc.match_substring(cells, self.character), pc.not_equal(cells, "."))
         if marked := cells.filter(has_mark):
             self.line = self.line or int(lines[pc.index(has_mark, True).as_py()])
             thousands = rf"^\s*[-+]?[1-9]\d{{0,2}}[{self.character}]\d{{3}}\s*$"
@@ -52,8 +51,10 @@ class ValueReader:
     def read(self, block: Block) -> Floats:
         features = self._columns.features
         values: Floats = np.array([self._read_column(block, column) for column in features]).T
-        if not np.isfinite(values).all():
-            for row, index in np.argwhere(~np.isfinite(values)):
+        if (is_odd := ~np.isfinite(values)).any():
+            for index in np.flatnonzero(is_odd.any(axis=0)):
+                is_odd[:, index] &= ~are_gaps(block.text(features[index]))
+            for row, index in np.argwhere(is_odd):
                 values[row, index] = self._read_odd_cell(block, row, features[index])
         return values
 
@@ -93,10 +94,8 @@ class ValueReader:
             value = float(cell.replace(",", ".").replace("\u2212", "-"))
             if np.isfinite(value):
                 return value
-        fault = f"{quote(cell)} is not a finite number" if cell else "the cell is empty"
-        if is_missing(cell):
-            fault += f"; {NO_MISSING_VALUES}"
-        elif self._columns.are_symbols:
+        fault = f"{quote(cell)} is not a finite number"
+        if self._columns.are_symbols:
             fault += f"; {NO_NAMED_SYMBOLS}"
         elif re.fullmatch(r"[-+]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", cell):
             fault += "; save it without thousands separators"

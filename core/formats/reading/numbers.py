@@ -3,17 +3,17 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.arrays import Bools, Floats
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 
 _NUMBER = re.compile(r"[-+\u2212]?(\d++([.,]\d++|\.)?|[.,]\d++)([eE][-+\u2212]?\d++)?")
-_MISSING = re.compile(
-    r"|\?|-+|[-+]?(nan|inf|infinity)|n/?a|null|none|#[a-z/0]+[!?]?", re.IGNORECASE
-)
+_GAP = r"|\?|\.|-+|[-+]?nan|#?n/?a|<na>|null|none"
+_MISSING = re.compile(rf"{_GAP}|[-+]?(inf|infinity)|#[a-z/0]+[!?]?", re.IGNORECASE)
 _PROBED = 1000
 
 
@@ -24,6 +24,12 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Blank, or one of the words that programs put where a number should be."""
     return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def are_gaps(cells: pa.Array) -> Bools:
+    """Which trimmed cells say that there is no value. Infinity and #DIV/0! are faults instead."""
+    found = pc.match_substring_regex(cells, f"^({_GAP})$", ignore_case=True)
+    return np.asarray(found.to_numpy(zero_copy_only=False), bool)
 
 
 def to_floats(cells: pa.Array) -> Floats | None:

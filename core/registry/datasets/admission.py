@@ -9,7 +9,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from trellis_hmm.core.audio.decoding import AudioFile
-from trellis_hmm.core.base.wording import listed, quote
+from trellis_hmm.core.base.wording import counted, listed, quote
 from trellis_hmm.core.data.examples import Description, Example, Kind, Names
 from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.registry.datasets.packs import Packed
@@ -139,6 +139,14 @@ def point_out_lookalikes(
         ]
         warnings += _warning(f"Some {column.key}s look alike but are kept apart", cases)
     return warnings
+
+
+def point_out_missing(items: Sequence[Packed]) -> list[str]:
+    total = counted(sum(item.n_missing for item in items), "missing value")
+    cases = [
+        f"{item.n_missing:,} in {quote(item.description.id)}" for item in items if item.n_missing
+    ]
+    return _warning(f"Found {total}, which will count for nothing", cases)
 
 
 def essence(text: str) -> str:

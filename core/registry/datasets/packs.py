@@ -16,6 +16,7 @@ from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.examples import Description, Example
+from trellis_hmm.core.data.missing import count_missing
 from trellis_hmm.core.registry.storage.blobs import Blobs, Extent, digest_of
 from trellis_hmm.core.registry.storage.tables import SequenceRow
 
@@ -33,6 +34,7 @@ class Packed:
     sample_rate: int | None = None
     times: Extent | None = None
     samples_digest: str | None = None
+    n_missing: int = 0  # known only during the upload
 
     @property
     def content_digest(self) -> str:
@@ -109,7 +111,9 @@ class PackWriter:
         npy_format.write_array_header_1_0(header, npy_format.header_data_from_array_1_0(values))
         extent = self._append(header.getvalue(), values.data.cast("B"))
         times = self._append(pydantic_core.to_json(example.times)) if example.times else None
-        return Packed(example.description, extent, len(content), times=times)
+        return Packed(
+            example.description, extent, len(content), times=times, n_missing=count_missing(values)
+        )
 
     def _append(self, *parts: bytes | memoryview) -> Extent:
         extent = Extent(self._blob, self._offset, sum(map(len, parts)), digest_of(*parts))

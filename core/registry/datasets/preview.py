@@ -40,6 +40,7 @@ class Preview(BaseModel):
     speakers: dict[str, int]
     splits: dict[str, int]
     n_frames: int | None = Field(description="Frames or symbols in all; null for audio.")
+    n_missing: int = Field(0, description="Missing values in all.")
     seconds: float | None = Field(description="Audio in all.")
     layouts: list[str] = Field([], description="The corpus layouts that were recognised.")
     tables: list[TableRoles] = Field(
@@ -58,6 +59,7 @@ def describe_items(items: Sequence[Packed]) -> dict[str, object]:
         "speakers": _tally(about.speaker for about in descriptions),
         "splits": _tally(about.split for about in descriptions),
         "n_frames": sum(item.length or 0 for item in items) or None,
+        "n_missing": sum(item.n_missing for item in items),
         "seconds": sum(item.seconds or 0 for item in items) or None,
         "sequences": [item.to_row() for item in items[:MOST_LISTED]],
     }

@@ -41,8 +41,8 @@ class SequenceSummary(BaseModel):
 
 
 class StoredSequence(SequenceSummary):
-    frames: list[list[float]] | None = Field(None, exclude_if=lambda value: value is None)
-    symbols: list[int] | None = Field(None, exclude_if=lambda value: value is None)
+    frames: list[list[float | None]] | None = Field(None, exclude_if=lambda value: value is None)
+    symbols: list[int | None] | None = Field(None, exclude_if=lambda value: value is None)
     times: list[str] | None = Field(
         None, exclude_if=lambda value: value is None, description="As its table gave them."
     )
@@ -50,4 +50,5 @@ class StoredSequence(SequenceSummary):
 
 class Added(BaseModel):
     added: int
+    n_missing: int = Field(0, description="The missing values among them.")
     warnings: list[str]

@@ -12,6 +12,7 @@ from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import with_columns
 from trellis_hmm.core.data.examples import Example
+from trellis_hmm.core.data.missing import with_nulls
 from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.formats.reading.options import Target
 from trellis_hmm.core.registry.datasets import admission
@@ -49,7 +50,9 @@ class SequenceStore:
                 raise InvalidInput(_NO_SEQUENCES)
             remeasure(self._database, self._blobs, dataset, {item.seconds for item in items})
             warnings = self._insert(dataset, form, items, from_files=from_files)
-        return Added(added=len(items), warnings=warnings)
+        return Added(
+            added=len(items), n_missing=sum(item.n_missing for item in items), warnings=warnings
+        )
 
     def preview(
         self, name: str, read: Callable[[OnProblem], Iterable[Example]], *, from_files: bool = False
@@ -113,7 +116,7 @@ class SequenceStore:
         values, times = packed.read(self._blobs), packed.read_times(self._blobs)
         assert not isinstance(values, AudioFile)
         field = "frames" if values.ndim == 2 else "symbols"
-        return sequence.model_copy(update={field: values.tolist(), "times": times})
+        return sequence.model_copy(update={field: with_nulls(values), "times": times})
 
     def delete(self, name: str, id_: str) -> None:
         """Its bytes are freed with the last sequence of the same upload."""
@@ -202,4 +205,4 @@ def _admit(
     )
     warnings += admission.point_out_duplicates(session, dataset, items)
     warnings += admission.point_out_lookalikes(session, dataset, items)
-    return items, warnings
+    return items, warnings + admission.point_out_missing(items)

@@ -39,6 +39,7 @@ class _ExpectationMaximisation(LabelStep):
 
     needs_gaussians: ClassVar[bool] = False
     keeps_constraints: ClassVar[bool] = True
+    takes_missing: ClassVar[bool] = True
 
     @property
     def n_passes(self) -> int:

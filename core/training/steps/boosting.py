@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -47,6 +47,8 @@ class Boosting(LabelStep):
     alpha: float = Field(
         0.05, ge=0, le=1, description="Frames are weighted by density^−alpha; 1 is as published."
     )
+
+    takes_missing: ClassVar[bool] = True
 
     def size_after(self, components: int) -> int:
         return max(components, self.rounds * self.round_components)

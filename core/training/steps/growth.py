@@ -1,7 +1,7 @@
 """What `split` and `bml` share: states grow one Gaussian at a time, and BIC may limit them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +32,8 @@ class GrowthStep(LabelStep):
         "roll-back",
         description="Grow to the target and return to the best size, or stop at the first fall.",
     )
+
+    takes_missing: ClassVar[bool] = True
 
     def size_after(self, components: int) -> int:
         return max(components, self.components)

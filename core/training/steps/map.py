@@ -25,6 +25,7 @@ class _TowardsFrames(LabelStep):
     variances: bool = Field(False, description="Adapt the covariances too.")
 
     adapts: ClassVar[bool] = True
+    takes_missing: ClassVar[bool] = True
 
     def fit(self, model: AnyModel, task: LabelTask) -> AnyModel:
         prior = as_mixtures(model.emissions)

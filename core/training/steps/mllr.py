@@ -34,6 +34,7 @@ class LinearRegression(JointStep):
     iterations: int = Field(2, ge=1, le=1000, description="Each aligns again with the last result.")
 
     adapts: ClassVar[bool] = True
+    takes_missing: ClassVar[bool] = True
 
     def apply(self, state: TrainingState, task: Task) -> TrainingState:
         means = _all_gaussians(state).means

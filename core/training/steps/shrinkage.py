@@ -33,6 +33,7 @@ class Shrinkage(JointStep):
 
     needs_gaussians: ClassVar[bool] = False
     keeps_constraints: ClassVar[bool] = True
+    takes_missing: ClassVar[bool] = True
 
     def apply(self, state: TrainingState, task: Task) -> TrainingState:
         models, floor = [state.models[label] for label in state.data], task.settings.floor

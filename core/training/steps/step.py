@@ -32,6 +32,7 @@ class Step(Options):
     needs_rivals: ClassVar[bool] = False  # A recogniser's are the other words.
     needs_labels: ClassVar[bool] = False  # It works on whole sequences, so not in a recogniser.
     adapts: ClassVar[bool] = False  # It needs a trained model to work on.
+    takes_missing: ClassVar[bool] = False
     changes_hmms: ClassVar[bool] = True
     keeps_constraints: ClassVar[bool] = False  # tied, spherical, fixed emissions and their prior
 

@@ -58,7 +58,7 @@ def test_parts_are_classified_and_a_failed_one_is_named(client, ramp_model, tmp_
     monkeypatch.setattr(files, "REQUEST_FILES", 6)
     parts = client.classify(ramp_model, folder)["results"]
     assert [(r["id"], r["label"]) for r in parts] == [(r["id"], r["label"]) for r in whole]
-    np.save(folder / "up" / "ramp-0-8.npy", [[np.nan, 0.0]])
+    np.save(folder / "up" / "ramp-0-8.npy", [[np.inf, 0.0]])
     with pytest.raises(InvalidInput, match=r"ramp-0-8.*part 2 of 2.*stored 6 sequences"):
         client.upload(unique("ramps"), folder)
 

@@ -18,11 +18,7 @@ def test_nullable_types_are_read():
 @pytest.mark.parametrize(
     ("X", "fault"),
     [
-        (FRAME.convert_dtypes().shift(-1), "column 'x' has no value in row 39"),
         (FRAME.assign(note="a"), "column 'note' holds .* not numbers"),
-        (np.ma.masked_equal(VALUES, VALUES[3, 1]), r"X is masked at \[3, 1\]"),
-        ([VALUES, np.ma.masked_equal(VALUES, VALUES[3, 1])], r"X\[1\] is masked"),
-        (np.ma.masked_equal(VALUES[None], VALUES[3, 1]), r"X is masked at \[0, 3, 1\]"),
         ([FRAME, FRAME.rename(columns={"y": "z"})], r"X\[1\] lacks the column 'y'"),
     ],
 )

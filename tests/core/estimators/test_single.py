@@ -135,7 +135,7 @@ FRAMES = np.arange(12.0).reshape(6, 2)
         (lambda: HMM().fit(np.array([[0], [1]])), "set n_symbols"),
         (lambda: HMM().fit([[0], [1]]), "one column of symbols or many"),
         (lambda: HMM().fit([FRAMES, FRAMES.T]), r"X\[1\] has 6 values a frame, but X\[0\] has 2"),
-        (lambda: HMM().fit([FRAMES, FRAMES * np.nan]), r"X\[1\]: frame 0, column 0 is nan"),
+        (lambda: HMM().fit([FRAMES, FRAMES + np.inf]), r"X\[1\]: frame 0, column 0 is inf"),
         (lambda: HMM().fit([FRAMES], sample_weight=[1, 2]), "each of the 1 sequences"),
         (lambda: HMM().fit([FRAMES], sample_weight=[-1]), "has weight -1"),
         (lambda: HMM(0).fit(FRAMES), "^n_states should be"),

@@ -168,7 +168,7 @@ def test_one_json_document(document):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.npy", npy(np.array([[1, np.nan]])), "a.npy: frame 0, column 1 is nan"),
+        ("a.npy", npy(np.array([[1, np.inf]])), "a.npy: frame 0, column 1 is inf"),
         ("a.npy", npy(FRAMES)[:-4], "truncated"),
         ("a.npy", npy(FRAMES[:0]), "empty"),
         ("a.npy", npy(FRAMES * 1j), "real numbers"),
@@ -193,7 +193,7 @@ def test_one_json_document(document):
         ("a.ts", "@timeStamps true\n@data\n(0,1)", "@timeStamps"),
         ("a.jsonl", JSONL + '{"frames": [[1], [1, 2]]}', "line 4: frame 1 has 2 values"),
         ("a.jsonl", JSONL + '{"frames": [[1, true]]}', "line 4: frame 0 has something other"),
-        ("a.jsonl", JSONL + '{"frames": [[NaN]]}', "line 4: frame 0, column 0 is nan"),
+        ("a.jsonl", JSONL + '{"frames": [[1e99]]}', "line 4: frame 0, column 0 is 1e"),
         ("a.jsonl", JSONL + '{"frames": [[1]], "frames": [[2]]}', "'frames' appears twice"),
         ("a.jsonl", JSONL + '{"frames": [[1]], "label": "\\ud800"}', "U+D800"),
         ("a.jsonl", JSONL + '{"frames": [[1]], "weight": -1}', "weight is '-1'"),

@@ -93,7 +93,7 @@ def test_a_sheet_is_read_past_the_size_that_it_claims():
     ("name", "content", "fault"),
     [
         ("a.parquet", parquet({"x": [1.5, None]}), "row 2, column 'x': the cell is empty"),
-        ("a.parquet", parquet({"x": [1.5, np.nan]}), "row 2, column 'x': 'nan'"),
+        ("a.parquet", parquet({"x": [1.5, np.inf]}), "row 2, column 'x': 'inf'"),
         ("a.parquet", parquet({"x": [[1.5]], "n": [1]}), "lists and records are not read"),
         ("a.parquet", parquet({"x": pa.array([], pa.int8())}), "no rows"),
         ("a.parquet", b"x\n1\n", "is not a Parquet file"),

@@ -12,8 +12,12 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Floats
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
-from trellis_hmm.core.emissions.gmm.scorer import inverse_roots
-from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics, per_component, products
+from trellis_hmm.core.emissions.gmm.statistics import (
+    GaussianStatistics,
+    inverse_roots,
+    per_component,
+    products,
+)
 
 Rule = Literal["classic", "arithmetic", "geometric", "modified"]
 Relaxation = Literal["linear", "saturating"]

@@ -123,6 +123,7 @@ class ExtendedBaumWelch(JointStep):
     )
 
     needs_rivals: ClassVar[bool] = True
+    takes_missing: ClassVar[bool] = True
 
     @property
     def n_passes(self) -> int:
