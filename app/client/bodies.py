@@ -140,7 +140,8 @@ def _described(sequence: Any, index: int) -> Mapping[str, Any]:
             f"sequences[{index}] is a flat list of floats, but frames are time × dimensions "
             "and symbols are integers; a single sequence goes in a list of its own"
         )
-    return {"frames" if hasattr(first, "__len__") else "symbols": values}
+    is_frame = hasattr(first, "__len__") and not isinstance(first, str)
+    return {"frames" if is_frame else "symbols": values}
 
 
 def _plain(value: Any) -> Any:

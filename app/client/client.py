@@ -160,6 +160,8 @@ class Client(Questions):
         if model is None:
             facts = self.dataset(dataset)
             default = "bw" if facts["labels"] or lexicon or language_model else "regimes"
+            if default == "regimes" and facts.get("state_names"):
+                default = "supervised"
             recipes = [recipes] if isinstance(recipes, str | Mapping) else recipes or [default]
             protocol = protocol or _best_protocol(facts, split)
             recipes = language.add_to(recipes, self._connection, lexicon, language_model)

@@ -87,6 +87,8 @@ def preview(connection: Connection, dataset_path: str, bodies: list[Body]) -> Js
             )
         for key in ("labels", "speakers", "splits"):
             whole[key] = dict(Counter(whole[key]) + Counter(part[key]))
+        for key in ("alphabet", "state_names"):
+            whole[key] = sorted({*(whole[key] or ()), *(part[key] or ())}) or None
         for key in ("problems", "layouts"):
             whole[key] = list(dict.fromkeys(whole[key] + part[key]))
     return whole

@@ -25,6 +25,7 @@ from trellis_hmm.core.registry.datasets.records import (
     DatasetSummary,
     SequenceSummary,
     StoredSequence,
+    StoredSeries,
 )
 from trellis_hmm.core.registry.names import Name, Prose, ShortText, SoughtText, is_name
 
@@ -156,7 +157,7 @@ def list_sequences(
 
 
 @router.get("/{name}/sequences/{id:path}")
-def get_sequence(name: str, id: SoughtText, registry: RegistryDep) -> StoredSequence:
+def get_sequence(name: str, id: SoughtText, registry: RegistryDep) -> StoredSequence | StoredSeries:
     """With its frames or symbols, unless it is audio. An id may hold slashes."""
     return registry.sequences.get(name, id)
 

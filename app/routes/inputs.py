@@ -2,23 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, model_validator
 from pydantic.config import JsonDict
 
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import counted, quote
+from trellis_hmm.core.data.cells import example_of_symbols, with_states
 from trellis_hmm.core.data.columns import feature_names
-from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.data.examples import Description, Example, as_frames
 from trellis_hmm.core.errors import InvalidInput, refuse
 from trellis_hmm.core.registry.names import Prose, ShortText
 
 # Without fail_fast a million wrong values would make a million errors.
 Numbers = Annotated[list[StrictFloat | None], Field(fail_fast=True)]
 Frames = Annotated[list[Numbers | None], Field(fail_fast=True)]
-_SYMBOL: JsonDict = {"anyOf": [{"type": "integer", "minimum": 0}, {"type": "null"}]}
-Symbols = Annotated[Numbers, Field(json_schema_extra={"items": _SYMBOL})]
+_NAME: JsonDict = {
+    "anyOf": [{"type": "integer", "minimum": 0}, {"type": "string"}, {"type": "null"}]
+}
+Cells = Annotated[list[Any], Field(json_schema_extra={"items": _NAME})]
 
 
 class Sequence(BaseModel):
@@ -28,7 +31,14 @@ class Sequence(BaseModel):
 
     id: ShortText | None = None
     frames: Frames | None = Field(None, description="Frames × dimensions; null is missing.")
-    symbols: Symbols | None = Field(None, description="Whole numbers from 0; null is missing.")
+    symbols: Cells | None = Field(
+        None, description="Strings, or whole numbers from 0; null is missing."
+    )
+    states: Cells | None = Field(
+        None,
+        description="Each frame's known state: a name, or null.",
+        exclude_if=lambda states: states is None,
+    )
     columns: list[ShortText] | None = Field(
         None,
         description="The names of a frame's values, by which they are matched.",
@@ -58,8 +68,11 @@ class Sequence(BaseModel):
             self.transcript or None,
             self.weight,
         )
+        return with_states(self._content(description, where, limits), self.states, where, limits)
+
+    def _content(self, description: Description, where: str, limits: Limits) -> Example:
         if self.frames is None:
-            return Example(description, as_symbols(self.symbols or [], where, limits))
+            return example_of_symbols(description, self.symbols, where, limits)
         frames = as_frames(self.frames, where, limits)
         if self.columns is None:
             return Example(description, frames)

@@ -14,7 +14,7 @@ from trellis_hmm.core.base.arrays import Floats, Singles, Values
 from trellis_hmm.core.base.threads import parallel_map, thread_count
 from trellis_hmm.core.classification.calibration import normalised
 from trellis_hmm.core.classification.out_of_distribution import ood_distance
-from trellis_hmm.core.data.columns import with_columns
+from trellis_hmm.core.data.columns import with_alphabet, with_columns
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.sequences import Sequences, number_speakers
 from trellis_hmm.core.errors import InvalidInput
@@ -78,11 +78,14 @@ def features_of(model: Model, inputs: Sequence[Input]) -> Sequences:
 
 def prepare(model: Model, example: Example) -> Input:
     description, where = example.description, f"sequence {example.description.id!r}"
+    warnings: list[str] = []
+    if model.emissions.takes_symbols:
+        example = with_alphabet(example, model.alphabet, where, warnings.append)
     content = with_columns(example, model.columns, where).content
     if not isinstance(content, AudioFile):
         check_values(model, content, where)
         return Input(
-            description.id, description.speaker, content, None, 0.0, [], times=example.times
+            description.id, description.speaker, content, None, 0.0, warnings, times=example.times
         )
     features = front_end_of(model, description.id).extract(content, description.id)
     item = from_features(model, features, description.id, description.speaker)

@@ -1,7 +1,7 @@
 """Sequences drawn from a model."""
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from trellis_hmm.core.errors import TooLarge
 from trellis_hmm.core.hmm.sampling import draw
@@ -18,6 +18,9 @@ class Sample(BaseModel):
     states: list[int]
     frames: list[list[float]] | None = None
     symbols: list[int] | None = None
+    symbol_names: list[str] | None = Field(
+        None, exclude_if=lambda names: names is None, description="If the model has an alphabet."
+    )
 
 
 def sample(
@@ -47,5 +50,6 @@ def sample(
         if (frames_left := frames_left - len(states)) < 0:
             raise TooLarge(_TOO_MANY_VALUES)
         content = {"symbols" if values.ndim == 1 else "frames": values.tolist()}
-        samples.append(Sample(label=name, states=states.tolist(), **content))
+        names = [model.alphabet[symbol] for symbol in values] if model.alphabet else None
+        samples.append(Sample(label=name, states=states.tolist(), symbol_names=names, **content))
     return samples

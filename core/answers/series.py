@@ -151,7 +151,7 @@ def _series(model: Model, examples: Iterable[Example], label: str | None) -> Ite
 
 
 def _columns(model: Model) -> list[str]:
-    names = None if model.transforms else model.columns
+    names = None if model.transforms else model.columns or model.alphabet
     return list(names or map(str, range(model.emissions.width)))
 
 

@@ -1,16 +1,17 @@
-"""Match the columns of an example to those of a data set or a model, by name."""
+"""Match the columns or symbols of an example to those of a data set or a model, by name."""
 
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.arrays import Ints, Values
 from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.data.examples import Example, Kind, Names
+from trellis_hmm.core.data.named import Named, check_alphabet
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
 
@@ -55,6 +56,18 @@ def with_columns(example: Example, wanted: Names | None, where: str) -> Example:
     return replace(example, content=content.take(places, axis=1), columns=wanted)
 
 
+def with_alphabet(
+    example: Example, wanted: Names | None, where: str, warn: Callable[[str], object]
+) -> Example:
+    """With its symbols numbered as a model of symbols has them. A number may be a name too."""
+    content, given = example.content, example.alphabet
+    if isinstance(content, AudioFile) or content.ndim == 2 or given == wanted:
+        return example
+    symbols = Named.of_numbers(content) if given is None else Named(given, content)
+    check_alphabet(symbols.names, wanted, where, warn)
+    return replace(example, content=symbols.numbered_by(wanted or ()), alphabet=wanted)
+
+
 def select_columns(source: Source, wanted: Names | None) -> Source:
     """The same for every example of a source."""
     if not wanted or source.columns in (None, wanted):
@@ -73,6 +86,9 @@ class _Selection:
 
     def load(self, index: int, front_end: FrontEnd | None) -> Values:
         return self.source.load(index, front_end).take(self.places, axis=1)
+
+    def known_states(self, index: int) -> Ints:
+        return self.source.known_states(index)
 
 
 def _loosely(name: str) -> str:

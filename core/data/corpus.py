@@ -13,6 +13,8 @@ from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.base.arrays import Bools, Ints, Values
 from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.threads import parallel_map
+from trellis_hmm.core.data.examples import Names
+from trellis_hmm.core.data.named import Named, union
 from trellis_hmm.core.data.sequences import Sequences, number_speakers
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput
@@ -34,14 +36,24 @@ class Corpus:
         monitor: Monitor = SILENT,
         scratch: Path | None = None,
         speeds: Sequence[float] = (),
+        alphabet: Names | None = None,
     ) -> "Corpus":
-        entries, variants = source.entries, [front_end]
+        """Named symbols are numbered by `alphabet`, which by default has all of the source's."""
+        entries, variants = (
+            [_with_states(source, i) for i in range(len(source.entries))],
+            [front_end],
+        )
         if front_end is not None and source.kind == "audio":
             variants += map(front_end.at_speed, speeds)
         arrays = chain.from_iterable(
             _checked(_arrays(source, variant, monitor.part(index, len(variants))), entries)
             for index, variant in enumerate(variants)
         )
+        if alphabet := alphabet or alphabet_of(entries):
+            arrays = chain(
+                Named(entry.alphabet or (), codes).numbered_by(alphabet)
+                for entry, codes in zip(entries, arrays, strict=True)
+            )
         weights = [entry.description.weight for entry in entries] * len(variants)
         packed, n = Sequences.pack(arrays, weights, scratch), len(entries)
         originals, *copies = (
@@ -103,6 +115,17 @@ class Corpus:
         return Corpus(
             self.entries, self.sequences.reweighted(weights / np.average(weights, weights=lengths))
         )
+
+
+def alphabet_of(entries: Sequence[Entry]) -> Names | None:
+    return union(entry.alphabet for entry in entries)
+
+
+def _with_states(source: Source, index: int) -> Entry:
+    entry = source.entries[index]
+    if entry.state_names is None:
+        return entry
+    return replace(entry, states=Named(entry.state_names, source.known_states(index)))
 
 
 def _arrays(source: Source, front_end: FrontEnd | None, monitor: Monitor) -> Iterator[Values]:

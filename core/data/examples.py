@@ -13,6 +13,7 @@ from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.arrays import LARGEST_VALUE, Ints, Values
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.data.missing import MISSING
+from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.errors import InvalidInput
 
 Kind = Literal["frames", "symbols", "audio"]
@@ -36,6 +37,8 @@ class Example:
     content: Values | AudioFile  # arrays come from as_frames or as_symbols
     columns: Names | None = None  # of the frames
     times: Sequence[str] | None = None  # of each frame or symbol, as they were written
+    alphabet: Names | None = None  # the names of the symbols, unless they are just numbers
+    states: Named | None = None  # of the frames, as far as they are known
 
     @property
     def kind(self) -> Kind:

@@ -26,6 +26,7 @@ class Sequences:
     transcripts: Values | None = None  # (S,) objects, from which a recogniser makes their graphs
     speakers: Ints | None = None  # (S,) equal for one voice; without them, each is its own
     pooled: Singles | None = None  # (S, F) a neural front end's summary of each
+    known_states: Ints | None = None  # (rows,) each frame's state, or -1; only in training
 
     @classmethod
     def pack(
@@ -59,7 +60,7 @@ class Sequences:
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in parts[0]._per_sequence()
         }
-        return cls(parts[0].values, **joined)
+        return replace(parts[0], **joined)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -85,10 +86,13 @@ class Sequences:
     def select(self, which: Ints | Bools | slice) -> "Sequences":
         # Copied, as a stepped view would be a new type to compile.
         chosen = {name: array[which].copy() for name, array in self._per_sequence().items()}
-        return Sequences(self.values, **chosen)
+        return Sequences(self.values, known_states=self.known_states, **chosen)
 
     def _per_sequence(self) -> dict[str, Values]:
-        return {k: array for k, array in vars(self).items() if k != "values" and array is not None}
+        by_row = "values", "known_states"
+        return {
+            k: array for k, array in vars(self).items() if k not in by_row and array is not None
+        }
 
     def reweighted(self, weights: Floats) -> "Sequences":
         return replace(self, weights=weights)
@@ -99,7 +103,14 @@ class Sequences:
             lambda s: change(s, self[s]).astype(self.values.dtype), range(len(self))
         )
         packed = Sequences.pack(changed)
-        return replace(self, values=packed.values, starts=packed.starts, lengths=packed.lengths)
+        known = None if self.known_states is None else self.known_states[self.rows()]
+        return replace(
+            self,
+            values=packed.values,
+            starts=packed.starts,
+            lengths=packed.lengths,
+            known_states=known,
+        )
 
     def rows(self) -> Ints:
         """The row of every frame, sequence after sequence."""

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.arrays import Ints, Values
 from trellis_hmm.core.data.examples import Description, Kind, Names
+from trellis_hmm.core.data.named import Named
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,9 @@ class Entry:
     sample_rate: int | None = None  # audio only
     copy: int = 0  # from 1 for the same recording at another speed
     aliases: tuple[str, ...] = ()  # the digests of a recording's samples, and of its files
+    alphabet: Names | None = None  # by which `load` numbers its symbols
+    state_names: Names | None = None  # by which `known_states` numbers them
+    states: Named | None = field(default=None, compare=False)  # once it is in a corpus
 
     @property
     def digests(self) -> list[str]:
@@ -60,3 +64,6 @@ class Source(Protocol):
 
     def load(self, index: int, front_end: FrontEnd | None) -> Values:
         """The frames or symbols of one entry; audio goes through `front_end`. Thread-safe."""
+
+    def known_states(self, index: int) -> Ints:
+        """Of each frame of an entry that has `state_names`."""

@@ -58,6 +58,11 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         """Whether it was trained, and no step merely ran out of iterations."""
         return bool(self.stops_) and all(s["reason"] != "iteration_cap" for s in self.stops_)
 
+    @property
+    def alphabet_(self) -> list[str] | None:
+        """The symbols' names, in the order of their probabilities; None unless they have names."""
+        return self._fitted().summary.alphabet
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a bundle, which `load` reads and a server imports."""
         Path(path).write_bytes(write_bundle(self._fitted(), self._card))
@@ -122,7 +127,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _trained_with(self, key: str) -> Any:
         return (self._card.get("recipe") or {}).get(key)
 
-    def _train(self, examples: Sequence[Example], sample_weight: ArrayLike | None) -> None:
+    def _train(
+        self,
+        examples: Sequence[Example],
+        sample_weight: ArrayLike | None,
+        recipe: Recipe | None = None,
+    ) -> None:
         if sample_weight is not None:
             weights = floats(
                 one_each(sample_weight, "sample_weight", len(examples)), "sample_weight"
@@ -130,7 +140,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
             examples = described(examples, "weight", weights.tolist())
         _check_one_width(examples)
         source, seed, base = InMemorySource(examples), seed_of(self.random_state), self._base
-        training = train(self._recipe(), source, base=base, seed=seed)
+        training = train(recipe or self._recipe(), source, base=base, seed=seed)
         seen = [
             [digest, entry.description.speaker]
             for entry in source.entries

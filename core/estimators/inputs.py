@@ -1,19 +1,22 @@
 """Reads the `X` that callers pass: a list of sequences, or one stacked array with `lengths`."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trellis_hmm.core.base.arrays import Ints, Values
+from trellis_hmm.core.base.arrays import Ints, Values, offsets_of
 from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.base.wording import quote
-from trellis_hmm.core.data.columns import feature_names, require_names
+from trellis_hmm.core.data.cells import example_of_symbols, with_states
+from trellis_hmm.core.data.columns import feature_names, require_names, with_alphabet
 from trellis_hmm.core.data.examples import (
     Description,
     Example,
@@ -41,7 +44,10 @@ def read_list(X: Any, *, as_discrete: bool | None, model: Model | None) -> list[
     examples: list[Example] = []
     target = _target_of(model)
     for index, item in enumerate(_as_array(X, "X") if hasattr(X, "shape") else X):
-        examples.append(_example(item, f"X[{index}]", as_discrete, target))
+        example = _example(item, where := f"X[{index}]", as_discrete, target)
+        if model and model.emissions.takes_symbols:
+            example = with_alphabet(example, model.alphabet, where, warnings.warn)
+        examples.append(example)
         if target is None and (columns := examples[-1].columns):
             target = Target(len(columns), columns)
     if not examples:
@@ -68,6 +74,21 @@ def read_list_or_stack(
     values, columns = _named_values(X, "X", as_discrete, _target_of(model))
     parts = enumerate(np.split(values, _boundaries(lengths, len(values))))
     return Data([Example(Description(f"sequence {i} of X"), p, columns) for i, p in parts], True)
+
+
+def add_states(data: Data, states: Any) -> list[Example]:
+    """`states` has the form of X: stacked, or a list with one entry, or None, for each sequence."""
+    examples, given = data.examples, _cells(states)
+    bounds = offsets_of(np.array([np.shape(e.content)[0] for e in examples]))  # type: ignore[arg-type]
+    count, unit = (bounds[-1], "frames") if data.is_stacked else (len(examples), "sequences")
+    if len(given) != count:
+        raise InvalidInput(f"states needs one for each of the {count:,} {unit}, not {len(given):,}")
+    if data.is_stacked:
+        given = [given[start:stop] for start, stop in pairwise(bounds)]
+    return [
+        with_states(e, _cells(cells) if np.ndim(cells) else cells, e.description.id, UNLIMITED)
+        for e, cells in zip(examples, given, strict=True)
+    ]
 
 
 def one_each(values: ArrayLike, name: str, count: int) -> Values:
@@ -108,6 +129,8 @@ def _boundaries(lengths: ArrayLike | None, n_rows: int) -> Ints:
 
 def _example(item: Any, where: str, as_discrete: bool | None, target: Target | None) -> Example:
     if not isinstance(item, str | os.PathLike):
+        if _holds_names(item):
+            return example_of_symbols(Description(where), _cells(item), where, UNLIMITED)
         return Example(Description(where), *_named_values(item, where, as_discrete, target))
     with Path(item).open("rb") as file:
         uploads, options = [Upload(os.fspath(item), file)], UploadOptions(target=target)
@@ -115,6 +138,23 @@ def _example(item: Any, where: str, as_discrete: bool | None, target: Target | N
     if len(found) != 1:
         raise InvalidInput(f"{where}: {item} holds {len(found):,} sequences instead of one")
     return replace(found[0], description=Description(where))
+
+
+def _holds_names(item: Any) -> bool:
+    is_flat = isinstance(item, list | tuple) or len(getattr(item, "shape", ())) == 1
+    cells = (cell for cell in item if not _is_gap(cell)) if is_flat else iter(())
+    return isinstance(next(cells, None), str)
+
+
+def _cells(item: Any) -> list[Any]:
+    """Python's own values, with None for whatever is missing."""
+    cells = item.tolist() if hasattr(item, "tolist") else item
+    return [None if _is_gap(c) else c.item() if isinstance(c, np.generic) else c for c in cells]
+
+
+def _is_gap(cell: object) -> bool:
+    is_nan = isinstance(cell, float) and math.isnan(cell)
+    return cell is None or is_nan or type(cell).__name__ == "NAType"
 
 
 def _named_values(

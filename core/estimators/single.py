@@ -18,7 +18,7 @@ from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.estimators.base import Estimator, Seed, seed_of
-from trellis_hmm.core.estimators.inputs import read_list_or_stack
+from trellis_hmm.core.estimators.inputs import add_states, read_list_or_stack
 from trellis_hmm.core.estimators.parameters import (
     by_state,
     emissions_from,
@@ -35,6 +35,8 @@ from trellis_hmm.core.hmm.tables import backward, forward, posteriors
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.model.model import UNLABELLED, Model
 
+_DEFAULT_STATES = 5
+
 
 class HMM(Estimator):
     """An HMM over frames (Gaussian mixtures) or symbols (tables), unless `emissions` says more.
@@ -45,7 +47,7 @@ class HMM(Estimator):
 
     def __init__(
         self,
-        n_states: int | Sequence[int] = 5,
+        n_states: int | Sequence[int] = _DEFAULT_STATES,
         *,
         n_mix: int = 1,
         covariance_type: Literal["diag", "full", "tied", "spherical"] = "diag",
@@ -122,13 +124,27 @@ class HMM(Estimator):
         return cls._around(Model({UNLABELLED: hmm}, {UNLABELLED: 1.0}), {})
 
     def fit(
-        self, X: Any, lengths: ArrayLike | None = None, *, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        lengths: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        states: Any = None,
     ) -> Self:
-        """`sample_weight` has one value for each sequence."""
+        """`sample_weight` has one value for each sequence.
+
+        `states` has each frame's known state or None, stacked or in lists as `X` is.
+        """
         data = read_list_or_stack(
             X, lengths, as_discrete=self._trains_on_symbols(), model=self._base
         )
-        self._train(data.examples, sample_weight)
+        if states is None:
+            self._train(data.examples, sample_weight)
+            return self
+        recipe = self._recipe().model_copy(update={"known_states": True})
+        if self.recipe is None and self.n_states == _DEFAULT_STATES:  # Then the data decides.
+            recipe.model_fields_set.discard("states")
+        self._train(add_states(data, states), sample_weight, recipe)
         return self
 
     def score(self, X: Any, lengths: ArrayLike | None = None) -> float:
@@ -187,7 +203,7 @@ class HMM(Estimator):
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Values, Ints]:
         """One sequence of `n_samples` frames or symbols, and its states. An exit may end it."""
         values, states = draw(self._hmm, n_samples, np.random.default_rng(seed_of(random_state)))
-        return values, states
+        return np.array(self.alphabet_)[values] if self.alphabet_ else values, states
 
     def aic(self, X: Any, lengths: ArrayLike | None = None) -> float:
         """Akaike's information criterion; lower is better."""

@@ -13,7 +13,8 @@ from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import select_columns
-from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.corpus import Corpus, alphabet_of
+from trellis_hmm.core.data.named import check_alphabet
 from trellis_hmm.core.data.source import Entry, Source
 from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.evaluation import caveats
@@ -127,7 +128,12 @@ def evaluate_model(
     if from_audio and model.front_end is None:
         raise InvalidInput(f"the data set holds audio, but {name} has no front end")
     source = select_columns(source, model.columns)
-    corpus = Corpus.load(source, model.front_end, monitor.between(0, 0.6, "features"), scratch)
+    alphabet, notes = None, list[str]()
+    if source.kind == "symbols" and model.emissions.takes_symbols:
+        check_alphabet(alphabet_of(source.entries), model.alphabet, "the data set", notes.append)
+        alphabet = model.alphabet
+    loading = monitor.between(0, 0.6, "features")
+    corpus = Corpus.load(source, model.front_end, loading, scratch, alphabet=alphabet)
     test = corpus.select(usable)
     if not from_audio:
         for sequence_id, values in zip(test.ids, test.sequences, strict=True):
@@ -136,7 +142,7 @@ def evaluate_model(
     warnings = caveats.about_overlap([(trained_on, test.entries)]) + _left_out(
         evaluator, source.entries
     )
-    setting = Setting(None, [test.entries], len(usable), seed, warnings)
+    setting = Setting(None, [test.entries], len(usable), seed, notes + warnings)
     return evaluator.score([Candidate.finished(name, [answers])], setting)
 
 

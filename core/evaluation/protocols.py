@@ -127,5 +127,10 @@ class WithBeginnings:
             raise InvalidInput(f"sequence {name} has one frame, so it cannot be divided in time")
         return values if is_whole else values[: self._protocol.cut(len(values))]
 
+    def known_states(self, index: int) -> Ints:
+        is_whole, place = divmod(index, len(self._source.entries))
+        states = self._source.known_states(place)
+        return states if is_whole else states[: self._protocol.cut(len(states))]
+
 
 Protocol = Annotated[BySpeakers | AtRandom | OwnSplit | InTime, Field(discriminator="kind")]

@@ -19,6 +19,7 @@ from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.assigned import gather_statistics
 from trellis_hmm.core.emissions.protocol import Posteriors, Sums, add_sums
 from trellis_hmm.core.hmm.batches import map_shards
+from trellis_hmm.core.hmm.clamping import clamped
 from trellis_hmm.core.hmm.forward_backward import ForwardBackward
 from trellis_hmm.core.hmm.graph import Graph
 from trellis_hmm.core.hmm.model import GraphModel
@@ -145,7 +146,7 @@ def align(
 
     def follow(graph: Graph, batch: Sequences) -> Alignment:
         tick()
-        arcs, totals = best_arcs(graph, model.emissions, batch, beam)
+        arcs, totals = best_arcs(graph, clamped(model.emissions, batch), batch, beam)
         nodes = np.append(graph.arcs.target.astype(np.int64), -1)[arcs]
         last = nodes[batch.lengths.cumsum() - 1]
         exits = np.where(last < 0, -1, len(graph.source) + last)
@@ -215,7 +216,7 @@ def _forward_backward(
     """A shard's log-likelihoods, and with `on_posteriors`, its counts by transition id."""
     found, counts = [], np.zeros(model.n_transitions if on_posteriors else 0)
     for graph, batches in _by_graph(model, sequences, shard):
-        recursion = ForwardBackward(graph, model.emissions, on_posteriors)
+        recursion = ForwardBackward(graph, clamped(model.emissions, sequences), on_posteriors)
         found += [recursion.run(batch, beam) for batch in batches]
         if on_posteriors and graph.transition_ids is not None:
             np.add.at(counts, graph.transition_ids, recursion.counts)

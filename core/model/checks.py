@@ -15,6 +15,7 @@ from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import listed, quote
 from trellis_hmm.core.classification.back_end.parameters import N_STATISTICS, BackEnd
 from trellis_hmm.core.classification.standardiser import Standardiser
+from trellis_hmm.core.data.cells import check_symbol
 from trellis_hmm.core.data.columns import feature_names
 from trellis_hmm.core.emissions.protocol import Emissions
 from trellis_hmm.core.emissions.support import ANY_NUMBER
@@ -55,6 +56,11 @@ def check_model(model: Model, limits: Limits = DEFAULT_LIMITS) -> None:
 
 
 def _check_columns(model: Model) -> None:
+    if (alphabet := model.alphabet) is not None:
+        if not len(alphabet) == len(set(alphabet)) == model.summary.n_symbols:
+            raise InvalidInput("alphabet must give each symbol a name of its own")
+        for name in alphabet:
+            check_symbol(name, "alphabet")
     if (names := model.columns) is None:
         return
     if len(names) != model.summary.dimension or feature_names(names) is None:

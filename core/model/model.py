@@ -46,6 +46,7 @@ class Summary(BaseModel):
     dimension: int | None = Field(description="Values per frame; null for symbols.")
     columns: list[str] | None = Field(None, description="The names of those values, if known.")
     n_symbols: int | None
+    alphabet: list[str] | None = Field(None, description="The symbols' names, if they have any.")
     covariance: Literal["diag", "full", "tied", "spherical"] | None
     n_states: int = Field(description="Over all labels.")
     n_gaussians: int = Field(description="Over all labels and states.")
@@ -85,6 +86,7 @@ class Model:
     speech: Speech | None = None  # makes it a recogniser, whose classes are words or phones
     transforms: tuple[Transform, ...] = ()  # applied in turn, before the HMMs see a frame
     columns: tuple[str, ...] | None = None  # the names of a frame's values, before any transform
+    alphabet: tuple[str, ...] | None = None  # the names of the symbols
 
     @property
     def labels(self) -> list[str]:
@@ -136,6 +138,7 @@ class Model:
             dimension=None if first.takes_symbols else self.input_width,
             columns=list(self.columns) if self.columns else None,
             n_symbols=first.width if first.takes_symbols else None,
+            alphabet=list(self.alphabet) if self.alphabet else None,
             covariance=first.constraint or ("full" if is_full else first.covariance_type),
             n_states=sum(hmm.n_states for hmm in hmms),
             n_gaussians=sum(int(each.sizes.sum()) for each in emissions if each.covariance_type),

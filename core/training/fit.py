@@ -25,6 +25,7 @@ from trellis_hmm.core.training.numbering import with_states_settled
 from trellis_hmm.core.training.preparation import FitRequest, prepare_labels
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
 from trellis_hmm.core.training.recipes.recipe import Recipe, is_connected
+from trellis_hmm.core.training.recipes.supervision import with_known_states
 from trellis_hmm.core.training.schedule import Schedule
 from trellis_hmm.core.training.state import TrainingState
 from trellis_hmm.core.training.steps.fmllr import speaker_independent
@@ -73,7 +74,8 @@ def fit(
         data = _features(corpus.with_copies(), front_end, pca, base)
         fresh = () if base else _sensor_features(recipe, data)
         data = Corpus(data.entries, apply_all(fresh, data.sequences))
-        request, speech = FitRequest(recipe, chosen(spec), data, front_end, base, seed), None
+        recipe, keys, data = with_known_states(recipe, chosen(spec), data, base, warnings)
+        request, speech = FitRequest(recipe, keys, data, front_end, base, seed), None
         if is_connected(recipe, base):
             state, recipe, speech = prepare_recogniser(request, warnings)
         else:

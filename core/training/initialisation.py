@@ -35,12 +35,14 @@ def initial_hmm(recipe: Recipe, corpus: Corpus, task: Task) -> tuple[Hmm, Bools]
         )
     family = recipe.family(sequences.is_discrete)
     hmm = Hmm(chain, _initial_emissions(family, chain, recipe.components, task.on(sequences)))
-    if not isinstance(recipe.topology, str):  # It may allow only some lengths.
+    known = sequences.known_states
+    if known is not None or not isinstance(recipe.topology, str):  # It may rule some out.
         is_usable[is_usable] = possible(corpus.select(is_usable), hmm, task.log)
+    is_guessed = known is None or not np.isin(range(hmm.n_states), known[sequences.rows()]).all()
     # Whoever asks for a few updates does not expect hundreds before them.
     is_long = any(step.n_passes >= FIRST_UPDATES for step in recipe.hmm_steps)
     wants_search = recipe.candidates > 1 if recipe.candidates else is_long
-    if chain.is_recurrent and wants_search:
+    if is_guessed and chain.is_recurrent and wants_search:
         hmm = best_start(hmm, recipe.candidates, task.on(corpus.sequences.select(is_usable)))
     return hmm, is_usable
 
@@ -70,10 +72,15 @@ def _reported(corpus: Corpus, kept: Bools, reason: str, log: TrainingLog) -> Boo
 def _initial_emissions(
     family: type[Emissions], chain: Transitions, components: int, task: LabelTask
 ) -> Emissions:
-    """Assign frames to the states, evenly along a left-right chain or else by k-means."""
+    """Assign frames to the states, evenly along a left-right chain or else by k-means.
+
+    Where states are known, those frames come first.
+    """
     sequences, n_states, settings = task.sequences, chain.n_states, task.settings
     components, is_left_right = components if family.is_mixture else 1, chain.is_left_right
-    if family.takes_symbols:  # A sample could miss a rare one.
+    if (
+        family.takes_symbols or sequences.known_states is not None
+    ):  # A sample could miss a rare one.
         count = sequences.n_frames
     elif is_left_right:
         count = n_states * sample_size(components)
@@ -81,7 +88,9 @@ def _initial_emissions(
         count = sample_size(n_states * components)
     owners, places = sequences.thinned(max(count, sample_size(n_states)))
     rows, weights = sequences.starts[owners] + places, sequences.weights[owners]
-    if is_left_right or family.takes_symbols:
+    if sequences.known_states is not None:
+        states, is_left_right = _as_known(sequences.known_states[rows], n_states), True
+    elif is_left_right or family.takes_symbols:
         states = _even_cut(places, sequences.lengths[owners], n_states)
     else:
         points = sequences.values[rows].astype(np.float64)
@@ -94,6 +103,14 @@ def _initial_emissions(
     if missing := int(sizes.sum() - emissions.sizes.sum()):
         task.log.warn(f"{counted(missing, 'component')} dropped as empty: too few distinct frames")
     return emissions
+
+
+def _as_known(known: Ints, n_states: int) -> Ints:
+    """States of which no frame is known share out the frames that have none."""
+    states, free = known.copy(), np.flatnonzero(known < 0)
+    if len(unseen := np.setdiff1d(range(n_states), known)) and len(free):
+        states[free] = unseen[np.arange(len(free)) * len(unseen) // len(free)]
+    return states
 
 
 def _even_cut(places: Ints, lengths: Ints, n_states: int) -> Ints:

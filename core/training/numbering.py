@@ -23,7 +23,7 @@ def with_states_settled(
         assert isinstance(hmm, Hmm)
         if is_free and hmm.state_names is None:
             hmm = _without_zeros(hmm)
-            hmm = hmm if recipe.has_priors_by_state else _in_order(hmm)
+            hmm = hmm if recipe.has_priors_by_state or recipe.known_states else _in_order(hmm)
         if recipe.state_names:
             check_state_names(recipe.state_names, hmm.n_states, "recipe: state_names")
         settled[label] = replace(hmm, state_names=recipe.state_names or hmm.state_names)

@@ -9,13 +9,15 @@ from trellis_hmm.core.base.monitor import SILENT, Monitor
 from trellis_hmm.core.base.parts import HERE, Parts
 from trellis_hmm.core.classification.out_of_distribution import fit_ood_detector
 from trellis_hmm.core.data.columns import select_columns
-from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.corpus import Corpus, alphabet_of
+from trellis_hmm.core.data.named import check_alphabet
 from trellis_hmm.core.data.source import Source
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.calibration import calibrate
 from trellis_hmm.core.training.fit import Training, beginning, fit, front_end_for, seconds_since
 from trellis_hmm.core.training.recipes.checks import check_training
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
+from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.selection import fit_best
 from trellis_hmm.core.transforms.pca import frames_of
 
@@ -36,7 +38,15 @@ def train(
     recipe, is_audio = expand(spec), source.kind == "audio"
     front_end = base.front_end if base else front_end_for(spec, source, source.entries)
     loading = monitor.between(0, 0.4 if is_audio else 0.02, "features")
-    load = partial(Corpus.load, source, front_end, loading, scratch, recipe.speeds)
+    alphabet, notes = alphabet_of(source.entries), list[str]()
+    if base is not None and source.kind == "symbols":
+        check_alphabet(alphabet, base.alphabet, "the data set", notes.append)
+        alphabet = base.alphabet
+    if alphabet:  # Sequences that are left out must not make it smaller.
+        spec = (Recipe(preset=spec) if isinstance(spec, str) else spec).model_copy(
+            update={"symbols": len(alphabet)}
+        )
+    load = partial(Corpus.load, source, front_end, loading, scratch, recipe.speeds, alphabet)
     corpus = parts.loaded(None, load)
 
     began, work = beginning(parts), monitor.between(0.4 if is_audio else 0.02, 1)
@@ -48,7 +58,7 @@ def train(
         "model",
         partial(fit_best, spec, corpus, reader, base, seed, stretch, columns=source.columns),
     )
-    model, warnings = training.model, list(training.report.warnings)
+    model, warnings = replace(training.model, alphabet=alphabet), notes + training.report.warnings
     if base is not None and base.calibration is not None and not recipe.back_end:
         # Inner folds would be no test: the base model may have seen their sequences.
         model = replace(model, calibration=base.calibration, impostors=base.impostors)

@@ -133,8 +133,9 @@ def _contents(dataset: Json) -> Json:
     sequences = f"{dataset['n_sequences']:,}"
     if seconds := dataset["seconds"]:
         sequences += f", {seconds / 60:,.1f} minutes" if seconds >= 60 else f", {seconds:.1f} s"
-    columns = listed(dataset.get("columns") or [], 20)
-    return {"kind": _kind(dataset), "columns": columns, "sequences": sequences, **counts}
+    keys = {"columns": "columns", "alphabet": "alphabet", "known states": "state_names"}
+    names = {title: listed(dataset.get(key) or [], 20) for title, key in keys.items()}
+    return {"kind": _kind(dataset), **names, "sequences": sequences, **counts}
 
 
 def _kind(dataset: Json) -> str:

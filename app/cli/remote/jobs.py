@@ -51,9 +51,10 @@ def train(
     with connected(url, key) as client:
         source = context.get_parameter_source("recipe")
         is_open = source and source.name == "DEFAULT" and not (base or lexicon or language_model)
-        if is_open and not client.dataset(dataset)["labels"]:
-            recipe = "regimes"
-            tell("The data has no labels, so the recipe is regimes.")
+        if is_open and not (about := client.dataset(dataset))["labels"]:
+            recipe = "supervised" if about.get("state_names") else "regimes"
+            reason = "known states" if about.get("state_names") else "no labels"
+            tell(f"The data has {reason}, so the recipe is {recipe}.")
         spec = recipes.with_states(recipes.read_recipe(recipe), states)
         files = language.refs_of(client, lexicon, language_model)
         job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed, **files)

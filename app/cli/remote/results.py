@@ -125,13 +125,17 @@ def _show_likelihoods(evaluation: Json) -> None:
             return "impossible"
         return f"{mean:.4f}" + (" ({:.4f} to {:.4f})".format(*interval) if interval else "")
 
+    def accuracy(result: Json) -> list[str]:
+        return [] if result.get("frame_accuracy") is None else [f"{result['frame_accuracy']:.1%}"]
+
     table(
         [
             "model" if evaluation["protocol"] is None else "recipe",
             "log-likelihood per frame",
             "frames",
+            *("frame accuracy" for _ in accuracy(evaluation["results"][0])),
         ],
-        ([r["recipe"], score(r), r["n_frames"]] for r in evaluation["results"]),
+        ([r["recipe"], score(r), r["n_frames"], *accuracy(r)] for r in evaluation["results"]),
     )
     _show_verdicts(evaluation)
 

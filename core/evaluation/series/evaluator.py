@@ -10,11 +10,14 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from trellis_hmm.core.answers.results import finite
-from trellis_hmm.core.base.arrays import Floats
+from trellis_hmm.core.base.arrays import Floats, Values
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.threads import parallel_map
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.missing import MISSING
+from trellis_hmm.core.data.named import Named
+from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting, Size
@@ -24,8 +27,11 @@ from trellis_hmm.core.evaluation.series.results import (
     LikelihoodEvaluation,
     LikelihoodResult,
 )
+from trellis_hmm.core.evaluation.series.states import MATCHED, right_frames
 from trellis_hmm.core.evaluation.uncertainty import Interval, verdict
+from trellis_hmm.core.hmm.aligner import align
 from trellis_hmm.core.hmm.filtering import filtered
+from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.model.model import Model, Summary
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 
@@ -36,6 +42,9 @@ class Predictions(NamedTuple):
     totals: Floats  # (S, _STRETCHES) log-likelihoods of each test sequence's stretches
     lengths: Floats  # the same shape
     summary: Summary
+    n_right: Floats  # the same shape: frames that the best path puts in their known state
+    n_known: Floats
+    is_matched: bool  # whether the model's states had to be paired with the data's
 
 
 class _Mean(NamedTuple):
@@ -72,11 +81,30 @@ class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
         def stretches(index: int) -> list[tuple[float, int]]:
             monitor.report(index / len(test))
             surprise = filtered(hmm, sequences[index]).surprise
-            first = self.in_time.cut(len(surprise)) if self.in_time else 0
-            return [(-s.sum(), len(s)) for s in np.array_split(surprise[first:], _STRETCHES)]
+            return [(-s.sum(), len(s)) for s in np.array_split(self._tested(surprise), _STRETCHES)]
 
         found = np.array(parallel_map(stretches, range(len(test))))
-        return Predictions(found[..., 0].copy(), found[..., 1].copy(), model.summary)
+        marks = self._mark_states(hmm, test.entries, sequences)
+        return Predictions(found[..., 0].copy(), found[..., 1].copy(), model.summary, *marks)
+
+    def _tested(self, by_frame: Values) -> Values:
+        return by_frame[self.in_time.cut(len(by_frame)) if self.in_time else 0 :]
+
+    def _mark_states(
+        self, hmm: Hmm, entries: Sequence[Entry], sequences: Sequences
+    ) -> tuple[Floats, Floats, bool]:
+        n_right, n_known = np.zeros((2, len(entries), _STRETCHES))
+        given = {i: entry.states for i, entry in enumerate(entries) if entry.states is not None}
+        if not given:
+            return n_right, n_known, False
+        chosen = sequences.select(np.array(list(given)))
+        paths = np.split(align(hmm, chosen).states, chosen.lengths.cumsum()[:-1])
+        truths = [Named(names, self._tested(codes)) for names, codes in given.values()]
+        marks, is_matched = right_frames(hmm, list(map(self._tested, paths)), truths)
+        for index, is_right, truth in zip(given, marks, truths, strict=True):
+            for counts, flags in ((n_right, is_right), (n_known, truth.codes != MISSING)):
+                counts[index] = [part.sum() for part in np.array_split(flags, _STRETCHES)]
+        return n_right, n_known, is_matched
 
     def score(
         self, candidates: Sequence[Candidate[Predictions]], setting: Setting
@@ -92,6 +120,12 @@ class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
 
         lengths = by_unit([fold.lengths for fold in candidates[0].answers])
         totals = {c.name: by_unit([fold.totals for fold in c.answers]) for c in candidates}
+        n_known = by_unit([fold.n_known for fold in candidates[0].answers])
+        accuracies = {
+            c.name: _mean(by_unit([fold.n_right for fold in c.answers]), n_known)
+            for c in candidates
+            if n_known.any()
+        }
         comparisons = []
         for a, b in combinations((name for name in totals if totals[name].min() > -np.inf), 2):
             gap = _mean(totals[a] - totals[b], lengths)
@@ -111,23 +145,33 @@ class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
         return LikelihoodEvaluation(
             protocol=setting.protocol,
             n_sequences=setting.n_sequences,
-            results=[_result(c, _mean(totals[c.name], lengths)) for c in candidates],
+            results=[
+                _result(c, _mean(totals[c.name], lengths), accuracies.get(c.name))
+                for c in candidates
+            ],
             comparisons=comparisons,
             warnings=setting.warnings,
         )
 
 
-def _result(candidate: Candidate[Predictions], mean: _Mean) -> LikelihoodResult:
+def _result(
+    candidate: Candidate[Predictions], mean: _Mean, accuracy: _Mean | None
+) -> LikelihoodResult:
     warnings, folds = candidate.training_warnings, candidate.answers
     if mean.value == -math.inf:
         warnings.append(
             "a test frame is impossible under the model; for symbols, a pseudo_count prevents that"
         )
+    if any(fold.is_matched for fold in folds):
+        warnings.append(MATCHED)
+    bounds = accuracy.interval if accuracy else None
     return LikelihoodResult(
         recipe=candidate.name,
         log_likelihood_per_frame=finite(mean.value),
         log_likelihood_interval=mean.interval,
         n_frames=int(sum(fold.lengths.sum() for fold in folds)),
+        frame_accuracy=accuracy.value if accuracy else None,
+        frame_accuracy_interval=bounds and (max(bounds[0], 0.0), min(bounds[1], 1.0)),
         per_fold=[finite(float(fold.totals.sum() / fold.lengths.sum())) for fold in folds],
         size=Size.mean_of([fold.summary for fold in folds]),
         training_seconds=candidate.training_seconds,

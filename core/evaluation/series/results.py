@@ -15,6 +15,10 @@ class LikelihoodResult(BaseModel):
     )
     log_likelihood_interval: Interval | None = Field(description="95%.")
     n_frames: int = Field(description="That were tested; repeats count a frame several times.")
+    frame_accuracy: float | None = Field(
+        None, description="The share of frames with a known state that the best path puts in it."
+    )
+    frame_accuracy_interval: Interval | None = Field(None, description="95%.")
     per_fold: list[float | None]
     size: Size
     training_seconds: float | None = Field(description="The mean for one fold, without features.")

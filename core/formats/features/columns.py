@@ -19,9 +19,8 @@ from trellis_hmm.core.formats.features.guesses import (
 )
 from trellis_hmm.core.formats.reading.descriptions import COLUMNS
 from trellis_hmm.core.formats.reading.files import Reading
+from trellis_hmm.core.formats.reading.numbers import is_missing, is_number
 from trellis_hmm.core.formats.reading.roles import ColumnRoles
-
-NO_NAMED_SYMBOLS = "named symbols are not supported yet, so number them from 0"
 
 Guess = TypeVar("Guess")
 Roles = dict[str, int | None]
@@ -33,6 +32,8 @@ class Columns:
     features: list[int]
     names: Names | None  # of the features
     are_symbols: bool
+    are_named: bool  # the symbols
+    state: int | None
     fields: dict[str, int]  # label, speaker and the rest
     id: int | None
     time: list[TimePart]
@@ -55,7 +56,10 @@ def assign_columns(table: Table, reading: Reading) -> Columns:
         features = _target_features(table, guesser, given, reading)
         roles = guesser.roles(given, features)
         if not features:
-            features = guesser.features(roles, given)
+            words = [i for i, key in enumerate(guesser.keys) if key in SYMBOLS]
+            features = (
+                guesser.features(roles, given) or [i for i in words if i not in roles.values()][:1]
+            )
             constants = _check_others(table, guesser, roles, features)
             if doubtful := [table.names[i] for i in features if guesser.may_be_time(i)]:
                 reading.warn_once(
@@ -78,6 +82,8 @@ def assign_columns(table: Table, reading: Reading) -> Columns:
         features,
         None if are_symbols else feature_names([table.names[i] for i in features]),
         are_symbols,
+        are_symbols and not all(is_number(c) or is_missing(c) for c in table.cells(features[0])),
+        roles.get("state"),
         {field: column for field in COLUMNS if (column := roles[field]) is not None},
         roles["id"],
         time,
@@ -105,12 +111,8 @@ def _record(guesses: dict[str, Guess], where: str, guess: Guess) -> Guess:
 
 
 def _locate_roles(stated: ColumnRoles, table: Table) -> Roles:
-    if stated.state:
-        raise InvalidInput(
-            f"{table.file.where}: training from known states is not supported yet; leave `state` "
-            "out of `columns`, and list the `features` there"
-        )
     given = stated.model_dump(exclude_unset=True, exclude={"features", "symbol", "state"})
+    given |= {"state": stated.state} if stated.state else {}
     return {role: name and _locate([name], table)[0] for role, name in given.items()}
 
 
@@ -160,8 +162,6 @@ def _check_others(table: Table, guesser: Guesser, roles: Roles, features: list[i
             "add one that names each column, such as id, label, time and the features"
         )
     if not features:
-        if any(key in SYMBOLS for key in keys):
-            raise InvalidInput(f"{where}: the symbols are words or letters; {NO_NAMED_SYMBOLS}")
         raise InvalidInput(
             f"{where} has no column of features; if it lists files, name it labels.csv"
         )
@@ -240,7 +240,7 @@ def _unique_names(table: Table) -> list[str]:
 def _as_stated(columns: Columns, header: list[str]) -> ColumnRoles:
     """What the user could send as `columns` to have the table read in just this way."""
     time = columns.time[0].column if columns.keeps_times else None
-    roles = {"id": columns.id, "time": time, **columns.fields}
+    roles = {"id": columns.id, "time": time, "state": columns.state, **columns.fields}
     names = {role: header[column] for role, column in roles.items() if column is not None}
     features = [header[column] for column in columns.features]
     content = {"symbol": features[0]} if columns.are_symbols else {"features": features}

@@ -7,7 +7,8 @@ from typing import Any
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import named, quote
-from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.data.cells import example_of_symbols, with_states
+from trellis_hmm.core.data.examples import Description, Example, as_frames
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.delimited import column_key
 from trellis_hmm.core.formats.reading.descriptions import COLUMNS, clean_fields
@@ -47,13 +48,17 @@ def _example(record: Any, name: str, where: str, reading: Reading) -> Example:
     kinds = [kind for kind in _CONTENTS if kind in given]
     if len(kinds) != 1:
         raise InvalidInput(f"{where} needs either `frames` or `symbols`")
-    if unknown := [key for key in given if key not in (*_FIELDS, *_CONTENTS)]:
+    if unknown := [key for key in given if key not in (*_FIELDS, *_CONTENTS, "states")]:
         reading.warn_once(where, f"these keys are not used: {named(unknown)}")
     texts = {key: _as_text(given[key], key, where) for key in _FIELDS if key in given}
     description = Description(**{"id": name, **clean_fields(texts, where)})
     if description.id != name:
         where = f"{where} ({quote(description.id)})"
-    return Example(description, _content(kinds[0], given[kinds[0]], where, reading.limits))
+    if "symbols" in given:
+        example = example_of_symbols(description, given["symbols"], where, reading.limits)
+    else:
+        example = Example(description, _frames(given["frames"], where, reading.limits))
+    return with_states(example, given.get("states"), where, reading.limits)
 
 
 def _as_text(value: Any, key: str, where: str) -> str:
@@ -62,10 +67,7 @@ def _as_text(value: Any, key: str, where: str) -> str:
     raise InvalidInput(f"{where}: `{key}` must be {'a number' if key == 'weight' else 'a string'}")
 
 
-def _content(kind: str, values: Any, where: str, limits: Limits) -> Values:
-    if kind == "symbols":
-        _check_numbers(values, f"{where}: `symbols`")
-        return as_symbols(values, where, limits)
+def _frames(values: Any, where: str, limits: Limits) -> Values:
     if not isinstance(values, list):
         raise InvalidInput(f"{where}: `frames` must be a list of frames")
     for index, frame in enumerate(values):

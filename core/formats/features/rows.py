@@ -1,5 +1,6 @@
 """Gather a table's rows into sequences: one for the file, or one for each id."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
@@ -11,7 +12,10 @@ import pyarrow.compute as pc
 from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.text import clean_text
 from trellis_hmm.core.base.wording import quote
-from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
+from trellis_hmm.core.data.cells import check_symbol, state_name
+from trellis_hmm.core.data.examples import Description, Example, Names, as_frames, as_symbols
+from trellis_hmm.core.data.missing import MISSING
+from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.blocks import Block, Table
 from trellis_hmm.core.formats.features.columns import Columns, assign_columns, unexplained_text
@@ -23,7 +27,8 @@ from trellis_hmm.core.formats.reading.files import Reading
 
 _UNNAMED = ("unknown", "noname")  # what openSMILE calls a recording by default
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
-_BLANK = -1
+_BLANK = MISSING
+_NO_NAME = {"", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "null", "NULL"}  # "-" may be a name.
 
 
 class _Categories:
@@ -48,6 +53,12 @@ class _Categories:
         encoded: Ints = np.array(codes)[indices]
         return encoded
 
+    def named(self, codes: Ints) -> Named:
+        """Built from the codes in use, as a table may hold many short sequences."""
+        used = np.unique(codes[codes != _BLANK])
+        places = np.where(codes == _BLANK, _BLANK, used.searchsorted(codes))
+        return Named(tuple(self.values[code] for code in used), places).compact()
+
 
 class _Contents:
     """Every row of a table, read a block at a time so that a limit ends the reading early."""
@@ -61,9 +72,12 @@ class _Contents:
             name: _Categories(table, column, partial(_read_field, name))
             for name, column in columns.fields.items()
         }
+        first, state = columns.features[0], columns.state
+        self.symbols = _Categories(table, first, _read_symbol) if columns.are_named else None
+        self._states = None if state is None else _Categories(table, state, _read_state)
         self._lengths = np.zeros(0, np.int64)
         numbers = ValueReader(table, columns)
-        lines, ids, times = [], [], []
+        lines, ids, times, states = [], [], [], []
         self.values = np.empty((0, len(columns.features)))
         codes: dict[str, list[Ints]] = {name: [] for name in self._fields}
         for block in blocks:
@@ -77,13 +91,25 @@ class _Contents:
             for name, field in self._fields.items():
                 codes[name].append(field.encode(block))
             times += [_join_times(block, columns.time)] if columns.time else []
-            self._append(numbers.read(block))
+            if self._states:
+                states.append(self._states.encode(block))
+                self._limits.check("states", len(self._states.values), table.file.where)
+            if self.symbols:
+                self._append(self.symbols.encode(block)[:, None].astype(np.float64))
+                self._limits.check("symbols", len(self.symbols.values), table.file.where)
+            else:
+                self._append(numbers.read(block))
         if not lines:
             raise InvalidInput(f"{table.file.where} holds no rows of numbers")
         numbers.finish(reading)
         all_times = pa.concat_arrays(times) if times else None
         self.rows = Rows(np.concatenate(lines), np.concatenate(ids), all_times)
         self._codes = {name: np.concatenate(parts) for name, parts in codes.items()}
+        self._state_codes = np.concatenate(states or [np.zeros(0, np.int64)])
+
+    def states_of(self, rows: Ints) -> Named | None:
+        states = self._states.named(self._state_codes[rows]) if self._states else None
+        return states if states and states.names else None
 
     def id_of(self, rows: Ints) -> str:
         return self.ids.values[self.rows.ids[rows[0]]] if self.ids else ""
@@ -149,8 +175,12 @@ def read_rows(table: Table, blocks: Iterable[Block], reading: Reading) -> Iterat
         description = Description(name, **contents.fields_of(rows))
         is_run = rows[-1] - rows[0] == len(rows) - 1
         values = contents.values[slice(rows[0], rows[-1] + 1) if is_run else rows]
-        if columns.are_symbols:
-            content: Values = as_symbols(values[:, 0], where, reading.limits)
+        alphabet: Names | None = None
+        content: Values
+        if contents.symbols:
+            alphabet, content = contents.symbols.named(values[:, 0].astype(np.int64))
+        elif columns.are_symbols:
+            content = as_symbols(values[:, 0], where, reading.limits)
         else:
             content = as_frames(values, where, reading.limits)
             is_guessed = reading.options.columns is None
@@ -160,7 +190,14 @@ def read_rows(table: Table, blocks: Iterable[Block], reading: Reading) -> Iterat
                     "the first feature column holds rising whole numbers; if it numbers the "
                     "frames or the sequences, name it `frame` or `id` in a header or in `columns`",
                 )
-        yield Example(description, content, columns.names, contents.times_of(rows))
+        yield Example(
+            description,
+            content,
+            columns.names,
+            contents.times_of(rows),
+            alphabet,
+            contents.states_of(rows),
+        )
 
 
 def _refuse_summary(contents: _Contents, sequences: list[Ints], where: str) -> None:
@@ -181,6 +218,18 @@ def _read_id(cell: str, where: str) -> str:
     if not name:
         raise InvalidInput(f"{where}: the id is empty; every row needs one")
     return name
+
+
+def _read_symbol(cell: str, where: str) -> str | None:
+    if cell in _NO_NAME:
+        return None
+    check_symbol(cell, where)
+    return cell
+
+
+def _read_state(cell: str, where: str) -> str | None:
+    """pandas writes 1.0 for 1 in a column that has gaps."""
+    return None if cell in _NO_NAME else state_name(re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell), where)
 
 
 def _read_field(name: str, cell: str, where: str) -> Any:

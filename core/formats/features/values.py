@@ -11,7 +11,7 @@ from trellis_hmm.core.base.arrays import Floats, Ints
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.blocks import Block, Table
-from trellis_hmm.core.formats.features.columns import NO_NAMED_SYMBOLS, Columns
+from trellis_hmm.core.formats.features.columns import Columns
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.numbers import (
     are_gaps,
@@ -96,7 +96,7 @@ class ValueReader:
                 return value
         fault = f"{quote(cell)} is not a finite number"
         if self._columns.are_symbols:
-            fault += f"; {NO_NAMED_SYMBOLS}"
+            fault += ", as the symbols in the first rows are"
         elif re.fullmatch(r"[-+]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?", cell):
             fault += "; save it without thousands separators"
         place = self._table.place(block.lines[row])

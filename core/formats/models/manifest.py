@@ -250,6 +250,7 @@ class Manifest(_Part):
     speech: _Speech | None = None
     transforms: tuple[_Transform, ...] = ()
     columns: tuple[str, ...] | None = None
+    alphabet: tuple[str, ...] | None = None
     card: dict[str, Any]
 
     @classmethod
@@ -279,6 +280,7 @@ class Manifest(_Part):
             self.speech.build() if self.speech else None,
             tuple(transform.build() for transform in self.transforms),
             self.columns,
+            self.alphabet,
         )
 
 

@@ -76,6 +76,7 @@ class Parameters(_Schema):
     background: ClassParameters | None = Field(None, description="What `verify` weighs against.")
     metrics: MetricConstants | None = None
     columns: list[str] | None = Field(None, description="A name for each value of a frame.")
+    alphabet: list[str] | None = Field(None, description="A name for each symbol.")
 
 
 def to_parameters(model: Model) -> Parameters:
@@ -89,6 +90,7 @@ def to_parameters(model: Model) -> Parameters:
         background=_class_parameters(model.ubm) if model.ubm else None,
         metrics=model.metrics,
         columns=model.summary.columns,
+        alphabet=model.summary.alphabet,
     )
 
 
@@ -116,6 +118,7 @@ def from_parameters(parameters: Parameters, limits: Limits = DEFAULT_LIMITS) -> 
         ubm=background,
         metrics=parameters.metrics,
         columns=None if parameters.columns is None else tuple(parameters.columns),
+        alphabet=None if parameters.alphabet is None else tuple(parameters.alphabet),
     )
     check_model(model, limits)
     return model

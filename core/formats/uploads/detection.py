@@ -10,6 +10,7 @@ from trellis_hmm.core.base.side_files import AUDIO_SUFFIXES
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.features.arff import read_arff
+from trellis_hmm.core.formats.features.fasta import FASTA_SUFFIXES, looks_like_fasta, read_fasta
 from trellis_hmm.core.formats.features.htk import plausible_headers, read_htk
 from trellis_hmm.core.formats.features.json_lines import read_json_lines
 from trellis_hmm.core.formats.features.kaldi import read_binary_archive, read_text_archive
@@ -34,6 +35,7 @@ _TEXT_READERS: dict[str, Reader] = {
     ".ts": read_ts,
     ".jsonl": read_json_lines,
     ".ndjson": read_json_lines,
+    **dict.fromkeys(FASTA_SUFFIXES, read_fasta),
 }
 _DATA_SUFFIXES = {*AUDIO_SUFFIXES, *_TEXT_READERS, ".npy", ".npz", ".ark", ".htk", ".mfc", ".zip"}
 _OTHER_TABLES = (*XLSX_SUFFIXES, ".parquet", ".mat")
@@ -142,6 +144,8 @@ def _choose_text_reader(file: File, text: str) -> Reader:
         raise InvalidInput(f"{file.where} {_SCP}")
     if file.suffix in _TEXT_READERS:
         return _TEXT_READERS[file.suffix]
+    if looks_like_fasta(text):
+        return read_fasta
     if looks_like_table(text):
         return read_table
     raise _unrecognised(file, "is text, but neither audio nor a table of numbers")

@@ -11,6 +11,7 @@ from sqlalchemy.orm import InstrumentedAttribute, Session
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import counted, listed, quote
 from trellis_hmm.core.data.examples import Description, Example, Kind, Names
+from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.registry.datasets.packs import Packed
 from trellis_hmm.core.registry.names import LONGEST_TEXT
@@ -25,26 +26,37 @@ class Form(NamedTuple):
     kind: Kind
     dimension: int | None
     columns: Names | None = None
+    is_named: bool = False  # its symbols
 
     @classmethod
     def of(cls, example: Example) -> "Form":
         if isinstance(example.content, AudioFile) or example.kind == "symbols":
-            return cls(example.kind, None)
+            return cls(example.kind, None, is_named=example.alphabet is not None)
         return cls("frames", example.content.shape[1], example.columns)
 
     @classmethod
     def of_dataset(cls, dataset: DatasetRow) -> "Form | None":
         """None while it is empty."""
         columns = tuple(dataset.columns) if dataset.columns else None
-        return cls(dataset.kind, dataset.dimension, columns) if dataset.kind else None
+        return (
+            cls(dataset.kind, dataset.dimension, columns, dataset.alphabet is not None)
+            if dataset.kind
+            else None
+        )
+
+    @property
+    def shape(self) -> "Form":
+        return self._replace(columns=None)
 
     def __str__(self) -> str:
+        if self.is_named:
+            return "named symbols"
         return f"frames of dimension {self.dimension}" if self.dimension else self.kind
 
 
 def check_form(example: Example, expected: Form, where: str, others: str) -> None:
     form = Form.of(example)
-    if (form.kind, form.dimension) == (expected.kind, expected.dimension):
+    if form.shape == expected.shape:
         return
     is_transposed = (
         form.kind == "frames"
@@ -53,6 +65,15 @@ def check_form(example: Example, expected: Form, where: str, others: str) -> Non
     )
     hint = "; it looks transposed, as each row must be one frame" if is_transposed else ""
     raise InvalidInput(f"{where} holds {form}, but {others} holds {expected}{hint}")
+
+
+def with_numbers_as_names(example: Example, alphabet: Sequence[str]) -> Example:
+    """A file may happen to hold only those of a data set's named symbols that look like numbers."""
+    content = example.content
+    if isinstance(content, AudioFile) or content.ndim == 2 or example.alphabet is not None:
+        return example
+    names, codes = Named.of_numbers(content)
+    return replace(example, content=codes, alphabet=names) if {*names} <= {*alphabet} else example
 
 
 def check_lengths(description: Description, where: str) -> None:

@@ -1,7 +1,8 @@
 """A pack is the blob of one upload: a header, then each example's bytes back to back.
 
-Audio is kept as it was uploaded and arrays as .npy, followed by their frames' times, if any, as a
-JSON list. The rows say where each example lies.
+Audio is kept as it was uploaded and arrays as .npy. Known states follow as a second .npy, and the
+names of symbols and states as JSON, so that the digest covers them. Then come the frames' times, if
+any, as a JSON list. The rows say where each example lies.
 """
 
 import io
@@ -15,8 +16,9 @@ from numpy.lib import format as npy_format
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.wording import quote
-from trellis_hmm.core.data.examples import Description, Example
+from trellis_hmm.core.data.examples import Description, Example, Names
 from trellis_hmm.core.data.missing import count_missing
+from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.registry.storage.blobs import Blobs, Extent, digest_of
 from trellis_hmm.core.registry.storage.tables import SequenceRow
 
@@ -34,6 +36,8 @@ class Packed:
     sample_rate: int | None = None
     times: Extent | None = None
     samples_digest: str | None = None
+    alphabet: Names | None = None
+    state_names: Names | None = None
     n_missing: int = 0  # known only during the upload
 
     @property
@@ -54,6 +58,8 @@ class Packed:
             row.sample_rate,
             times,
             row.samples_digest,
+            None if row.alphabet is None else tuple(row.alphabet),
+            tuple(row.state_names) if row.state_names else None,
         )
 
     def to_row(self) -> dict[str, object]:
@@ -75,6 +81,8 @@ class Packed:
             "times_size": self.times and self.times.size,
             "times_digest": self.times and self.times.digest,
             "samples_digest": self.samples_digest,
+            "alphabet": self.alphabet,
+            "state_names": self.state_names,
         }
 
     def read(self, blobs: Blobs) -> Values | AudioFile:
@@ -82,6 +90,13 @@ class Packed:
         if self.sample_rate is None or self.seconds is None:
             return decode_array(content)
         return AudioFile(content, self.sample_rate, self.seconds, self.samples_digest)
+
+    def read_states(self, blobs: Blobs) -> Named | None:
+        if self.state_names is None:
+            return None
+        content = io.BytesIO(blobs.read(self.extent, f"sequence {quote(self.description.id)}"))
+        _, states = (np.load(content, allow_pickle=False) for _ in range(2))
+        return Named(self.state_names, states)
 
     def read_times(self, blobs: Blobs) -> list[str] | None:
         if self.times is None:
@@ -109,10 +124,21 @@ class PackWriter:
         header = io.BytesIO()  # The values follow from where they lie, as they can be large.
         values = np.ascontiguousarray(content)
         npy_format.write_array_header_1_0(header, npy_format.header_data_from_array_1_0(values))
-        extent = self._append(header.getvalue(), values.data.cast("B"))
+        alphabet, names, tail = example.alphabet, None, b""
+        if example.states:
+            names, tail = example.states.names, encode_array(example.states.codes)
+        if alphabet or names:
+            tail += pydantic_core.to_json([alphabet, names])
+        extent = self._append(header.getvalue(), values.data.cast("B"), tail)
         times = self._append(pydantic_core.to_json(example.times)) if example.times else None
         return Packed(
-            example.description, extent, len(content), times=times, n_missing=count_missing(values)
+            example.description,
+            extent,
+            len(content),
+            times=times,
+            alphabet=alphabet,
+            state_names=names,
+            n_missing=count_missing(values),
         )
 
     def _append(self, *parts: bytes | memoryview) -> Extent:

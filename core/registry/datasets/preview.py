@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pydantic import BaseModel, Field
 
 from trellis_hmm.core.data.examples import Kind
+from trellis_hmm.core.data.named import union
 from trellis_hmm.core.formats.reading.options import Guesses
 from trellis_hmm.core.formats.reading.roles import ColumnRoles
 from trellis_hmm.core.registry.datasets.packs import Packed
@@ -34,6 +35,8 @@ class Preview(BaseModel):
     kind: Kind | None
     dimension: int | None
     columns: list[str] | None
+    alphabet: list[str] | None = None
+    state_names: list[str] | None = None
     n_sequences: int
     n_transcripts: int
     labels: dict[str, int] = Field(description="The number of sequences with each label.")
@@ -54,6 +57,8 @@ def describe_items(items: Sequence[Packed]) -> dict[str, object]:
     descriptions = [item.description for item in items]
     return {
         "n_sequences": len(items),
+        "alphabet": union(item.alphabet for item in items),
+        "state_names": union(item.state_names for item in items),
         "n_transcripts": sum(about.transcript is not None for about in descriptions),
         "labels": _tally(about.label for about in descriptions),
         "speakers": _tally(about.speaker for about in descriptions),

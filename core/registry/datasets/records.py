@@ -13,6 +13,8 @@ class DatasetSummary(BaseModel):
     kind: Kind | None = Field(description="Set by the first upload; null while it is empty.")
     dimension: int | None = Field(description="Values per frame; null for audio and symbols.")
     columns: list[str] | None = Field(None, description="The names of those values, if known.")
+    alphabet: list[str] | None = Field(None, description="Every named symbol that it was sent.")
+    state_names: list[str] | None = Field(None, description="Every known state that it was sent.")
     n_sequences: int
     created_at: datetime
 
@@ -40,12 +42,27 @@ class SequenceSummary(BaseModel):
     digest: str = Field(description="SHA-256 of the stored content.")
 
 
-class StoredSequence(SequenceSummary):
-    frames: list[list[float | None]] | None = Field(None, exclude_if=lambda value: value is None)
-    symbols: list[int | None] | None = Field(None, exclude_if=lambda value: value is None)
+def _is_none(value: object) -> bool:
+    return value is None
+
+
+class _WithContent(SequenceSummary):
+    states: list[str | None] | None = Field(None, exclude_if=_is_none)
     times: list[str] | None = Field(
-        None, exclude_if=lambda value: value is None, description="As its table gave them."
+        None, exclude_if=_is_none, description="As its table gave them."
     )
+
+
+class StoredSequence(_WithContent):
+    frames: list[list[float]] | None = Field(None, exclude_if=_is_none)
+    symbols: list[int] | None = Field(None, exclude_if=_is_none)
+
+
+class StoredSeries(_WithContent):
+    """A sequence with missing values or named symbols. No other takes this form."""
+
+    frames: list[list[float | None]] | None = Field(None, exclude_if=_is_none)
+    symbols: list[int | str | None] | None = Field(None, exclude_if=_is_none)
 
 
 class Added(BaseModel):

@@ -12,14 +12,20 @@ from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import with_columns
 from trellis_hmm.core.data.examples import Example
-from trellis_hmm.core.data.missing import with_nulls
+from trellis_hmm.core.data.missing import has_missing, with_nulls
+from trellis_hmm.core.data.named import Named, union
 from trellis_hmm.core.errors import Conflict, InvalidInput, TrellisError, refuse
 from trellis_hmm.core.formats.reading.options import Target
 from trellis_hmm.core.registry.datasets import admission
 from trellis_hmm.core.registry.datasets.admission import Form
 from trellis_hmm.core.registry.datasets.packs import Packed, PackWriter
 from trellis_hmm.core.registry.datasets.preview import MOST_LISTED, Preview, describe_items
-from trellis_hmm.core.registry.datasets.records import Added, SequenceSummary, StoredSequence
+from trellis_hmm.core.registry.datasets.records import (
+    Added,
+    SequenceSummary,
+    StoredSequence,
+    StoredSeries,
+)
 from trellis_hmm.core.registry.datasets.remeasuring import remeasure
 from trellis_hmm.core.registry.datasets.rows import find_dataset, find_sequence
 from trellis_hmm.core.registry.storage.blobs import Blobs
@@ -106,17 +112,21 @@ class SequenceStore:
             rows, cursor = read_page(session, query, SequenceRow.key, page)
         return Listing([SequenceSummary.model_validate(row) for row in rows], cursor)
 
-    def get(self, name: str, id_: str) -> StoredSequence:
+    def get(self, name: str, id_: str) -> StoredSequence | StoredSeries:
         with self._database.reading() as session:
             row = find_sequence(session, find_dataset(session, name), id_)
-        sequence = StoredSequence.model_validate(row)
         if row.length is None:
-            return sequence
+            return StoredSequence.model_validate(row)
         packed = Packed.from_row(row)
         values, times = packed.read(self._blobs), packed.read_times(self._blobs)
         assert not isinstance(values, AudioFile)
         field = "frames" if values.ndim == 2 else "symbols"
-        return sequence.model_copy(update={field: with_nulls(values), "times": times})
+        content = Named(packed.alphabet, values).spelt() if packed.alphabet else with_nulls(values)
+        states = packed.read_states(self._blobs)
+        form = StoredSeries if packed.alphabet or has_missing(values) else StoredSequence
+        return form.model_validate(row).model_copy(
+            update={field: content, "times": times, "states": states and states.spelt()}
+        )
 
     def delete(self, name: str, id_: str) -> None:
         """Its bytes are freed with the last sequence of the same upload."""
@@ -132,6 +142,7 @@ class SequenceStore:
             is_pack_needed = session.scalar(select(others.where(SequenceRow.pack == row.pack)))
             if not session.scalar(select(others)):
                 dataset.kind = dataset.dimension = dataset.columns = None
+                dataset.alphabet = dataset.state_names = None
         if not is_pack_needed:
             self._blobs.delete(row.pack)
 
@@ -151,6 +162,12 @@ class SequenceStore:
             if dataset.kind is None:
                 dataset.kind, dataset.dimension = form.kind, form.dimension
                 dataset.columns = list(form.columns) if form.columns else None
+            if form.is_named:
+                dataset.alphabet = list(
+                    union([dataset.alphabet, *(i.alphabet for i in items)]) or ()
+                )
+            if names := union([dataset.state_names, *(item.state_names for item in items)]):
+                dataset.state_names = list(names)
             dataset.n_received += len(items)
         return warnings
 
@@ -159,7 +176,7 @@ def _still_fits(form: Form, stored: Form | None) -> bool:
     """Another upload may have been the first to fill the data set."""
     if stored is None:
         return True
-    return form == stored or (form[:2] == stored[:2] and not (form.columns and stored.columns))
+    return form == stored or (form.shape == stored.shape and not (form.columns and stored.columns))
 
 
 class _Discard(io.BytesIO):
@@ -181,6 +198,8 @@ def _pack(
             form, model_for_others = Form.of(example), where
         try:
             example = with_columns(example, form.columns, where)
+            if dataset.alphabet:
+                example = admission.with_numbers_as_names(example, dataset.alphabet)
             admission.check_form(example, form, where, model_for_others)
             admission.check_lengths(example.description, where)
         except InvalidInput as problem:

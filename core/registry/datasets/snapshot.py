@@ -10,7 +10,7 @@ import pydantic_core
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.audio.front_end import FrontEnd
-from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.arrays import Ints, Values
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.data.columns import require_names
 from trellis_hmm.core.data.examples import Example, Kind
@@ -50,13 +50,7 @@ class Snapshot:
         self.kind = kind
         self.columns = tuple(dataset.columns) if dataset.columns else None
         self._form = Form(kind, dataset.dimension)
-        self.entries = entries_of(
-            [
-                (Entry(item.description, item.extent.digest, item.sample_rate), item.samples_digest)
-                for item in items
-            ],
-            twins,
-        )
+        self.entries = entries_of([(_entry(item), item.samples_digest) for item in items], twins)
 
     @property
     def fingerprint(self) -> str:
@@ -84,7 +78,14 @@ class Snapshot:
     def example(self, index: int) -> Example:
         """As it was uploaded."""
         item = self._items[index]
-        return Example(item.description, item.read(self._blobs), self.columns)
+        return Example(
+            item.description, item.read(self._blobs), self.columns, alphabet=item.alphabet
+        )
+
+    def known_states(self, index: int) -> Ints:
+        states = self._items[index].read_states(self._blobs)
+        assert states is not None
+        return states.codes
 
     def load(self, index: int, front_end: FrontEnd | None) -> Values:
         item = self._items[index]
@@ -119,6 +120,16 @@ class Snapshot:
                 file.write(_checksum(content) + content)
         except Unavailable as error:
             log.warning("features were not cached: %s", error)
+
+
+def _entry(item: Packed) -> Entry:
+    return Entry(
+        item.description,
+        item.extent.digest,
+        item.sample_rate,
+        alphabet=item.alphabet,
+        state_names=item.state_names,
+    )
 
 
 def _checksum(content: bytes) -> bytes:

@@ -108,6 +108,8 @@ def _summarise(session: Session, row: DatasetRow) -> DatasetSummary:
         kind=row.kind,
         dimension=row.dimension,
         columns=row.columns,
+        alphabet=row.alphabet,
+        state_names=row.state_names,
         n_sequences=session.execute(count).scalar_one(),
         created_at=row.created_at,
     )

@@ -82,6 +82,8 @@ class DatasetRow(Row):
     kind: Mapped[Kind | None]
     dimension: Mapped[int | None]
     columns: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
+    alphabet: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
+    state_names: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
     n_received: Mapped[int] = mapped_column(default=0)  # numbers the sequences that have no id
     created_at: Mapped[datetime] = mapped_column(default=now)
 
@@ -115,6 +117,8 @@ class SequenceRow(Row):
     times_size: Mapped[int | None]  # they follow the content in the pack
     times_digest: Mapped[str | None]
     samples_digest: Mapped[str | None]  # of a recording's decoded samples
+    alphabet: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
+    state_names: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))
 
 
 class ModelRow(Row):

@@ -7,6 +7,7 @@ from trellis_hmm.core.audio.front_end import FrontEnd
 from trellis_hmm.core.audio.neural import Neural
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.wording import named
+from trellis_hmm.core.data.corpus import alphabet_of
 from trellis_hmm.core.data.examples import Kind
 from trellis_hmm.core.data.source import Entry
 from trellis_hmm.core.emissions.prior import GAUSSIAN_PARAMETERS
@@ -22,6 +23,7 @@ from trellis_hmm.core.training.recipes.recipe import (
     is_connected,
     unit_states,
 )
+from trellis_hmm.core.training.recipes.supervision import state_names_for
 from trellis_hmm.core.training.steps.back_ends import Pooled
 from trellis_hmm.core.training.steps.cmvn import SpeakerNormalisation
 from trellis_hmm.core.training.steps.step import Situation
@@ -59,6 +61,7 @@ def check_training(
     limits.check("components", recipe.final_components, "recipe")
     limits.check("symbols", recipe.symbols or 0, "recipe")
     _check_kind(recipe, chosen(spec), kind)
+    _check_names(recipe, chosen(spec), entries, base, limits)
     _check_front_end(recipe, base.front_end if base else recipe.front_end, kind)
     units: Literal["words", "phones"] | None = None
     if is_connected(recipe, base):
@@ -154,6 +157,26 @@ def _check_constraints(
             "recipe: connected speech has no tied or spherical covariances, fixed or priors"
         )
     return found[0] if found else None
+
+
+def _check_names(
+    recipe: Recipe, keys: set[str], entries: Sequence[Entry], base: Model | None, limits: Limits
+) -> None:
+    """Of symbols, and of known states."""
+    if alphabet := alphabet_of(entries):
+        limits.check("symbols", len(alphabet), "the data set")
+        if base is None and recipe.symbols not in (None, len(alphabet)):
+            raise InvalidInput(
+                f"recipe: symbols is {recipe.symbols}, but the data names {len(alphabet):,}"
+            )
+    if recipe.known_states:
+        limits.check("states", len(state_names_for(recipe, keys, entries, base)), "the data set")
+        has_rivals = any(step.needs_rivals for step in recipe.steps)
+        if has_rivals or recipe.enrolment is not None or is_connected(recipe, base):
+            raise InvalidInput(
+                "recipe: known_states does not go with connected speech, with enrol, or with "
+                "steps that set labels against each other"
+            )
 
 
 def _check_front_end(recipe: Recipe, front_end: FrontEnd | None, kind: Kind) -> None:

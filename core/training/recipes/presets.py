@@ -98,6 +98,14 @@ PRESETS: Mapping[str, Preset] = {
         pseudo_count=0.0,
         calibration_folds=0,
     ),
+    "supervised": _preset(
+        "From the known states of all frames or some: ergodic, with one Gaussian in a state.",
+        [{"method": "bw", "iterations": 200, "tolerance": 1e-6}],
+        states=2,
+        known_states=True,
+        topology="ergodic",
+        calibration_folds=0,
+    ),
     "adapt": _preset(
         "Adapts a base model to a new speaker or microphone: MLLR, then MAP.",
         [{"method": "mllr"}, {"method": "map"}],

@@ -95,6 +95,11 @@ class Recipe(Options):
     state_names: tuple[str, ...] | None = Field(
         None, description="One for each state. Ergodic states go by the first column's mean."
     )
+    known_states: bool = Field(
+        False,
+        description="Hold each frame to its known state, where the data gives one. The states are "
+        "then those that the data names.",
+    )
     topology: Topology = "left-right"
     skips: int = Field(0, ge=0, description="How many states a left-right path may jump over.")
     exit: bool = Field(

@@ -102,7 +102,7 @@ def test_every_trainer_learns_despite_them(step, covariance):
 def test_what_needs_complete_frames_says_so():
     data = mapped(holed, ramps())
     for step in ("cmvn", {"method": "fisher"}):
-        with pytest.raises(InvalidInput, match=r"'a0': frame 0, column 1 is missing, but the step"):
+        with pytest.raises(InvalidInput, match=r"'a0': frame 1, column 0 is missing, but the step"):
             trained(data, *(["cmvn", "bw"] if step == "cmvn" else ["bw", step]))
     model, frames = trained(ramps(), "cmvn", "bw").model, data["a"][0]
     with pytest.raises(InvalidInput, match="feature transform takes no missing values"):

@@ -184,10 +184,10 @@ def test_one_json_document(document):
         ("a.ark", "u [\n 1 inf ]\n", "entry 'u': frame 0, column 1 is inf"),
         ("a.ark", "u [\n 1 2\n", "closing ] is missing"),
         ("a.ark", "u [ ]\n", "empty"),
-        ("a.arff", ARFF.replace("2.5", "?"), "line 9, column 'f 1'"),
+        ("a.arff", ARFF.replace("2.5", "inf"), "line 9, column 'f 1'"),
         ("a.arff", ARFF + "{0 c}", "line 11: sparse rows"),
         ("a.ts", TS + "1,2:3:b", "line 8: its dimensions hold from 1 to 2"),
-        ("a.ts", TS + "1:?:b", "line 8: '?' is not a number"),
+        ("a.ts", TS + "1:x:b", "line 8: 'x' is not a number"),
         ("a.ts", TS + "1:b", "line 8 has 1 dimensions"),
         ("a.ts", TS + "1:2:3", "line 8 ends in '3'"),
         ("a.ts", "@timeStamps true\n@data\n(0,1)", "@timeStamps"),
@@ -254,5 +254,5 @@ def test_damaged_bytes_give_valid_examples_or_a_refusal(name):
             assert name in str(error)
         else:
             assert examples
-            assert all(e.content.size and np.isfinite(e.content).all() for e in examples)
+            assert all(e.content.size and not np.isinf(e.content).any() for e in examples)
     assert n_refused

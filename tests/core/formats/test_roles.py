@@ -73,8 +73,6 @@ def test_what_is_stated_beats_every_guess(table, roles, content):
     [
         (TABLE, {"features": ["x", "z"]}, "a.csv lacks the column 'z'; it has 'Trial', 'Day'"),
         ("x,x\n1,2\n", {"features": ["x"]}, "repeats the column 'x'"),
-        (TABLE, {"state": "x"}, "known states is not supported"),
-        ("visit,event\nv1,home\n", {"id": "visit", "symbol": "event"}, "line 2.*named symbols"),
     ],
 )
 def test_what_cannot_be_done_as_stated_is_refused(table, roles, fault):

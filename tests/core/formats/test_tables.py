@@ -192,7 +192,6 @@ def test_a_judgement_is_announced(table, shapes, warning):
         ("1,2\n3,1e999\n", "line 2, column 2: '1e999'"),
         ("1,2\n3,1_0\n", "line 2, column 2: '1_0'"),
         ("1.5,abc,2\n1,2,3\n4,5,6\n", "line 1, column 2: 'abc'"),
-        ("id,symbol\na,A\na,C\n", "named symbols are not supported"),
         ('x,y\n1,2\n"3"4,5\n', "line 3: a quotation mark"),
         ("kind,x\n" + "a,1\n" * 70 + "b,2\n", "column 'kind' holds text"),
         ("x,y\n1,2\n3\n", "line 3 has 1 cells, but the header has 2"),

@@ -92,12 +92,10 @@ def test_a_sheet_is_read_past_the_size_that_it_claims():
 @pytest.mark.parametrize(
     ("name", "content", "fault"),
     [
-        ("a.parquet", parquet({"x": [1.5, None]}), "row 2, column 'x': the cell is empty"),
         ("a.parquet", parquet({"x": [1.5, np.inf]}), "row 2, column 'x': 'inf'"),
         ("a.parquet", parquet({"x": [[1.5]], "n": [1]}), "lists and records are not read"),
         ("a.parquet", parquet({"x": pa.array([], pa.int8())}), "no rows"),
         ("a.parquet", b"x\n1\n", "is not a Parquet file"),
-        ("a.xlsx", xlsx(A=[["x", "y"], [1, 2], [3]]), "row 3, column 'y': the cell is empty"),
         ("a.xlsx", xlsx(A=[["x"], [1], ["#DIV/0!"]]), "row 3, column 'x': '#DIV/0!'"),
         ("a.xlsx", edited(b'<row r="3"', b'<row r="2000000000"'), "more rows than a sheet can"),
         ("a.xlsx", zip_of({"a.txt": "1"}), "is not an Excel workbook"),

@@ -113,7 +113,10 @@ function typedSequence(text) {
       if (!Number.isFinite(Number(word))) throw new Error(`“${word}” is not a number`);
       return Number(word);
     });
-  if (input === "symbols") return { id: "typed", symbols: numbers(text) };
+  if (input === "symbols") {
+    const words = text.split(/[\s,;]+/).filter(Boolean);
+    return { id: "typed", symbols: words.every((word) => Number.isFinite(Number(word))) ? numbers(text) : words };
+  }
   return { id: "typed", frames: text.split("\n").map(numbers).filter((frame) => frame.length) };
 }
 
