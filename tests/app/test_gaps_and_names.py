@@ -18,7 +18,12 @@ def test_missing_values_are_counted_and_come_back_as_null(api):
     added = upload(api, name, "time,co2,light\n0,400.5,10\n1,,12\n2,410.5,NA\n3,.,NaN\n")
     assert added["n_missing"] == 4
     assert "Found 4 missing values" in added["warnings"][-1]
-    assert stored(api, name, "a")["frames"] == [[400.5, 10], [None, 12], [410.5, None], [None] * 2]
+    assert stored(api, name, "a.csv")["frames"] == [
+        [400.5, 10],
+        [None, 12],
+        [410.5, None],
+        [None] * 2,
+    ]
     body = {"sequences": [{"id": "b", "frames": [None, [1, None]]}]}
     assert api.call("POST", f"/v1/datasets/{name}/sequences", 201, json=body)["n_missing"] == 3
     assert stored(api, name, "b")["frames"] == [[None, None], [1, None]]
@@ -57,7 +62,7 @@ def test_known_states_are_trained_on_and_scored(api):
     ]
     rows[75] = "75,0,on"  # One of the 15 known test frames is unlike its label.
     upload(api, name, "\n".join(["time,x,lamp", *rows]), columns='{"state": "lamp"}')
-    assert stored(api, name, "a")["states"][:2] == [None, "off"]
+    assert stored(api, name, "a.csv")["states"][:2] == [None, "off"]
     model = trained(api, name, "supervised")
     answer = ask(api, model, "posteriors", frames=[[10], None, [10]])
     assert answer["state_names"] == ["off", "on"] and answer["posteriors"][1][1] > 0.9

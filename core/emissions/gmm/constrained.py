@@ -44,7 +44,7 @@ class SphericalMixtures(GaussianMixtures):
     def bounded(cls, covariances: Floats, occupancy: Floats, floor: Floor) -> Floats:
         counted = ~floor.is_constant | floor.is_constant.all()
         variances = np.maximum(covariances.mean(axis=1), floor.variances[counted].mean())
-        return variances[:, None].repeat(covariances.shape[1], axis=1)
+        return np.repeat(variances[:, None], covariances.shape[1], axis=1)
 
     def check(self, where: str, limits: Limits) -> None:
         super().check(where, limits)

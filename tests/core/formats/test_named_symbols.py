@@ -29,7 +29,7 @@ def spelt(examples):
     ("name", "text", "expected"),
     [
         ("t.csv", "id,symbol\na,A\na,C\nb,NA\nb,-\nb,\nb,7\n", {"a": "A C", "b": "_ - _ 7"}),
-        ("t.csv", "symbol\nup\ndown\nup\n", {"t": "up down up"}),
+        ("t.csv", "symbol\nup\ndown\nup\n", {"t.csv": "up down up"}),
         ("t.jsonl", '{"id": "a", "symbols": ["x", null, "NA"]}', {"a": "x _ NA"}),
         ("t.fasta", ">a one\nAC\nGT\n\n>b\r\nttgaN\r\n", {"a": "A C G T", "b": "T T G A _"}),
         ("t.txt", ">p\nMNKLEXQWERT*\n", {"p": "M N K L E _ Q W E R T *"}),
