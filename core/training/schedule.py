@@ -27,6 +27,7 @@ from trellis_hmm.core.training.steps.map import Enrolment
 from trellis_hmm.core.training.steps.step import JointStep, LabelStep
 from trellis_hmm.core.training.steps.tuning import SearchTuning
 from trellis_hmm.core.training.task import Task
+from trellis_hmm.core.transforms.affine import Affine, SpeakerMaps
 
 
 class _Progress(NamedTuple):
@@ -47,10 +48,13 @@ class Schedule:
         self.logs: list[TrainingLog] = []
         self.warnings: list[str] = []
         self._floor_notes: dict[str, str] = {}  # each with the joint step that it stood before
+        self._constant_columns: list[int] = []  # before any step has changed the features
 
     def run(self, state: TrainingState, first: int = 0) -> TrainingState:
         steps, index, given = self._recipe.steps, first, state.corpus.entries
         is_started = state.acoustic_model is not None
+        self._constant_columns = np.flatnonzero(state.settings.floor.is_constant).tolist()
+        self._columns = self._names(state)
         while index < len(steps):
             step, stop = steps[index], index
             if isinstance(step, Enrolment):
@@ -85,10 +89,10 @@ class Schedule:
         warnings = [
             f"{method}: before this step, {note}" for note, method in notes if note != final
         ]
-        if constant := np.flatnonzero(state.settings.floor.is_constant).tolist():
+        if self._constant_columns:
             warnings.append(
                 f"constant in the training data, so no part of any decision: "
-                f"{columns_named(constant, self._names(state))}"
+                f"{columns_named(self._constant_columns, self._columns)}"
             )
         return [*warnings, final] if final else warnings
 
@@ -98,10 +102,12 @@ class Schedule:
         return state.settings.floor.describe(covariances, self._names(state))
 
     def _names(self, state: TrainingState) -> Names | None:
-        """A transform that changes the width leaves the columns without names."""
-        return (
-            self._columns if len(self._columns or ()) == len(state.settings.floor.spread) else None
+        """A transform that mixes the columns, or adds some, leaves them without names."""
+        is_mixed = any(
+            isinstance(transform, Affine | SpeakerMaps) for transform in state.transforms
         )
+        is_as_wide = len(self._columns or ()) == len(state.settings.floor.spread)
+        return self._columns if is_as_wide and not is_mixed else None
 
     def _jointly(self, state: TrainingState, index: int) -> TrainingState:
         step = self._recipe.steps[index]

@@ -21,8 +21,10 @@ STEPS = {
     "mllr": {"method": "mllr"},
     "enrol": {"method": "enrol"},
     "cmvn": {"method": "cmvn", "variances": True, "tau": 3000},
+    "lda": {"method": "lda", "context": 1, "dimension": 4},
+    "mllt": {"method": "mllt", "iterations": 2},
 }
-ADAPTING = ("map", "mllr", "enrol")
+ADAPTING = ("map", "mllr", "enrol", "lda", "mllt")
 
 
 def ramps(n=4, length=30, dimension=2, gap=1.0, seed=0, labels="ab"):

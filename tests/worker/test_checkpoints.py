@@ -3,13 +3,15 @@ import pickle
 import numpy as np
 import pytest
 from support.audio import encode, speech
-from support.training import parameters, ramps, recipe, source_of
+from support.speech import FLAT, LEXICON, TIE, examples, utterances
+from support.training import STEPS, parameters, ramps, recipe, source_of
 
 from trellis_hmm.core.audio.decoding import AudioFile
 from trellis_hmm.core.base.monitor import Monitor
 from trellis_hmm.core.base.training_log import TrainingLog
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.formats.models.bundle import write_bundle
 from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.training.train import train
 from trellis_hmm.worker.parts import codec
@@ -98,6 +100,30 @@ def test_finished_labels_steps_and_folds_are_not_trained_again(blobs, monkeypatc
     assert_same(train(*job, parts=parts_in(blobs)), calm)
     monkeypatch.delattr(TrainingLog, "record")
     assert_same(train(*job, parts=parts_in(blobs)), calm)
+
+
+def test_a_recogniser_resumes_after_every_step_that_changes_its_features(blobs, monkeypatch):
+    once, fmllr = FLAT | {"iterations": 1}, {"method": "fmllr"}
+    steps = [STEPS["cmvn"], FLAT | {"iterations": 4}, TIE, STEPS["lda"], STEPS["mllt"], fmllr, once]
+    steps += [fmllr, {"method": "tune", "share": 0.5}, STEPS["ebw"], once]
+    sequences = [each | {"speaker": str(i % 5)} for i, each in enumerate(utterances(110)[0])]
+    job = recipe(*steps, states=2, speech={"lexicon": LEXICON}), InMemorySource(examples(sequences))
+    calm, stages = train(*job), set()
+
+    def die_on_a_new_step(_fraction, stage):
+        if stage in ("lda", "mllt", "fmllr", "tune", "ebw") and stage not in stages:
+            stages.add(stage)
+            raise Killed
+
+    for _ in range(5):
+        with pytest.raises(Killed):
+            train(*job, monitor=Monitor(die_on_a_new_step), parts=parts_in(blobs))
+    resumed = train(*job, parts=parts_in(blobs))
+    monkeypatch.delattr(TrainingLog, "record")
+    assert "tune" in {entry.step for entry in calm.report.history}
+    for training in (resumed, train(*job, parts=parts_in(blobs))):
+        assert_same(training, calm)
+        assert write_bundle(training.model, {}) == write_bundle(calm.model, {})
 
 
 @pytest.mark.parametrize("preset", ["emotion", "speaker"])

@@ -6,7 +6,15 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values, draw_indices, offsets_of
+from trellis_hmm.core.base.arrays import (
+    LARGEST_VALUE,
+    Bools,
+    Floats,
+    Ints,
+    Values,
+    draw_indices,
+    offsets_of,
+)
 from trellis_hmm.core.base.caching import derived_once
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.scaled import Cells
@@ -161,8 +169,9 @@ class GaussianMixtures(Emissions):
         shifts = average.first
         covariances = average.second - products(shifts, shifts, average.second)
         covariances[~fed] = self.covariances[~fed]
+        means = np.clip(self.means + shifts, -LARGEST_VALUE, LARGEST_VALUE)  # against rounding
         covariances = self.bounded(covariances, occupancy * fed, floor)
-        return type(self)(self.offsets, weights, self.means + shifts, covariances)
+        return type(self)(self.offsets, weights, means, covariances)
 
     def tidied(self, settings: EmissionSettings) -> Self:
         kept, floor = self.keep_components(self.weights > EMPTY_WEIGHT), settings.floor

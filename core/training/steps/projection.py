@@ -26,7 +26,8 @@ from trellis_hmm.core.transforms.affine import Affine, spliced
 from trellis_hmm.core.transforms.cmvn import Cmvn
 
 _SAMPLE_FRAMES = 200_000
-_FARTHEST = 20.0  # In robust deviations, so that one wild frame cannot turn the axes.
+_FARTHEST = 20.0  # In robust deviations. A frame beyond this would turn the axes, and is left out.
+_FAINTEST = 1e-50  # A Gaussian cannot resolve a smaller deviation either.
 
 
 class _Assignment(NamedTuple):
@@ -42,6 +43,11 @@ class _Assignment(NamedTuple):
         if absent := [label for label in state.models if label not in state.data]:
             raise InvalidInput(
                 f"{task.log.step} changes the features, so it needs data for {named(absent)} too"
+            )
+        if state.ubm:
+            raise InvalidInput(
+                f"{task.log.step} changes the features, which the background model would not "
+                "follow; put it before enrol, in a training without a base"
             )
         firsts = offsets_of(np.array([model.n_states for model in state.models.values()]))
         paths, total = [], 0.0
@@ -94,27 +100,32 @@ class LinearDiscriminants(JointStep):
         is_raw = state.front_end and all(isinstance(t, Cmvn) for t in state.transforms)
         n = state.front_end.n_static if state.front_end and is_raw else width
         require_memory(32 * (span * n) ** 2, f"lda on {span * n:,} spliced columns")
-        centre, scale = np.median(sequences.sample(1024), axis=0)[:n], floor.spread[:n]
+        varies = ~floor.is_constant[:n] & (floor.spread[:n] > _FAINTEST)
+        centre = np.median(sequences.sample(1024), axis=0)[:n]
+        scale = np.where(varies, floor.spread[:n], 1.0)
 
         scatter, sums = (
             np.zeros((span * n, span * n)),
             np.zeros((assignment.mixtures.n_states, span * n)),
         )
+        weights = assignment.weights.copy()
         for frames, first in zip(sequences, offsets_of(sequences.lengths), strict=False):
             rows = slice(first, first + len(frames))
             vectors = spliced(
                 np.clip((frames[:, :n] - centre) / scale, -_FARTHEST, _FARTHEST), self.context
             )
-            weighted = vectors * assignment.weights[rows, None]
+            if (is_near := np.abs(vectors).max(axis=1) < _FARTHEST).any():
+                weights[rows] *= is_near
+            weighted = vectors * weights[rows, None]
             scatter += weighted.T @ vectors
             edges = run_edges(assignment.states[rows])[:-1]
             np.add.at(sums, assignment.states[rows][edges], np.add.reduceat(weighted, edges))
-        counts = np.bincount(assignment.states, assignment.weights, len(sums))
+        counts = np.bincount(assignment.states, weights, len(sums))
         mean = sums.sum(axis=0) / counts.sum()
         explained = sums.T @ (sums / np.maximum(counts, 1e-300)[:, None]) / counts.sum()
         between, within = explained - np.outer(mean, mean), scatter / counts.sum() - explained
 
-        used = np.flatnonzero(np.tile(~floor.is_constant[:n] | floor.is_constant[:n].all(), span))
+        used = np.flatnonzero(np.tile(varies | ~varies.any(), span))
         square = np.ix_(used, used)
         _, vectors = eigh(between[square], within[square] + 1e-6 * np.eye(len(used)))
         axes = np.zeros((min(self.dimension, len(used)), span * n))
@@ -140,10 +151,11 @@ class SemiTiedCovariance(JointStep):
         return 2
 
     def apply(self, state: TrainingState, task: Task) -> TrainingState:
+        if any(model.emissions.covariance_type == "full" for model in state.models.values()):
+            task.log.warn("skipped, as full covariances gain nothing from it")
+            return state
         assignment, sequences = _Assignment.of(state, task), state.corpus.sequences
         mixtures, width = assignment.mixtures, assignment.mixtures.width
-        if mixtures.is_full:
-            raise InvalidInput("mllt stands in for full covariances, which this model already has")
         chosen = np.flatnonzero(assignment.weights)
         chosen = chosen[:: len(chosen) // _SAMPLE_FRAMES + 1]
         states, weights = assignment.states[chosen], assignment.weights[chosen]
@@ -180,4 +192,5 @@ def _with_mixtures(state: TrainingState, mixtures: GaussianMixtures) -> Training
             mixtures.select(np.arange(first, first + model.n_states))
         )
         first += model.n_states
-    return state.with_models(models)
+    # The metrics' constants were fitted to the old features.
+    return replace(state, metrics=None).with_models(models)

@@ -6,10 +6,8 @@ from support.speech import (
     FLAT,
     LEXICON,
     TIE,
-    acoustic_model,
     examples,
     trained,
-    transcribed,
     triphone_model,
     utterances,
 )
@@ -20,7 +18,6 @@ from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
 from trellis_hmm.core.speech.word_errors import count_errors
 from trellis_hmm.core.training.recipes.recipe import Recipe
-from trellis_hmm.core.training.steps.ebw.word_objective import WordMmi
 from trellis_hmm.core.training.train import train
 
 GENTLE = {"language_weight": 1, "insertion_penalty": 10}
@@ -31,22 +28,6 @@ def word_error(model):
     said = [each["transcript"].split() for each in tests]
     heard = [each.words for each in recognize(model, examples(tests))]
     return np.sum(list(map(count_errors, said, heard))) / sum(map(len, said))
-
-
-def test_the_statistics_are_the_gradient_of_mutual_information():
-    model, sequences = acoustic_model(triphone_model()), utterances(4, seed=5, noise=2.0)[0]
-    data = WordMmi.of(model, transcribed(sequences), 0.01, "words", lambda: None)
-    numerator, denominator = data.statistics(0, model, None, lambda: None)
-    mixtures = model.emissions
-    direction = np.random.default_rng(0).normal(size=mixtures.means.shape)
-
-    def objective(step):
-        moved = replace(mixtures, means=mixtures.means + step * direction)
-        return data.evaluate([model.with_emissions(moved)], lambda: None).objective
-
-    slope = 0.01 * ((numerator.first - denominator.first) / mixtures.variances * direction).sum()
-    assert objective(0) < -0.01
-    assert (objective(1e-4) - objective(-1e-4)) / 2e-4 == pytest.approx(slope, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_more_gaussians_than_clusters(step, covariance, noise):
     )
     steps = [{"method": step, "components": 8}] if step in ("split", "bml") else [step]
     keys = {"states": 4, "components": 8, "topology": "ergodic", "covariance": covariance}
-    training = trained(data, *steps, **keys)
+    training = trained(data, *steps, candidates=None if step == "viterbi" else 1, **keys)
     assert_sound(training.model, data)
     assert "raised to the floor" in warnings_of(training)
     if training.model.summary.n_gaussians < 2 * 4 * 8:
@@ -131,8 +131,9 @@ def test_units_and_origin_change_nothing(step, covariance, dimension, scale, off
     factors = np.where(np.arange(dimension) == 0, scale, 1.0)
     moved = mapped(lambda x: x * factors + offset, data)
     plain, other = (trained(d, step, covariance=covariance).model for d in (data, moved))
+    jacobian = 0 if step == "lda" else 30 * np.log(scale)  # LDA's features have no units.
     np.testing.assert_allclose(
-        scores(other, moved["a"]) + 30 * np.log(scale), scores(plain, data["a"]), rtol=0.01
+        scores(other, moved["a"]) + jacobian, scores(plain, data["a"]), rtol=0.01
     )
 
 

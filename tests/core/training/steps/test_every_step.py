@@ -45,11 +45,13 @@ def test_from_a_base_it_keeps_the_shape_and_leaves_the_base_alone(step, covarian
     assert training.model.summary.n_states == 4
     assert training.model.summary.covariance == covariance
     assert "the recipe's are unused: 'states'" in warnings_of(training)
-    assert not np.array_equal(parameters(training.model), before)
+    is_skipped = (step, covariance) == ("mllt", "full")
+    assert np.array_equal(parameters(training.model), before) == is_skipped
+    assert ("full covariances gain nothing" in warnings_of(training)) == is_skipped
     np.testing.assert_array_equal(parameters(base), before)
 
 
-@pytest.mark.parametrize("step", [name for name in STEPS if name not in ("enrol", "mllr")])
+@pytest.mark.parametrize("step", sorted(STEPS.keys() - {"enrol", "mllr", "lda", "mllt"}))
 def test_a_label_without_data_keeps_its_hmm(step):
     base = trained(ramps(labels="abc"), "bw").model
     training = trained(ramps(), step, base=base)

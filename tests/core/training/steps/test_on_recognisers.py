@@ -21,7 +21,11 @@ from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.speech.word_errors import count_errors
 from trellis_hmm.core.training.train import train
 
-EVERY_STEP = {name: step for name, step in STEPS.items() if name != "enrol"} | {"tie": TIE}
+EVERY_STEP = {name: step for name, step in STEPS.items() if name != "enrol"} | {
+    "tie": TIE,
+    "fmllr": {"method": "fmllr"},
+    "ebw on states": STEPS["ebw"] | {"denominator": "states"},
+}
 
 
 def changed(sequences, change):
