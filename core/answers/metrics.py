@@ -12,7 +12,12 @@ from trellis_hmm.core.hmm.aligner import best_paths, log_likelihoods
 from trellis_hmm.core.hmm.model import GraphModel, Hmm
 from trellis_hmm.core.hmm.viterbi import Path, best_path_through
 from trellis_hmm.core.metrics.constants import Metric, MetricConstants
-from trellis_hmm.core.metrics.steepness import adapted_to, frame_scores, needs_first_pass
+from trellis_hmm.core.metrics.steepness import (
+    adapted_to,
+    frame_scores,
+    needs_first_pass,
+    without_constant_columns,
+)
 from trellis_hmm.core.model.model import Model
 
 DEFAULTS = MetricConstants()
@@ -40,7 +45,9 @@ def scores_by(model: Model, sequences: Sequences, metric: Metric) -> Floats:
         )
         return float(log_likelihoods(adapted, Sequences.pack([frames]))[0])
 
-    rows = parallel_map(lambda frames: [score(hmm, frames) for hmm in hmms], list(sequences))
+    rows = parallel_map(
+        lambda frames: [score(hmm, frames) for hmm in hmms], _frames(model, sequences)
+    )
     scores: Floats = np.array(rows) + model.log_priors
     return scores
 
@@ -49,7 +56,14 @@ def paths_by(model: Model, label: str, sequences: Sequences, metric: Metric) -> 
     hmm, constants = model.classes[label], model.metrics or DEFAULTS
     if metric == "likelihood":
         return best_paths(hmm, sequences)
-    return parallel_map(lambda frames: path_by(hmm, frames, metric, constants), list(sequences))
+    return parallel_map(
+        lambda frames: path_by(hmm, frames, metric, constants), _frames(model, sequences)
+    )
+
+
+def _frames(model: Model, sequences: Sequences) -> list[Values]:
+    parts = [as_mixtures(hmm.emissions) for hmm in model.classes.values()]
+    return list(without_constant_columns(sequences, parts))
 
 
 def path_by(hmm: Hmm, frames: Values, metric: Metric, constants: MetricConstants) -> Path:

@@ -1,5 +1,6 @@
 """Each metric's score for every frame and state. Higher is better, as with log-densities."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -35,6 +36,26 @@ class _Standardised(NamedTuple):
 
 def needs_first_pass(metric: Metric) -> bool:
     return metric.endswith("mllr")
+
+
+def without_constant_columns(sequences: Sequences, parts: Sequence[GaussianMixtures]) -> Sequences:
+    """A column in which all of a model's Gaussians agree is set to their mean.
+
+    Its value cannot sway the likelihood's choice, but it would sway how much each state can gain.
+    """
+    means, variances = (
+        np.concatenate([getattr(p, k) for p in parts]) for k in ("means", "variances")
+    )
+    agree = (means == means[0]).all(axis=0) & np.isclose(variances, variances[0], 1e-6, 0).all(
+        axis=0
+    )
+    for part in parts:
+        if part.is_full:  # It must also be uncorrelated with every other column.
+            products = part.variances[:, :, None] * part.variances[:, None, :]
+            agree &= ((part.covariances**2 > 1e-12 * products).sum(axis=2) == 1).all(axis=0)
+    if agree.all() or not agree.any():
+        return sequences
+    return sequences.mapped(lambda _, frames: np.where(agree, means[0], frames))
 
 
 def frame_scores(

@@ -14,7 +14,11 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.hmm.aligner import Tick, carry_on
 from trellis_hmm.core.metrics.constants import Metric, MetricConstants
-from trellis_hmm.core.metrics.steepness import frame_scores, needs_first_pass
+from trellis_hmm.core.metrics.steepness import (
+    frame_scores,
+    needs_first_pass,
+    without_constant_columns,
+)
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.speech.adaptation import maps_from_words
 from trellis_hmm.core.speech.decoding_graph import START, word_loop
@@ -56,7 +60,10 @@ class Decoder:
         self, sequences: Sequences, search: Search, metric: Metric, tick: Tick = carry_on
     ) -> list[Hypothesis]:
         """A speaker-adapted model takes two passes, and treats a speaker's sequences together."""
-        return self._each(self.adapted(sequences, search, tick), search, metric, tick)
+        sequences = self.adapted(sequences, search, tick)
+        if metric != "likelihood":
+            sequences = without_constant_columns(sequences, [self.acoustic_model.emissions])
+        return self._each(sequences, search, metric, tick)
 
     def adapted(self, sequences: Sequences, search: Search, tick: Tick = carry_on) -> Sequences:
         """As the acoustic model should see them. Without transcripts, a first pass finds words."""

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
+from support import speech
 from support.random_models import random_hmm, random_model
-from support.training import parameters, ramps, recipe, source_of, trained, warnings_of
+from support.training import mapped, parameters, ramps, recipe, source_of, trained, warnings_of
 
 from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.answers.metrics import path_by
 from trellis_hmm.core.answers.paths import decode
+from trellis_hmm.core.answers.words import recognize
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
@@ -168,3 +170,23 @@ def test_a_discrete_model_is_refused():
             ask(model, examples([0, 1]), metric="gradient-ebw")
     with pytest.raises(InvalidInput, match="the model is discrete"):
         evaluate_model(model, source_of(symbols), name="m", metric="gradient-ebw")
+
+
+@pytest.mark.parametrize("metric", get_args(Metric)[1:])
+def test_a_constant_column_decides_nothing(metric, covariance):
+    data = mapped(lambda x: np.insert(x, 1, 7.3, axis=1), ramps())
+    model = trained(data, "bw", components=2, covariance=covariance).model
+    exact, off = (examples(data["a"][0] + [0, by, 0]) for by in (0, 13))
+    for answer in (classify, decode):
+        assert answer(model, off, metric=metric) == answer(model, exact, metric=metric)
+
+
+def test_a_constant_column_decides_no_word():
+    def with_column(value):
+        sequences = speech.utterances(8)[0]
+        return [s | {"frames": np.insert(s["frames"], 1, value, axis=1)} for s in sequences]
+
+    steps = speech.FLAT, {"method": "split", "components": 2}
+    model = speech.trained(*steps, sequences=with_column(7.3), lexicon=speech.LEXICON).model
+    exact, off = (speech.examples(with_column(value)[:2]) for value in (7.3, 20))
+    assert recognize(model, off, metric="mixed-ebw") == recognize(model, exact, metric="mixed-ebw")
