@@ -9,6 +9,8 @@ from support.promises import surfaces
 from support.promises.terms import STEP
 
 from trellis_hmm import core
+from trellis_hmm.core.formats.models.manifest import VERSION
+from trellis_hmm.core.registry.storage.schema import SCRIPTS
 from trellis_hmm.core.training.recipes.presets import expand
 from trellis_hmm.core.training.recipes.recipe import Recipe
 
@@ -67,3 +69,9 @@ def test_every_source_file_that_the_docs_name_exists():
     named = set(re.findall(r"`((?:app|core|worker|tests|benchmarks)/[\w./]*)`", EVERYTHING))
     assert len(named) > 10
     assert [path for path in named if not (docs.ROOT / path).exists()] == []
+
+
+def test_the_stored_formats_have_the_versions_that_the_docs_say():
+    latest = max(path.name for path in (SCRIPTS / "versions").glob("r*.py"))[1:5]
+    assert f"| The registry's tables | `{latest}` |" in EVERYTHING
+    assert f"| A bundle, and its card | {VERSION}, " in EVERYTHING
