@@ -10,7 +10,7 @@ from benchmarks.speed.measuring import Row
 from benchmarks.speed.peers.contest import PEERS
 from benchmarks.speed.rows.against_peers import compare
 from benchmarks.speed.rows.products import threads
-from benchmarks.speed.rows.pruning import pruning
+from benchmarks.speed.rows.pruning import embedded, pruning
 from benchmarks.speed.rows.scale import scale
 from benchmarks.speed.rows.service import service
 from benchmarks.speed.rows.trainers import trainers
@@ -20,7 +20,8 @@ from trellis_hmm.core.warm_up import warm_up
 
 def main() -> None:
     measures: dict[str, Callable[[], list[Row]]] = {
-        measure.__name__: measure for measure in (threads, trainers, pruning, scale, service)
+        measure.__name__: measure
+        for measure in (threads, trainers, pruning, embedded, scale, service)
     }
     names = [*SHAPES, *measures]
     parser = argparse.ArgumentParser("python -m benchmarks.speed", description=__doc__)

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+Clock = Callable[[], float]
+
 
 @dataclass(frozen=True)
 class Row:
@@ -21,17 +23,22 @@ class Row:
         return (self.at_least or 0) <= self.ratio <= (self.at_most or math.inf)
 
 
-def timed(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
+def timed(work: Callable[[], object], clock: Clock = time.perf_counter) -> float:
+    began = clock()
     work()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def fastest(work: Callable[[], object], budget: float = 1.5, least_runs: int = 2) -> float:
+def fastest(
+    work: Callable[[], object],
+    budget: float = 1.5,
+    least_runs: int = 2,
+    clock: Clock = time.perf_counter,
+) -> float:
     """The best time of the runs that fit in `budget` seconds."""
     times: list[float] = []
     while len(times) < least_runs or sum(times) < budget:
-        times.append(timed(work))
+        times.append(timed(work, clock))
     return min(times)
 
 
