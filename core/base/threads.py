@@ -1,5 +1,6 @@
 """Spreads work over threads. Results come back in order, so sums do not depend on their number."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,7 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  Loads the BLAS that the kernels call, so that it can be limited.
 from threadpoolctl import ThreadpoolController
 
+from trellis_hmm.core.base.cgroups import cpu_limit
 from trellis_hmm.core.errors import InvalidInput
 
 Item = TypeVar("Item")
@@ -60,9 +62,8 @@ class _Threads:
 
 
 def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_limit()))
 
 
 _threads = _Threads()
