@@ -52,9 +52,10 @@ services:
     command: [worker]
     environment: *settings
     healthcheck:
-      test: [CMD, trellis-hmm, check]
+      test: [CMD, trellis-hmm, check, --worker]
       interval: 1m
       timeout: 30s
+      start_period: 3m
 
   postgres:
     image: postgres:15

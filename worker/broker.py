@@ -18,6 +18,7 @@ from trellis_hmm.core.registry.jobs.rounds import Round
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.core.registry.storage.database import sqlite_url
 from trellis_hmm.worker.chords import ChordBackend
+from trellis_hmm.worker.redis_urls import for_kombu
 
 log = logging.getLogger(__name__)
 
@@ -30,28 +31,21 @@ SqlTransport.polling_interval = 0.1
 
 def create_celery(settings: Settings) -> Celery:
     url = settings.broker_url or "sqla+" + sqlite_url(settings.data_dir / "broker.db")
-    is_redis = url.startswith(("redis", "sentinel"))
-    is_sql = url.startswith("sqla")
-    redis_options = {
-        "global_keyprefix": f"{settings.queue}:",
-        "socket_connect_timeout": 2,
-        "socket_timeout": 5,
-    }
+    options: dict[str, Any] = {}
+    if url.startswith(("redis", "sentinel")):
+        url, options = for_kombu(url)
+        options["global_keyprefix"] = f"{settings.queue}:"
     celery = Celery("trellis", backend=ChordBackend, set_as_current=False)
     celery.conf.update(
         broker_read_url=url,  # Unlike broker_url, these two ignore a stray CELERY_BROKER_URL.
         broker_write_url=url,
-        broker_transport_options=redis_options if is_redis else {},
+        broker_transport_options=options,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         task_default_queue=settings.queue,
         task_ignore_result=True,
         task_publish_retry=False,
-        # The sweeper, not the broker, repeats lost work. The SQL transport never would; there,
-        # acknowledging late only keeps a busy worker from reserving what an idle one could do.
-        task_acks_late=is_sql,
         worker_prefetch_multiplier=1,
-        worker_disable_prefetch=is_redis,
         worker_enable_remote_control=False,
     )
     return celery
@@ -71,7 +65,7 @@ class Broker:
         try:
             with FileLock(self._settings.data_dir / "start.lock"):
                 self.count_waiting()
-        except (KeyError, ImportError, ValueError) as error:
+        except (KeyError, ImportError, TypeError, ValueError) as error:
             raise InvalidInput(f"TRELLIS_BROKER_URL cannot be used: {error}") from None
         except Unavailable as error:
             log.warning("%s; jobs will wait until it is back", error)

@@ -1,51 +1,48 @@
 """Puts right whatever a crash or an outage left undone. Any number of sweepers may run."""
 
-import logging
-import threading
 import time
+from collections.abc import Callable
 
-from trellis_hmm.core.errors import Unavailable
 from trellis_hmm.core.registry.registry import Registry
-from trellis_hmm.core.registry.storage.database import DatabaseUnavailable
 from trellis_hmm.worker.broker import Broker
 from trellis_hmm.worker.scratch import abandoned_attempts
 
-log = logging.getLogger(__name__)
-
-_SECONDS_BETWEEN_SWEEPS = 1.0
 _SECONDS_UNTIL_OVERDUE = 5.0
+_SECONDS_OF_AN_OUTAGE = 5.0
 _SECONDS_TO_RECONNECT = 10.0
 
 
-def sweep(registry: Registry, broker: Broker, *, trusts_silence: bool = True) -> None:
-    queue, settings = registry.queue, registry.settings
-    for job_or_part_id, attempt in abandoned_attempts(settings.scratch_dir):
-        queue.recover_attempt(job_or_part_id, attempt)
-    if trusts_silence:
-        queue.recover_silent(settings.lease_seconds)
-    registry.job_files.clear_ended()
-    # While messages wait, the workers are busy or away, and more messages would not help.
-    if broker.count_waiting() == 0:
-        queue.forget_announcements(older_than=_SECONDS_UNTIL_OVERDUE)
-    for job_id in queue.take_unannounced():
-        broker.announce(job_id)
-    for round_ in queue.take_unannounced_rounds():
-        broker.announce_round(round_)
-    broker.drop_delivered()
+class Sweeper:
+    def __init__(self, registry: Registry, broker: Broker) -> None:
+        self._registry = registry
+        self._broker = broker
+        self._last_write = time.time()  # Unlike the monotonic clock, this runs during sleep.
+        self._grace_ends = 0.0
 
+    @property
+    def chores(self) -> list[Callable[[], None]]:
+        """Each is to be done every second or so."""
+        return [self._take_back, self._announce, self._registry.job_files.clear_ended]
 
-def keep_sweeping(registry: Registry, broker: Broker, stop: threading.Event) -> None:
-    outage, grace_ends = None, 0.0
-    while not stop.is_set():
-        try:
-            sweep(registry, broker, trusts_silence=time.monotonic() >= grace_ends)
-            outage = None
-        except Unavailable as error:
-            if outage != str(error):
-                log.warning("jobs are held up: %s", error)
-            outage = str(error)
-            if isinstance(error, DatabaseUnavailable):  # It silenced the living workers too.
-                grace_ends = time.monotonic() + _SECONDS_TO_RECONNECT
-        except Exception:
-            log.exception("a sweep failed")
-        stop.wait(_SECONDS_BETWEEN_SWEEPS)
+    def _take_back(self) -> None:
+        queue, settings = self._registry.queue, self._registry.settings
+        for job_or_part_id, attempt in abandoned_attempts(settings.scratch_dir):
+            queue.recover_attempt(job_or_part_id, attempt)
+        self._registry.workers.forget_gone()
+        # Whatever kept us from that write may have silenced living workers too.
+        if time.time() - self._last_write > min(settings.lease_seconds, _SECONDS_OF_AN_OUTAGE):
+            self._grace_ends = time.monotonic() + _SECONDS_TO_RECONNECT
+        self._last_write = time.time()
+        if time.monotonic() >= self._grace_ends:
+            queue.recover_silent(settings.lease_seconds)
+
+    def _announce(self) -> None:
+        queue, broker = self._registry.queue, self._broker
+        # While messages wait, the workers are busy or away, and more messages would not help.
+        if broker.count_waiting() == 0:
+            queue.forget_announcements(older_than=_SECONDS_UNTIL_OVERDUE)
+        for job_id in queue.take_unannounced():
+            broker.announce(job_id)
+        for round_ in queue.take_unannounced_rounds():
+            broker.announce_round(round_)
+        broker.drop_delivered()

@@ -39,7 +39,7 @@ def run_server(
     with (
         _listen(host, port) as listener,
         _until_stopped(),
-        supervising(service.registry, service.broker, with_worker=with_worker),
+        supervising(service.registry, service.broker, service.closing, with_worker=with_worker),
     ):
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         log.info("Trellis is starting at %s, with its data in %s", url, _home(service))
@@ -51,7 +51,7 @@ def run_server(
 
 def run_worker(concurrency: int | None, data_dir: Path | None) -> None:
     service = _open_service(read_settings(concurrency=concurrency, data_dir=data_dir))
-    with _until_stopped(), supervising(service.registry, service.broker):
+    with _until_stopped(), supervising(service.registry, service.broker, service.closing):
         log.info("A Trellis worker is starting, with its data in %s", _home(service))
         while True:
             time.sleep(0.2)  # A signal that lands on another thread is handled only on waking.

@@ -8,6 +8,7 @@ import typer
 
 from trellis_hmm.app.cli.local import DataDir, open_registry
 from trellis_hmm.app.cli.terminal import warn
+from trellis_hmm.core.errors import Unavailable
 
 if TYPE_CHECKING:
     from trellis_hmm.core.registry.backups.archive import Manifest
@@ -18,13 +19,25 @@ BackupFile = Annotated[Path, typer.Argument(metavar="FILE", help="The backup, a 
 
 
 @upkeep.command()
-def check(data_dir: DataDir = None) -> None:
-    """Fail unless the database, the storage and the broker answer."""
+def check(
+    data_dir: DataDir = None,
+    worker: Annotated[
+        bool, typer.Option("--worker", help="Also need a worker on this machine that takes jobs.")
+    ] = False,
+) -> None:
+    """Fail if the database, storage or broker does not answer, or no worker takes a waiting job."""
+    from trellis_hmm.core.registry.jobs.workers import NO_WORKER
     from trellis_hmm.worker.broker import Broker
 
     with open_registry(data_dir) as registry:
         Broker(registry.settings).count_waiting()
-    print("The database, the storage and the broker answer.")
+        print("The database, the storage and the broker answer.")
+        if count := registry.workers.count(on_this_machine=worker):
+            print(f"Workers that can take a job: {count}")
+        elif worker or registry.queue.has_waiting():
+            raise Unavailable(f"on this machine, {NO_WORKER}" if worker else NO_WORKER)
+        else:
+            warn([NO_WORKER])
 
 
 @upkeep.command()

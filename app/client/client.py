@@ -1,5 +1,6 @@
 """The API as methods. Answers are the server's JSON, as dicts and lists."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -23,9 +24,14 @@ from trellis_hmm.app.client.transfers import (
     preview,
     reading_fields,
 )
+from trellis_hmm.core.base.wording import printable
 from trellis_hmm.core.errors import Conflict, InvalidInput, NotFound
 
+log = logging.getLogger(__name__)
+
 JobOrId = str | Mapping[str, Any]
+
+_SECONDS_FOR_A_WORKER_TO_START = 5
 
 
 class Client(Questions):
@@ -187,10 +193,14 @@ class Client(Questions):
         timeout: float | None = None,
         progress: Callable[[Json], object] | None = None,
     ) -> Json:
-        """The job's result. `progress` is given the job twice a second while it runs."""
+        """The job's result. `progress` is given the job twice a second while it runs.
+
+        If no worker can take the job, that is logged as a warning, and the wait goes on.
+        """
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        warning_due = time.monotonic() + _SECONDS_FOR_A_WORKER_TO_START
         while True:
-            seconds = min(0.5 if progress else 10, max(deadline - time.monotonic(), 0))
+            seconds = min(0.5 if progress else 5, max(deadline - time.monotonic(), 0))
             now = self._get(_job_path(job), wait=seconds)
             if progress:
                 progress(now)
@@ -198,6 +208,11 @@ class Client(Questions):
                 return dict(now["result"])
             if now["state"] in ("failed", "cancelled"):
                 raise JobFailed(now)
+            if not now.get("held_up"):
+                warning_due = time.monotonic() + _SECONDS_FOR_A_WORKER_TO_START
+            elif time.monotonic() >= warning_due:
+                log.warning("The job waits, since %s.", printable(now["held_up"]))
+                warning_due = float("inf")
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {now['id']} is still {now['state']} after {timeout:g} s")
 

@@ -61,5 +61,6 @@ class _RegistryCollector(Collector):
         yield GaugeMetricFamily(
             "trellis_oldest_queued_job_seconds", "Its age; 0 without one.", counts.longest_wait
         )
+        yield GaugeMetricFamily("trellis_workers", "Those that can take a job.", counts.n_workers)
         yield GaugeMetricFamily("trellis_datasets", "Data sets.", counts.n_datasets)
         yield GaugeMetricFamily("trellis_model_versions", "Model versions.", counts.n_versions)

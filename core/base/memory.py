@@ -1,25 +1,23 @@
 """Refuses work that cannot fit in memory before any of it is allocated."""
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 
 import psutil
 
+from trellis_hmm.core.base.cgroups import memory_limit
 from trellis_hmm.core.errors import TooLarge
 
-_CONTAINER_LIMITS = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
 _USABLE_SHARE = 0.8
+
+_reservers: list[Callable[[float], None]] = []
 
 
 @cache
 def usable_bytes() -> int:
-    """Most of the machine's memory, or of the container's if that is less."""
-    total = int(psutil.virtual_memory().total)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(path).read_text()))
-    return int(_USABLE_SHARE * total)
+    """Most of the machine's memory, or of the container's or the unit's if that is less."""
+    return int(_USABLE_SHARE * min(psutil.virtual_memory().total, memory_limit()))
 
 
 def require_memory(n_bytes: float, work: str) -> None:
@@ -28,3 +26,15 @@ def require_memory(n_bytes: float, work: str) -> None:
             f"{work} needs about {n_bytes / 1e9:,.1f} GB of memory, and this machine can spare "
             f"{usable_bytes() / 1e9:,.1f} GB; use a smaller model or shorter sequences"
         )
+    for reserve in _reservers:
+        reserve(n_bytes)
+
+
+@contextmanager
+def reserving(reserve: Callable[[float], None]) -> Iterator[None]:
+    """`reserve` is told each need of any thread, and may wait until that much is free."""
+    _reservers.append(reserve)
+    try:
+        yield
+    finally:
+        _reservers.remove(reserve)

@@ -1,6 +1,8 @@
 """The configuration that the API and the workers share."""
 
+import sys
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
@@ -25,6 +27,7 @@ class Settings(BaseSettings):
     queue: str = Field("trellis", pattern=r"^[A-Za-z0-9._-]+$")
     threads: PositiveInt | None = None
     concurrency: PositiveInt = 2
+    start_method: Literal["fork", "spawn"] = "fork" if sys.platform == "linux" else "spawn"
     lease_seconds: float = Field(30, ge=2, le=86_400)
     attempts: PositiveInt = 3
     checkpoint_seconds: float = Field(3, ge=0, allow_inf_nan=False)

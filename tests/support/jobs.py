@@ -1,17 +1,47 @@
 """Jobs that can be spread, and what they must come to."""
 
+from contextlib import closing, contextmanager
+from functools import partial
+
 import numpy as np
 from sqlalchemy import select
+from support.processes import eventually
 from support.registries import example, submit
 from support.service_data import ramps
 from support.training import parameters
 
 from trellis_hmm.core.evaluation.evaluate import evaluate_recipes
 from trellis_hmm.core.registry.jobs.requests import EvaluationRequest, TrainingRequest
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.core.registry.storage.tables import PartRow
 from trellis_hmm.core.training.train import train
+from trellis_hmm.worker.broker import Broker
+from trellis_hmm.worker.sweeper import Sweeper
 
 ROUNDING = 1e-5  # The kernels may sum a batch in single precision, and shards move the batches.
+
+
+@contextmanager
+def opened(folder, database_url=None, broker_url=None):
+    """The registry that a command in `folder` uses, and a way to wake its workers."""
+    urls = {"database_url": database_url, "broker_url": broker_url, "storage_url": None}
+    settings = Settings(data_dir=folder / "trellis-data", queue="trellis", **urls)
+    with closing(Registry(settings)) as registry:
+        registry.prepare()
+        broker = Broker(settings)
+        broker.prepare()
+        yield registry, broker
+
+
+def sweep(registry, broker):
+    for chore in Sweeper(registry, broker).chores:
+        chore()
+
+
+def await_end(registry, *job_ids):
+    for job_id in job_ids:
+        eventually(partial(registry.queue.has_ended, job_id), "the job to end")
 
 
 def baum_welch(iterations, **keys):

@@ -15,6 +15,7 @@ import psutil
 
 # Pointed at another installation, the same tests check a built wheel.
 COMMAND = os.environ.get("TRELLIS_TEST_COMMAND") or str(Path(sys.executable).parent / "trellis-hmm")
+START_METHOD = os.environ.get("TRELLIS_TEST_START_METHOD", "")  # `spawn` is what macOS has
 PATIENCE = 180  # seconds; the first start compiles the kernels
 
 
@@ -30,6 +31,7 @@ def eventually(probe, what):
 def environment(**settings):
     """Ours alone: the developer's own settings must not lead a test to their data."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("TRELLIS_")}
+    settings = {"start_method": START_METHOD} | settings
     return inherited | {f"TRELLIS_{name.upper()}": str(value) for name, value in settings.items()}
 
 
@@ -59,6 +61,12 @@ class Command:
     @property
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
+
+    @property
+    def slots(self):
+        """The processes that run jobs."""
+        _, *others = self.descendants
+        return [p for p in others if not (is_gone(p) or "resource_tracker" in str(p.cmdline()))]
 
     def await_log(self, pattern):
         def probe():
@@ -138,3 +146,8 @@ def serving(folder, *arguments, **settings):
         url = command.await_log(r"ready; try it at (\S+)/docs")[1]
         with Api(base_url=url, timeout=2 * PATIENCE, trust_env=False) as api:
             yield command, api
+
+
+def run_command(folder, *arguments, **settings):
+    options = {"cwd": folder, "env": environment(**settings), "timeout": PATIENCE}
+    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True, **options)

@@ -1,31 +1,25 @@
 """Real workers, and what may go wrong around them."""
 
 import os
-import shutil
-import socket
-import subprocess
-from contextlib import ExitStack, closing, contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager
 
 import psycopg
 import pytest
 from sqlalchemy import make_url
-from support.backends import postgres_database
+from support.backends import free_port, postgres_database, redis_server
 from support.jobs import (
     ROUNDING,
     assert_as_in_the_library,
+    await_end,
     baum_welch,
+    opened,
     parts_of,
     submit_comparison,
     submit_one_model,
 )
 from support.processes import eventually, running, serving
 from support.registries import add_ramps, stored_files, submit
-from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, UP
-
-from trellis_hmm.core.registry.registry import Registry
-from trellis_hmm.core.registry.settings import Settings
-from trellis_hmm.worker.broker import Broker
+from support.service_data import ENDLESS_RECIPE, RAMP_PARAMETERS, UP, ramps
 
 SOME_SECONDS = baum_welch(300, states=40, topology="ergodic", candidates=1)
 # With so long a lease, only a prompt recovery can pass.
@@ -33,30 +27,13 @@ WORKER = {"concurrency": 1, "threads": 1, "checkpoint_seconds": 0.1, "lease_seco
 SPREADING = WORKER | {"spread_seconds": 0}
 
 
-@contextmanager
-def opened(folder, database_url=None, broker_url=None):
-    """The registry that a command in `folder` uses, and a way to wake its workers."""
-    urls = {"database_url": database_url, "broker_url": broker_url, "storage_url": None}
-    settings = Settings(data_dir=folder / "trellis-data", queue="trellis", **urls)
-    with closing(Registry(settings)) as registry:
-        registry.prepare()
-        broker = Broker(settings)
-        broker.prepare()
-        yield registry, broker
-
-
-def await_end(registry, *job_ids):
-    for job_id in job_ids:
-        eventually(partial(registry.queue.has_ended, job_id), "the job to end")
-
-
 def await_checkpoint(registry):
     eventually(lambda: stored_files(registry, "*.checkpoint0"), "a second checkpoint")
 
 
 def kill_pool_process(command):
-    _, pool_process = command.descendants
-    pool_process.kill()
+    [slot] = command.slots
+    slot.kill()
 
 
 @pytest.mark.slow
@@ -111,24 +88,9 @@ def test_two_workers_share_jobs_despite_repeated_messages_a_kill_and_a_cancellat
         assert "Traceback" not in workers[1].log
 
 
-@contextmanager
-def redis_server(port, folder):
-    """One that remembers nothing."""
-    program = shutil.which("redis-server") or pytest.skip("install redis-server")
-    options = ["--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", str(folder)]
-    with subprocess.Popen([program, *options], stdout=subprocess.PIPE, text=True) as server:
-        try:
-            assert any("Ready to accept" in line for line in server.stdout)
-            yield
-        finally:
-            server.kill()
-
-
 @pytest.mark.slow
 def test_redis_dies_in_a_chord_and_comes_back_empty(tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     url = f"redis://127.0.0.1:{port}/0"
     with ExitStack() as stack:
         with redis_server(port, tmp_path):
@@ -182,3 +144,26 @@ def test_the_database_is_away_from_the_middle_of_a_job_until_after_its_end(tmp_p
             assert "Traceback" not in worker.log
         assert registry.versions.load("one").ref == "one@1"
         assert_as_in_the_library(registry, job_id)
+
+
+@pytest.mark.slow
+def test_the_service_outlasts_a_database_that_is_read_only_for_a_while(tmp_path):
+    with (
+        postgres_database() as url,
+        psycopg.connect(os.environ["TRELLIS_TEST_POSTGRES_URL"], autocommit=True) as admin,
+        serving(tmp_path, database_url=url) as (server, api),
+    ):
+        name, dataset = make_url(url).database, api.dataset(ramps())
+        admin.execute(f"ALTER DATABASE {name} SET default_transaction_read_only = on")
+        admin.execute(
+            "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = %s",
+            [name],
+        )
+        assert "read-only" in api.problem("POST", "/v1/datasets", 503, json={"name": "d"})
+        server.await_log("jobs are held up: .*read-only")
+        # As after a failover, the connections that are open stay read-only.
+        admin.execute(f"ALTER DATABASE {name} RESET default_transaction_read_only")
+        request = {"name": "m", "dataset": dataset, "recipe": baum_welch(1)}
+        job = eventually(lambda: api.post("/v1/trainings", json=request).json().get("id"), "a job")
+        assert api.result(job)["model"] == "m@1"
+        assert "Traceback" not in server.log

@@ -8,6 +8,8 @@ import sys
 import psutil
 import pytest
 from support.backends import drop_redis_keys, postgres_database, redis_queue
+from support.half_sent import half_sent_upload
+from support.jobs import opened
 from support.processes import PATIENCE, eventually, is_gone, running, serving
 from support.service_data import ENDLESS_RECIPE, SMALL_RECIPE, UP, ramps
 
@@ -56,6 +58,21 @@ def test_stopping_leaves_nothing_running_and_restarting_loses_nothing(tmp_path):
         api.await_attempt(job_id, 3)
 
 
+@pytest.mark.slow
+def test_a_signal_to_every_process_costs_no_attempt_although_a_request_is_under_way(tmp_path):
+    with serving(tmp_path, attempts=1, shutdown_seconds=60) as (server, api):
+        job_id = start_endless_job(api)
+        workers = server.descendants
+        with half_sent_upload(api, api.dataset(), "a") as upload:
+            for process in [*workers, server.process]:  # as systemd does
+                process.terminate()
+            await_exit(workers)
+            assert upload.finish() == 201
+        assert server.process.wait(PATIENCE) == 0
+    with opened(tmp_path) as (registry, _):
+        assert registry.jobs.get(job_id).state == "queued"
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can aim a signal at a thread")
 def test_a_worker_stops_whichever_of_its_threads_gets_the_signal(tmp_path):
     with running(tmp_path, "worker") as worker:
@@ -70,11 +87,9 @@ def test_a_worker_stops_whichever_of_its_threads_gets_the_signal(tmp_path):
 def test_dead_workers_are_replaced_and_a_job_that_keeps_killing_them_fails(tmp_path):
     with serving(tmp_path, lease_seconds=3600, attempts=2, concurrency=1) as (server, api):
         job_id = start_endless_job(api)
-        worker, _ = server.descendants
-        worker.kill()
+        server.descendants[0].kill()
         api.await_attempt(job_id, 2)
-        _, pool_process = server.descendants
-        pool_process.kill()
+        server.slots[0].kill()
         assert "worker died" in api.job(job_id, wait=60)["error"]
         assert api.result(submit_small_job(api))["model"] == "ramp@1"
         api.problem("GET", "/v1/models/endless", 404)

@@ -13,6 +13,7 @@ from support.jobs import (
     parts_of,
     submit_comparison,
     submit_one_model,
+    sweep,
 )
 from support.registries import add_ramps, example, stored_files, submit
 from support.speech import examples, triphone_model, utterances
@@ -27,7 +28,6 @@ from trellis_hmm.core.registry.models.card import Card
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.worker.broker import Broker
-from trellis_hmm.worker.sweeper import sweep
 from trellis_hmm.worker.tasks import run_job, run_part
 
 

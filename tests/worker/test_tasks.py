@@ -1,9 +1,9 @@
+from support.jobs import sweep
 from support.registries import add_ramps, stored_files, submit
 
 from trellis_hmm.core.formats.models.parameters import to_parameters
 from trellis_hmm.worker.broker import Broker
 from trellis_hmm.worker.scratch import job_folder
-from trellis_hmm.worker.sweeper import sweep
 from trellis_hmm.worker.tasks import run_job
 
 

@@ -178,6 +178,7 @@ def _show_job(job: Json) -> None:
             "of": _subject(job),
             "state": _state(job),
             "stage": job["stage"],
+            "held up": job.get("held_up"),
             "error": job["error"],
             "created": local_time(job["created_at"]),
             "finished": local_time(job["finished_at"]),

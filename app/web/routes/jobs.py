@@ -9,6 +9,7 @@ from trellis_hmm.app.web.figures.curves import training_curves
 from trellis_hmm.app.web.parameters import ROWS, Cursor
 from trellis_hmm.app.web.rendering import PageRoute, render
 from trellis_hmm.core.registry.jobs.curves import history_so_far
+from trellis_hmm.core.registry.jobs.workers import NO_WORKER
 from trellis_hmm.core.registry.storage.paging import PageRequest
 from trellis_hmm.core.registry.storage.tables import JobState
 
@@ -21,7 +22,8 @@ def jobs_page(
 ) -> Response:
     listing = registry.jobs.page(PageRequest(ROWS, cursor), state=state)
     values = {"state": state, "states": get_args(JobState), "cursor": cursor}
-    return render(request, "jobs/list.html", 200, listing=listing, **values)
+    held_up = None if registry.workers.count() else NO_WORKER
+    return render(request, "jobs/list.html", 200, listing=listing, held_up=held_up, **values)
 
 
 @router.get("/{id}")

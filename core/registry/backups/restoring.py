@@ -81,7 +81,7 @@ def _restore_blob(registry: Registry, blob: str, zipped: ZipFile) -> None:
 def _restore_rows(registry: Registry, manifest: Manifest, zipped: ZipFile) -> None:
     """Into the tables as they were at the backup; the later migrations then run on the rows."""
     database = registry.database
-    with database.writing() as session:
+    with database.writing(longest_pause=None) as session:
         schema.lock_schema(database, session)
         _require_empty(session, registry)
         names = schema.rebuild_as_of(session, manifest.schema_revision)

@@ -4,8 +4,9 @@ import logging
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import copy_context
 from typing import Generic, TypeVar
 
 from sqlalchemy import ColumnElement, select
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 Row = TypeVar("Row", JobRow, PartRow)
 
 _HEARTBEAT_SECONDS = 0.4
+_SECONDS_TO_STOP = 2.0
 _TRIES_TO_RECORD = 50  # After that the sweeper finds the attempt silent, to the same effect.
 
 
@@ -50,10 +52,20 @@ class Claim(ABC, Generic[Row]):
         self._is_lost = False
 
     @contextmanager
-    def working(self) -> Iterator[None]:
-        """Keep the heartbeat going, and record any failure of the work inside."""
+    def working(self, stop_by_force: Callable[[], None] | None = None) -> Iterator[None]:
+        """Keep the heartbeat going, and record any failure of the work inside.
+
+        Work whose lease is lost stops at its next report. If it is slow to, `stop_by_force` is
+        called from another thread.
+        """
         done = threading.Event()
-        heartbeat = threading.Thread(target=self._beat, args=[done], name="heartbeat", daemon=True)
+
+        def beat() -> None:
+            self._beat(done)
+            if not done.wait(_SECONDS_TO_STOP) and stop_by_force:
+                stop_by_force()
+
+        heartbeat = threading.Thread(target=copy_context().run, args=[beat], daemon=True)
         heartbeat.start()
         try:
             with suppress(LeaseLost):
@@ -65,6 +77,10 @@ class Claim(ABC, Generic[Row]):
             done.set()
             heartbeat.join()
 
+    def show_stage(self, stage: str) -> None:
+        """Like any report, it raises LeaseLost if the work should stop."""
+        self._listen(self._progress, stage)
+
     @abstractmethod
     def _write_heartbeat(self) -> None: ...
 
@@ -72,8 +88,10 @@ class Claim(ABC, Generic[Row]):
         return transitions.held(self._table, self.id, self.attempt)
 
     @contextmanager
-    def _fenced(self) -> Iterator[tuple[Session, Row]]:
-        with self._database.writing() as session:
+    def _fenced(
+        self, transaction: AbstractContextManager[Session] | None = None
+    ) -> Iterator[tuple[Session, Row]]:
+        with transaction or self._database.writing_briefly() as session:
             row = session.scalar(select(self._table).where(self._fence()).with_for_update())
             if row is None:
                 self._is_lost = True
@@ -95,7 +113,7 @@ class Claim(ABC, Generic[Row]):
                 is_cut_off = False
             except LeaseLost:
                 return
-            except Unavailable as error:
+            except Exception as error:
                 if not is_cut_off:
                     log.warning("job %s missed a heartbeat: %s", self.job_id, error)
                 is_cut_off = True

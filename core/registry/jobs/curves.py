@@ -29,7 +29,7 @@ class CurveWriter:
             return
         fresh = {run: _thinned(self._logs[run]) for run in list(news)[-_MOST_RUNS:]}
         is_running = (JobRow.id == self._job_id) & (JobRow.state == "running")
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             # Other workers may be adding the runs of other labels.
             known = session.scalar(select(JobRow.curves).where(is_running).with_for_update())
             runs = list(((known or {}) | fresh).items())[-_MOST_RUNS:]

@@ -57,7 +57,7 @@ class JobFiles:
             return
         for job_id in job_ids:
             self.clear(job_id)
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             session.execute(update(JobRow).where(JobRow.id.in_(job_ids)).values(is_cleared=True))
             session.execute(delete(PartRow).where(PartRow.job_id.in_(job_ids)))
 

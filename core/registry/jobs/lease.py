@@ -14,6 +14,7 @@ from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import Document, JobRow, PartRow, now
 
 _NEARLY_DONE = 0.99
+_SECONDS_TO_PREPARE_A_RESULT = 25  # less than a cancellation would wait for the row
 
 
 class Lease(Claim[JobRow]):
@@ -26,7 +27,7 @@ class Lease(Claim[JobRow]):
     @contextmanager
     def finishing(self) -> Iterator[tuple[Session, Document]]:
         """The transaction in which the job succeeds, and its result for the caller to fill."""
-        with self._fenced() as (session, row):
+        with self._fenced(self._database.writing(_SECONDS_TO_PREPARE_A_RESULT)) as (session, row):
             result: Document = {}
             yield session, result
             row.result, row.curves = result, None
@@ -95,6 +96,6 @@ class PartLease(Claim[PartRow]):
             "progress": case((total < _NEARLY_DONE, total), else_=JobRow.progress),
             "stage": transitions.storable(self._stage) or None,
         }
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             job = update(JobRow).filter_by(id=self.job_id, state="running")
             session.execute(job.values(changes))

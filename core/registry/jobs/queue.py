@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import timedelta
 
-from sqlalchemy import ColumnElement, select, update
+from sqlalchemy import ColumnElement, exists, select, update
 
 from trellis_hmm.core.registry.jobs import transitions
 from trellis_hmm.core.registry.jobs.lease import Lease, PartLease
@@ -23,7 +23,7 @@ class Queue:
 
     def claim(self, job_id: str, worker: str) -> Lease | None:
         """None if the job is not waiting: the message came twice, or the job has ended."""
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             # Locked first, so that the check sees the parts of a round that began meanwhile.
             session.execute(select(JobRow.key).filter_by(id=job_id).with_for_update())
             job = session.scalar(select(JobRow).where(JobRow.id == job_id, _needs_a_worker()))
@@ -45,7 +45,7 @@ class Queue:
             .where(PartRow.id == part_id, _part_needs_a_worker())
             .values(state="running", attempt=PartRow.attempt + 1, worker=worker, heartbeat_at=now())
         )
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             part = session.scalar(claim.returning(PartRow))
             if part is None:
                 return None
@@ -56,6 +56,12 @@ class Queue:
         with self._database.reading() as session:
             return bool(session.scalar(select(JobRow.id).where(JobRow.id == job_id, can_go_on())))
 
+    def has_waiting(self) -> bool:
+        """Whether any job or part needs a worker."""
+        job, part = exists().where(_needs_a_worker()), exists().where(_part_needs_a_worker())
+        with self._database.reading() as session:
+            return bool(session.scalar(select(job.select_from(JobRow) | part.select_from(PartRow))))
+
     def has_ended(self, job_id: str) -> bool:
         with self._database.reading() as session:
             return session.scalar(select(JobRow.state).filter_by(id=job_id)) not in ACTIVE_STATES
@@ -64,7 +70,7 @@ class Queue:
         """For a worker that is asked to stop. This is not held against its jobs."""
         for table in _TABLES:
             running = select(table).filter_by(worker=worker, state="running")
-            with self._database.writing() as session:
+            with self._database.writing_briefly() as session:
                 for row in session.scalars(running.with_for_update()):
                     assert isinstance(row, Claimable)
                     transitions.requeue(row)
@@ -82,14 +88,14 @@ class Queue:
         """Take it that the messages for waiting jobs and parts were lost."""
         limit = now() - timedelta(seconds=older_than)
         for table, waits in zip(_TABLES, [_needs_a_worker(), _part_needs_a_worker()], strict=True):
-            with self._database.writing() as session:
+            with self._database.writing_briefly() as session:
                 overdue = update(table).where(waits, table.announced_at <= limit)
                 session.execute(overdue.values(announced_at=None))
 
     def take_unannounced(self) -> list[str]:
         """The waiting jobs that need a message, oldest first. The caller sends them."""
         waiting = update(JobRow).where(_needs_a_worker(), JobRow.announced_at.is_(None))
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             taken = waiting.values(announced_at=now()).returning(JobRow.key, JobRow.id)
             return [job_id for _, job_id in sorted(session.execute(taken))]
 
@@ -97,14 +103,14 @@ class Queue:
         """The same for waiting parts, by job."""
         waiting = update(PartRow).where(_part_needs_a_worker(), PartRow.announced_at.is_(None))
         rounds: dict[str, list[str]] = {}
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             taken = waiting.values(announced_at=now()).returning(PartRow.job_id, PartRow.id)
             for job_id, part_id in session.execute(taken):
                 rounds.setdefault(job_id, []).append(part_id)
         return [Round(*item) for item in rounds.items()]
 
     def _recover(self, is_lost: Callable[[type[Claimable]], ColumnElement[bool]]) -> None:
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             for table in _TABLES:
                 lost = select(table).where(is_lost(table)).with_for_update(skip_locked=True)
                 for row in session.scalars(lost):

@@ -29,3 +29,4 @@ class JobSummary(BaseModel):
 
 class Job(JobSummary):
     result: Document | None = Field(description="Once it has succeeded; its form goes by `kind`.")
+    held_up: str | None = Field(None, description="Why it waits, if no worker can take it.")

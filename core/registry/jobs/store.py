@@ -28,6 +28,7 @@ from trellis_hmm.core.registry.jobs.requests import (
     TrainingRequest,
 )
 from trellis_hmm.core.registry.jobs.textgrids import zip_textgrids
+from trellis_hmm.core.registry.jobs.workers import NO_WORKER, present_workers
 from trellis_hmm.core.registry.language.references import pinned, references, with_texts
 from trellis_hmm.core.registry.language.store import LanguageFiles, find_language_file
 from trellis_hmm.core.registry.models.refs import find_version
@@ -117,7 +118,11 @@ class Jobs:
 
     def get(self, job_id: str) -> Job:
         with self._database.reading() as session:
-            return Job.model_validate(_find(session, job_id))
+            row = _find(session, job_id)
+            job = Job.model_validate(row)
+            if not (job.has_ended or row.worker or present_workers(session)):
+                job.held_up = NO_WORKER
+        return job
 
     def write_files(self, job: Job, file: IO[bytes]) -> None:
         """As a zip."""
@@ -145,7 +150,7 @@ class Jobs:
 
     def cancel(self, job_id: str) -> Job:
         """Takes effect at once: the worker's next write finds the job no longer its own."""
-        with self._database.writing() as session:
+        with self._database.writing_briefly() as session:
             row = _find(session, job_id)
             session.execute(
                 update(JobRow)

@@ -19,7 +19,11 @@ _MIGRATION_LOCK = int.from_bytes(b"trellis")
 
 def migrate(database: Database) -> None:
     """Apply the missing migrations in one transaction. Replicas may call this together."""
-    with database.writing() as session:
+    with database.reading() as session:
+        has_tables = inspect(session.connection()).has_table("trellis_schema")
+        if has_tables and revision_of(session) == known_revisions()[0]:
+            return  # without a lock, which a frozen process might hold
+    with database.writing(longest_pause=None) as session:
         lock_schema(database, session)
         upgrade(session)
 
@@ -52,6 +56,7 @@ def revision_of(session: Session) -> str:
 
 
 def known_revisions() -> list[str]:
+    """The newest first."""
     return [script.revision for script in ScriptDirectory(SCRIPTS).walk_revisions()]
 
 

@@ -6,6 +6,7 @@ from typing import get_args
 
 from sqlalchemy import func, select
 
+from trellis_hmm.core.registry.jobs.workers import present_workers
 from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.core.registry.storage.tables import (
     DatasetRow,
@@ -21,6 +22,7 @@ from trellis_hmm.core.registry.storage.tables import (
 class Counts:
     jobs: dict[tuple[str, str], int]  # by kind and state, zeros included
     longest_wait: float  # seconds since the oldest queued job was submitted
+    n_workers: int  # that can take a job
     n_datasets: int
     n_versions: int
 
@@ -34,6 +36,7 @@ def count_rows(database: Database) -> Counts:
         return Counts(
             jobs,
             (now() - oldest).total_seconds() if oldest else 0.0,
+            len(present_workers(session)),
             session.execute(select(func.count(DatasetRow.key))).scalar_one(),
             session.execute(select(func.count(VersionRow.key))).scalar_one(),
         )

@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -6,7 +7,9 @@ from support.registries import add_ramps, register, stored_files, submit
 from support.service_data import SMALL_RECIPE
 
 from trellis_hmm.core.errors import Conflict, InvalidInput, Unavailable
+from trellis_hmm.core.registry.jobs import claim
 from trellis_hmm.core.registry.models.card import Card
+from trellis_hmm.core.registry.storage import database
 
 
 @pytest.fixture
@@ -50,6 +53,30 @@ def test_progress_is_written_and_cancelling_stops_the_work(registry, job_id):
         stopped = False
     job = registry.jobs.get(job_id)
     assert (stopped, job.state, job.progress, job.error) == (True, "cancelled", 0.25, None)
+
+
+def test_cancelled_work_that_never_reports_is_stopped_by_force(registry, job_id, monkeypatch):
+    monkeypatch.setattr(claim, "_SECONDS_TO_STOP", 0.05)
+    forced = threading.Event()
+    with registry.queue.claim(job_id, "worker").working(forced.set):
+        registry.jobs.cancel(job_id)
+        forced.wait(60)
+    assert forced.is_set()
+
+
+def test_a_worker_that_freezes_inside_a_heartbeat_loses_its_lock(registry, job_id, monkeypatch):
+    if registry.database.is_sqlite:
+        pytest.skip("only the watchdog can free SQLite's lock")
+    monkeypatch.setattr(database, "_SECONDS_OF_A_BRIEF_PAUSE", 1)
+
+    def is_taken_back():
+        registry.queue.recover_silent(seconds=0)
+        return registry.jobs.get(job_id).state == "queued"
+
+    with pytest.raises(Unavailable), registry.queue.claim(job_id, "frozen")._fenced():
+        eventually(is_taken_back, "the lock to go")
+    with pytest.raises(Unavailable), registry.queue.claim(job_id, "frozen")._fenced():
+        assert registry.jobs.cancel(job_id).state == "cancelled"
 
 
 @pytest.mark.parametrize(
