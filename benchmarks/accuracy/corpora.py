@@ -4,12 +4,15 @@ import os
 import warnings
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.corpus import Corpus
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.formats.reading.files import Upload
+from trellis_hmm.core.formats.reading.options import UploadOptions
+from trellis_hmm.core.formats.reading.roles import ColumnRoles
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.training.fit import front_end_for
 
@@ -28,17 +31,31 @@ FILES: dict[str, dict[str, str | None]] = {
 }
 
 
-def examples(corpus: str) -> list[Example]:
+def public_data() -> Path:
     if not (folder := os.environ.get("TRELLIS_PUBLIC_DATA")):
         raise SystemExit("set TRELLIS_PUBLIC_DATA to the folder that holds the public corpora")
+    return Path(folder)
+
+
+def read_file(path: Path, split: str | None = None, **roles: Any) -> list[Example]:
+    """As an upload with these `columns` would be read."""
+    options = UploadOptions(columns=ColumnRoles(**roles) if roles else None)
+    with path.open("rb") as file:
+        uploads = [Upload(path.name, file)]
+        return list(
+            read_uploads(
+                uploads, limits=DEFAULT_LIMITS, warn=warnings.warn, split=split, options=options
+            )
+        )
+
+
+def examples(corpus: str) -> list[Example]:
     found: list[Example] = []
     for name, split in FILES[corpus].items():
-        path = Path(folder, name)
+        path = public_data() / name
         if not path.is_file():
             raise SystemExit(f"{corpus} needs {path}, which does not exist")
-        with path.open("rb") as file:
-            uploads = [Upload(path.name, file)]
-            found += read_uploads(uploads, limits=DEFAULT_LIMITS, warn=warnings.warn, split=split)
+        found += read_file(path, split)
     return found
 
 

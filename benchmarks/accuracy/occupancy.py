@@ -1,24 +1,18 @@
 """What known states are worth: whether a room is occupied, from its sensors."""
 
-import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.corpora import public_data, read_file
 from benchmarks.page import table
-from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.data.examples import Example
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.data.missing import MISSING
 from trellis_hmm.core.evaluation.evaluate import evaluate_model
 from trellis_hmm.core.evaluation.series.results import LikelihoodEvaluation
-from trellis_hmm.core.formats.reading.files import Upload
-from trellis_hmm.core.formats.reading.options import UploadOptions
-from trellis_hmm.core.formats.reading.roles import ColumnRoles
-from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.train import train
 
@@ -37,9 +31,7 @@ def frame_accuracy(folder: Path, recipe: Recipe, every: int = 1, gaps: float = 0
 
 
 def occupancy() -> str:
-    if not (folder := os.environ.get("TRELLIS_PUBLIC_DATA")):
-        raise SystemExit("set TRELLIS_PUBLIC_DATA to the folder that holds the public corpora")
-    return table(["States known", "Values missing", "Diagonal", "Full"], [*_rows(Path(folder))])
+    return table(["States known", "Values missing", "Diagonal", "Full"], [*_rows(public_data())])
 
 
 def _rows(folder: Path) -> Iterator[list[object]]:
@@ -55,11 +47,7 @@ def _rows(folder: Path) -> Iterator[list[object]]:
 
 
 def _read(path: Path, gaps: float) -> Example:
-    options = UploadOptions(columns=ColumnRoles(state="Occupancy"))
-    with path.open("rb") as file:
-        [example] = read_uploads(
-            [Upload(path.name, file)], limits=UNLIMITED, warn=warnings.warn, options=options
-        )
+    [example] = read_file(path, state="Occupancy")
     frames = np.asarray(example.content)
     is_lost = np.random.default_rng(0).random(frames.shape) < gaps
     return replace(example, content=np.where(is_lost, np.nan, frames))
