@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values
+from trellis_hmm.core.base.arrays import Floats, Ints, Values
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.scaled import Cells
 from trellis_hmm.core.base.wording import listed, named
@@ -54,7 +54,6 @@ class EmissionSettings:
     n_symbols: int = 0
     families: tuple[str, ...] = ()  # if each column has its own
     largest: Floats | None = None  # (D,) over all labels, unless every column is Gaussian
-    has_zeros: Bools | bool = False  # (D,) the same
     prior: EmissionPrior = EmissionPrior()  # noqa: RUF009
     fixed: tuple[Fixed, ...] = ()
 
@@ -64,7 +63,6 @@ class EmissionSettings:
             self,
             floor=self.floor.of_column(column),
             n_symbols=0 if self.largest is None else int(self.largest[column]) + 1,
-            has_zeros=bool(np.broadcast_to(self.has_zeros, len(self.floor.spread))[column]),
         )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trellis_hmm.core.base.arrays import Values
+from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import InvalidInput
 
 
@@ -21,7 +22,9 @@ class Support(NamedTuple):
 ANY_NUMBER = Support("any number will do")
 
 
-def check_support(supports: Sequence[Support], frames: Values, where: str) -> None:
+def check_support(
+    supports: Sequence[Support], frames: Values, where: str, columns: Sequence[str] | None = None
+) -> None:
     """`supports` has one entry for each column, or one for all."""
     if all(support == ANY_NUMBER for support in supports):
         return
@@ -29,7 +32,8 @@ def check_support(supports: Sequence[Support], frames: Values, where: str) -> No
     wrong = (frames < lowest) | (frames > highest) | (is_whole & (frames > np.floor(frames)))
     if wrong.any():
         frame, column = np.unravel_index(wrong.argmax(), wrong.shape)
+        name = f" ({quote(columns[column])})" if columns else ""
         raise InvalidInput(
-            f"{where}: frame {frame}, column {column} is {frames[frame, column]!s}, "
+            f"{where}: frame {frame}, column {column}{name} is {frames[frame, column]!s}, "
             f"but {supports[column % len(supports)].wording}"
         )

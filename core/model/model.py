@@ -169,7 +169,7 @@ def check_values(model: Model, values: Values, where: str) -> None:
             f"but the model takes {_wanted(summary)}{hint}"
         )
     else:
-        check_support(model.emissions.supports, values, where)
+        check_support(model.emissions.supports, values, where, model.columns)
     if part := model.needs_complete_frames:
         refuse_missing(values, where, part)
 

@@ -42,7 +42,7 @@ def prepare_recogniser(
     request: FitRequest, warnings: list[str]
 ) -> tuple[TrainingState, Recipe, Speech]:
     """The steps may yet change the inventory of the `Speech`."""
-    recipe, keys, corpus, _, base, _ = request
+    recipe, keys, corpus, _, base, *_ = request
     options, known = recipe.speech or SpeechOptions(), base.speech if base else None
     corpus = _transcribed(corpus.canonical(), warnings).normalised()
     n_states = _affordable_states(recipe, keys, corpus, warnings) if base is None else 1

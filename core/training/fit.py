@@ -75,7 +75,7 @@ def fit(
         fresh = () if base else _sensor_features(recipe, data)
         data = Corpus(data.entries, apply_all(fresh, data.sequences))
         recipe, keys, data = with_known_states(recipe, chosen(spec), data, base, warnings)
-        request, speech = FitRequest(recipe, keys, data, front_end, base, seed), None
+        request, speech = FitRequest(recipe, keys, data, front_end, base, seed, columns), None
         if is_connected(recipe, base):
             state, recipe, speech = prepare_recogniser(request, warnings)
         else:

@@ -14,6 +14,7 @@ from trellis_hmm.core.base.memory import require_memory
 from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.base.wording import counted, named, quote
 from trellis_hmm.core.data.corpus import Corpus
+from trellis_hmm.core.data.examples import Names
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.emissions.families import constrained, supports_of
 from trellis_hmm.core.emissions.floor import Floor
@@ -53,11 +54,12 @@ class FitRequest(NamedTuple):
     front_end: AnyFrontEnd | None
     base: Model | None
     seed: int
+    columns: Names | None = None  # for messages
 
 
 def prepare_labels(request: FitRequest, warnings: list[str]) -> tuple[TrainingState, Recipe]:
     """Without a base there are no models yet. For `enrol`, one model of everyone comes first."""
-    recipe, keys, everything, _, base, _ = request
+    recipe, keys, everything, _, base, *_ = request
     corpus, models = everything.canonical(), dict(base.classes) if base else {}
     given, kept = ({entry.description.label for entry in c.entries} for c in (everything, corpus))
     if recipe.enrolment is not None:
@@ -86,7 +88,7 @@ def first_state(
     warnings: list[str],
 ) -> TrainingState:
     """`models` are the base's, if there is one."""
-    recipe, keys, corpus, front_end, base, seed = request
+    recipe, keys, corpus, front_end, base, seed, columns = request
     if base and (ignored := sorted(keys & KEPT_FROM_BASE)):
         warnings.append(
             f"the base model decides these, so the recipe's are unused: {named(ignored)}"
@@ -95,7 +97,7 @@ def first_state(
     n_symbols = _alphabet_size(recipe, base, data) if is_discrete else 0
     _require_memory(recipe, base, data, n_symbols)
     family = type(base.emissions) if base else recipe.family(is_discrete)
-    _check_columns(recipe, base, data)
+    _check_columns(recipe, base, data, columns)
     if family.is_mixture and front_end is None:  # A front end's features are bounded.
         warnings += describe_outliers(data.values())
 
@@ -123,7 +125,6 @@ def first_state(
             settings,
             families=tuple(recipe.emissions) if isinstance(recipe.emissions, list) else (),
             largest=np.fmax.reduce(pooled.values, initial=0).clip(max=DEFAULT_LIMITS.symbols - 1),
-            has_zeros=np.fmin.reduce(pooled.values) == 0,
         )
     if floor.is_constant.any():  # Labels without data must be blind to those columns too.
         models = {
@@ -137,7 +138,9 @@ def first_state(
     )
 
 
-def _check_columns(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus]) -> None:
+def _check_columns(
+    recipe: Recipe, base: Model | None, corpora: dict[str, Corpus], columns: Names | None
+) -> None:
     """That there is a family for each column, and no value outside its range."""
     supports = base.emissions.supports if base else supports_of(recipe.emissions)
     values = next(iter(corpora.values())).sequences.values
@@ -145,11 +148,11 @@ def _check_columns(recipe: Recipe, base: Model | None, corpora: dict[str, Corpus
     if base is None and isinstance(recipe.emissions, list) and len(supports) != width:
         raise InvalidInput(
             f"recipe: emissions has a family for {counted(len(supports), 'column')}, "
-            f"but the data has {width:,}"
+            f"but the data has {width:,}" + (f": {named(columns)}" if columns else "")
         )
     for corpus in corpora.values() if values.ndim == 2 else ():
         for name, frames in zip(corpus.ids, corpus.sequences, strict=True):
-            check_support(supports, frames, f"sequence {quote(name)}")
+            check_support(supports, frames, f"sequence {quote(name)}", columns)
 
 
 def _variances_in_use(models: Mapping[str, GraphModel]) -> Floats | float:

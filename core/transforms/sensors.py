@@ -22,7 +22,7 @@ class SensorFeatures(Transform):
     deltas: int  # 1 for the slopes, 2 for their slopes too
 
     kind: ClassVar[str] = "sensor"
-    takes_missing: ClassVar[bool] = True  # A slope beside a gap is missing too.
+    takes_missing: ClassVar[bool] = True
 
     def apply(self, sequences: Sequences) -> Sequences:
         def features(_: int, frames: Values) -> Values:
@@ -54,7 +54,18 @@ def _standardised(frames: Values) -> Floats:
 
 
 def _slopes(frames: Floats) -> Floats:
-    """By regression over two frames on either side, with the first and last frames repeated."""
+    """By regression over two frames on either side, with the first and last frames repeated.
+
+    Beside a gap, the regression is over the values that remain. A missing value has no slope.
+    """
     padded = np.pad(frames, ((2, 2), (0, 0)), mode="edge")
     slopes: Floats = (padded[3:-1] - padded[1:-3] + 2 * (padded[4:] - padded[:-4])) / 10
+    is_missing = np.isnan(frames)
+    rows, columns = np.nonzero(np.isnan(slopes) & ~is_missing)
+    windows = padded[rows[:, None] + np.arange(5), columns[:, None]]
+    times = np.where(np.isnan(windows), np.nan, np.arange(5))
+    times -= np.nanmean(times, axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):  # A value with no neighbour gives 0 / 0.
+        slopes[rows, columns] = np.nansum(times * windows, axis=1) / np.nansum(times**2, axis=1)
+    slopes[is_missing] = np.nan
     return slopes

@@ -15,6 +15,7 @@ from trellis_hmm.core.emissions.support import Support
 
 _LARGEST_SHAPE = 1e6  # As a variance floor does, it keeps a state off one repeated value.
 _NEWTON_STEPS = 3
+_LEAST_LEARNT_MASS = 1e-6  # Below this, a mass at zero is the pseudo-count's and no parameter.
 
 
 @lean_kernel
@@ -56,12 +57,12 @@ class Gamma(ExponentialFamily):
     def estimate(cls, sums: Floats, settings: EmissionSettings) -> Self:
         """The pseudo-count is shared between zero and the rest as the data is.
 
-        Both get some in a column where any label has zeros, so that neither rules a label out.
+        Both get some, so that a first zero is a surprise and not impossible.
         """
         _, positives, amounts, logs = sums
         means = amounts / positives
         shapes = _shapes(np.log(means) - logs / positives)
-        overall = sums[:2].sum(axis=1, keepdims=True) + settings.has_zeros
+        overall = sums[:2].sum(axis=1, keepdims=True) + 1
         extra = settings.pseudo_count * overall / overall.sum(axis=0)
         zeros, positives = sums[:2] + extra
         return cls(shapes, means / shapes, zeros / (zeros + positives))
@@ -77,7 +78,8 @@ class Gamma(ExponentialFamily):
 
     @property
     def n_parameters(self) -> int:
-        return self.n_states * (2 * self.width + int(self.zero_masses.any(axis=0).sum()))
+        has_zeros = self.zero_masses.max(axis=0) > _LEAST_LEARNT_MASS
+        return self.n_states * (2 * self.width + int(has_zeros.sum()))
 
 
 def _shapes(gaps: Floats) -> Floats:

@@ -160,7 +160,8 @@ class GaussianMixtures(Emissions):
         return chosen[:, :, None] * np.eye(self.width) if self.is_full else chosen
 
     def reestimated(self, statistics: GaussianStatistics, floor: Floor) -> Self:
-        statistics = statistics.of_seen_values(self.covariances)
+        if not self.constraint:  # A shared variance must weigh each column by what was seen of it.
+            statistics = statistics.of_seen_values(self.covariances)
         occupancy = statistics.occupancy
         in_state = self.state_totals(occupancy)
         weights = np.divide(occupancy, in_state, out=self.weights.copy(), where=in_state > 0)

@@ -160,7 +160,7 @@ def _result(
     warnings, folds = candidate.training_warnings, candidate.answers
     if mean.value == -math.inf:
         warnings.append(
-            "a test frame is impossible under the model; for symbols, a pseudo_count prevents that"
+            "a test frame is impossible under the model; a pseudo_count allows unseen outcomes"
         )
     if any(fold.is_matched for fold in folds):
         warnings.append(MATCHED)

@@ -95,7 +95,7 @@ PRESETS: Mapping[str, Preset] = {
         [{"method": "bw", "iterations": 1000, "tolerance": 1e-7}],
         states=2,
         topology="ergodic",
-        pseudo_count=0.0,
+        pseudo_count=1e-6,  # It moves no estimate, but leaves nothing impossible.
         calibration_folds=0,
     ),
     "supervised": _preset(

@@ -22,6 +22,7 @@ def test_each_state_sees_its_own_frames(kind, dimension, sizes):
     assert_close(frames.totals(), occupancy[:, :4].sum(axis=0), 1e-12)
     scores = state_scores(hmm.emissions, values)[frames.rows, frames.spread(np.arange(4))]
     np.testing.assert_allclose(assigned_log_densities(hmm.emissions, frames), scores, rtol=1e-5)
-    found = vars(gather_statistics(hmm.emissions, frames)).values()
+    sums = gather_statistics(hmm.emissions, frames)
+    found = sums.occupancy, sums.first, sums.second
     for ours, theirs in zip(found, moments(hmm.emissions, values, occupancy), strict=True):
         assert_close(ours, theirs, 1e-5)

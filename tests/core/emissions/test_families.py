@@ -1,11 +1,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support.families import CHAIN, EXAMPLES, scipy_log_densities, series
 from support.training import objectives, scores, trained
 
+from trellis_hmm.core import HMM
 from trellis_hmm.core.answers.labels import classify
 from trellis_hmm.core.answers.paths import decode
 from trellis_hmm.core.base.scaled import as_logs
@@ -103,8 +105,8 @@ def test_sums_of_shards_add_up_and_weights_count_as_copies(truth):
 
 
 def numbers(statistics):
-    if isinstance(statistics, np.ndarray):
-        return statistics.ravel()
+    if isinstance(statistics, np.ndarray | float):
+        return np.ravel(statistics)
     parts = statistics if isinstance(statistics, tuple) else vars(statistics).values()
     return np.concatenate(list(map(numbers, parts)))
 
@@ -220,10 +222,10 @@ def test_a_recipe_that_does_not_fit_is_refused(keys, message):
 
 @pytest.mark.parametrize("value", [0.0, 1.0])
 @pytest.mark.parametrize("step", ["bw", "viterbi"])
-def test_constant_and_empty_columns_give_a_usable_model(truth, value, step):
+def test_constant_and_nearly_empty_columns_give_a_usable_model(truth, value, step):
     frames = np.full((40, truth.width), value)
     frames[::2, 0] = np.nan
-    frames[:, 1] = np.nan
+    frames[:-1, 1] = np.nan
     model = fitted(frames, truth.families, states=3, step=step, candidates=2).model
     assert np.isfinite(log_likelihoods(model.classes["a"], Sequences.pack([frames]))).all()
 
@@ -235,6 +237,21 @@ def test_a_value_too_rare_for_the_starts_sample_stays_possible(emissions):
     frames = 1 - frames if emissions == "gamma" else frames
     model = fitted(frames, emissions, states=2, step="bw", candidates=1).model
     assert np.isfinite(scores(model, [frames])).all()
+
+
+@pytest.mark.filterwarnings("ignore:constant")
+@pytest.mark.parametrize(("emissions", "seen"), [("gamma", 1), ("poisson", 0), ("bernoulli", 0)])
+def test_regimes_are_surprised_by_a_first_value_but_still_answer(emissions, seen):
+    model = HMM(recipe={"preset": "regimes", "emissions": emissions}).fit(np.full((40, 1), seen))
+    assert 10 < model.surprise(np.array([[seen], [1 - seen]]))[1] < 40
+
+
+def test_a_refused_value_is_placed_by_its_columns_name():
+    table = pd.DataFrame({"step": [1.0, 2.0, 3.0], "turn": [0.0, 1.0, 2.0]})
+    model = HMM(1, emissions=["gamma", "von-mises"]).fit(table)
+    for method in (model.score, model.fit):
+        with pytest.raises(InvalidInput, match=r"frame 1, column 1 \('turn'\) is 90"):
+            method(table * 90)
 
 
 @pytest.mark.parametrize("emissions", ["poisson", "bernoulli", "multinomial", "gamma"])

@@ -81,6 +81,13 @@ def test_a_sparse_column_gets_the_moments_of_its_values():
     np.testing.assert_allclose(mixture.covariances[0], np.nanvar(frames, axis=0))
 
 
+def test_a_spherical_variance_counts_each_value_that_was_seen_once():
+    frames = holed(np.random.default_rng(0).normal(0, [1, 5], (500, 2)), share=[0.0, 0.8])
+    model = HMM(1, covariance_type="spherical", tol=1e-12).fit(frames)
+    residuals = frames - np.nanmean(frames, axis=0)
+    np.testing.assert_allclose(model.covars_, np.nanmean(residuals**2), rtol=1e-4)
+
+
 def test_a_missing_symbol_is_summed_over():
     rolls = np.random.default_rng(0).integers(3, size=60)
     model = HMM(2, n_symbols=3).fit([rolls])

@@ -53,7 +53,8 @@ def test_many_sequences_are_held_out_whole():
 
 def test_an_unseen_symbol_is_reported_and_not_compared():
     symbols = np.array([0, 1] * 20 + [2])
-    found = evaluate_recipes(RECIPES, InTime(kind="time"), source([symbols]))
+    strict = [recipe.model_copy(update={"pseudo_count": 0}) for recipe in RECIPES]
+    found = evaluate_recipes(strict, InTime(kind="time"), source([symbols]))
     assert found.results[0].log_likelihood_per_frame is None and found.comparisons == []
     assert "pseudo_count" in found.results[0].warnings[-1]
 

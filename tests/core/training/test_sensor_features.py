@@ -42,6 +42,15 @@ def test_the_values_themselves():
     np.testing.assert_allclose([standard.mean(0), standard.std(0)], [[0, 0], [1, 0]], atol=1e-12)
 
 
+def test_a_slope_beside_a_gap_comes_from_the_values_that_remain():
+    values = np.random.default_rng(0).normal(size=14)
+    values[[4, 6, 7, 9, 10]] = np.nan
+    slopes = SensorFeatures(1, False, 1).apply(Sequences.pack([values[:, None]]))[0][:, 1]
+    assert np.flatnonzero(np.isnan(slopes)).tolist() == [4, 6, 7, 8, 9, 10]
+    for frame, near in [(3, [1, 2, 3, 5]), (5, [3, 5]), (11, [11, 12, 13])]:
+        assert slopes[frame] == pytest.approx(np.polyfit(near, values[near], 1)[0])
+
+
 def test_symbols_have_no_slope():
     with pytest.raises(InvalidInput, match="for Gaussian frames, but the data is symbols"):
         trained({"a": [np.array([0, 1, 0, 1])]}, "bw", deltas=1)
