@@ -26,7 +26,8 @@ def with_states_settled(
             hmm = hmm if recipe.has_priors_by_state or recipe.known_states else _in_order(hmm)
         if recipe.state_names:
             check_state_names(recipe.state_names, hmm.n_states, "recipe: state_names")
-        settled[label] = replace(hmm, state_names=recipe.state_names or hmm.state_names)
+            hmm = replace(hmm, state_names=recipe.state_names)
+        settled[label] = hmm
     series, only = state.data.get(UNLABELLED), settled.get(UNLABELLED)
     if series and only and len(series) == 1 < only.n_states and only.transitions.is_left_right:
         warnings.append(

@@ -4,6 +4,8 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.special import softmax
+from support.oracles import every_path, gaussians
 from support.random_models import random_model
 from support.training import (
     accuracy,
@@ -23,6 +25,7 @@ from trellis_hmm.core.formats.models.bundle import read_bundle, write_bundle
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.sampling import draw
 from trellis_hmm.core.hmm.transitions import Transitions
+from trellis_hmm.core.model.model import Model
 
 TRANSITIONS = np.array([[0.8, 0.15, 0.05], [0.1, 0.7, 0.2], [0.25, 0.05, 0.7]])
 MEANS = np.array([[0.0, 0], [6, 1], [1, 7]])
@@ -56,6 +59,22 @@ def test_a_known_discrete_chain_with_exits_is_recovered():
     hmm = trained(data, {"method": "bw"}, states=2, exit=True).model.classes["a"]
     np.testing.assert_allclose(hmm.emissions.probabilities, table, atol=0.04)
     np.testing.assert_allclose(hmm.transitions.exit, chain.exit, atol=0.03)
+
+
+@pytest.mark.parametrize("method", ["bw", "viterbi"])
+def test_one_update_counts_all_paths_or_the_best_one(method):
+    base = Hmm(Transitions(np.full(3, 1 / 3), TRANSITIONS), gaussians(MEANS / 4))
+    arrays, moves, posteriors = drawn(base, 12, 6), np.zeros((3, 3)), []
+    for frames in arrays:
+        paths, totals = every_path(base, frames)
+        shares = softmax(totals) if method == "bw" else 1.0 * (totals == totals.max())
+        np.add.at(moves, (paths[:, :-1], paths[:, 1:]), shares[:, None])
+        posteriors.append(np.tensordot(shares, np.eye(3)[paths], 1))
+    occupancy, step = np.concatenate(posteriors), {"method": method, "iterations": 1}
+    hmm = trained({"a": arrays}, step, base=Model({"a": base}, {"a": 1.0})).model.classes["a"]
+    means = occupancy.T @ np.concatenate(arrays) / occupancy.sum(axis=0)[:, None]
+    np.testing.assert_allclose(hmm.emissions.means, means, atol=1e-6)
+    np.testing.assert_allclose(hmm.transitions.matrix, moves / moves.sum(axis=1, keepdims=True))
 
 
 def test_a_plain_step_is_exact_maximum_likelihood(covariance):
