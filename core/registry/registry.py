@@ -1,5 +1,7 @@
 """Everything that one process needs in order to read and change what is stored."""
 
+import logging
+
 from filelock import FileLock
 from sqlalchemy import select
 
@@ -20,6 +22,8 @@ from trellis_hmm.core.registry.storage.blobs import Blobs
 from trellis_hmm.core.registry.storage.database import Database, sqlite_url
 from trellis_hmm.core.registry.storage.schema import migrate
 from trellis_hmm.core.registry.storage.tables import ModelRow
+
+log = logging.getLogger(__name__)
 
 
 class Registry:
@@ -62,12 +66,17 @@ class Registry:
                 f"cannot write to the data directory {home}: {error.strerror}"
             ) from error
         self.blobs.check()
+        if not self.blobs.can_list():
+            log.warning(
+                "The storage cannot be listed, so the files of ended jobs and deleted data sets "
+                "will stay there; on S3, grant s3:ListBucket"
+            )
 
     def check(self) -> None:
         """Raise Unavailable unless the database and the blob store both answer."""
         with self.database.reading() as session:
             session.execute(select(ModelRow.key).limit(1))
-        self.blobs.check()
+        self.blobs.check_cheaply()
 
     def close(self) -> None:
         self.database.close()

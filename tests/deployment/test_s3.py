@@ -1,7 +1,9 @@
 """Blobs in S3, played by a moto server on loopback."""
 
 import os
+import socket
 import subprocess
+from contextlib import closing
 from datetime import timedelta
 
 import fsspec
@@ -9,8 +11,11 @@ import pytest
 from moto.server import ThreadedMotoServer
 from support.processes import COMMAND, PATIENCE, environment, serving
 from support.service_data import SMALL_RECIPE, UP, ramps
+from werkzeug import Response
 
 from trellis_hmm.core.errors import Unavailable
+from trellis_hmm.core.registry.registry import Registry
+from trellis_hmm.core.registry.settings import Settings
 from trellis_hmm.core.registry.storage.blobs import Blobs, Extent, digest_of
 from trellis_hmm.core.registry.storage.tables import now
 
@@ -74,6 +79,56 @@ def test_failures_of_s3_are_named(s3):
     s3.stop()
     with pytest.raises(Unavailable, match="storage failed to write: Could not connect"):
         Blobs("s3://trellis").check()
+
+
+def test_a_silent_endpoint_is_asked_only_once_for_each_attempt(s3, monkeypatch):
+    monkeypatch.setattr("trellis_hmm.core.registry.storage.s3._SECONDS_OF_SILENCE", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        blobs = Blobs("s3://trellis")
+        with pytest.raises(Unavailable, match="storage failed to read"):
+            blobs.find("blob", 0, 1)
+        with pytest.raises(Unavailable, match="failed to write"), blobs.provisional("blob"):
+            blobs.check()
+        silent.setblocking(False)
+        for _ in range(2):
+            silent.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            silent.accept()
+
+
+@pytest.fixture
+def without_listing(s3, monkeypatch):
+    """Makes moto answer as S3 does without s3:ListBucket. Gives the methods of the requests."""
+    answer, methods = s3._server.app, []
+
+    def restricted(environ, start_response):
+        methods.append(environ["REQUEST_METHOD"])
+        response = Response.from_app(answer, environ, buffered=True)
+        if response.status_code == 404 or "list-type" in environ["QUERY_STRING"]:
+            response = Response("<Error><Code>AccessDenied</Code></Error>", 403)
+        return response(environ, start_response)
+
+    monkeypatch.setattr(s3._server, "app", restricted)
+    return methods
+
+
+def test_a_bucket_that_cannot_be_listed_works_with_a_warning(without_listing, tmp_path, caplog):
+    settings = Settings(data_dir=tmp_path, database_url=None, storage_url="s3://trellis/unlisted")
+    with closing(Registry(settings)) as registry:
+        with pytest.raises(Unavailable):  # Nothing shows yet that reading is allowed.
+            registry.blobs.find("features")
+        registry.prepare()
+        assert "grant s3:ListBucket" in caplog.text
+        with registry.blobs.create("features") as file:
+            file.write(b"cached")
+        assert registry.blobs.find("features") == b"cached"
+        registry.blobs.delete("features")
+        assert registry.blobs.find("features") is None
+
+        without_listing.clear()
+        registry.check()
+        assert without_listing == ["GET"]
 
 
 @pytest.mark.slow
