@@ -1,21 +1,24 @@
 """The commands that look after an installation: check, clean, backup and restore."""
 
+import sys
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import IO, TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from trellis_hmm.app.cli.local import DataDir, open_registry
 from trellis_hmm.app.cli.terminal import warn
-from trellis_hmm.core.errors import Unavailable
+from trellis_hmm.core.errors import InvalidInput, Unavailable
 
 if TYPE_CHECKING:
     from trellis_hmm.core.registry.backups.archive import Manifest
 
 upkeep = typer.Typer()
 
-BackupFile = Annotated[Path, typer.Argument(metavar="FILE", help="The backup, a zip file.")]
+BackupFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="The backup, a zip file; - for a pipe.")
+]
 
 
 @upkeep.command()
@@ -60,8 +63,10 @@ def backup(file: BackupFile, data_dir: DataDir = None) -> None:
     """Write everything to one file. The server may keep running."""
     from trellis_hmm.core.registry.backups.writing import write_backup
 
+    target = _file_or(sys.stdout, file)
     with open_registry(data_dir, must_exist=True) as registry:
-        _report("Backed up", write_backup(registry, file))
+        summary = _summarise("Backed up", write_backup(registry, target))
+    print(summary, file=sys.stdout if target is file else sys.stderr)
 
 
 @upkeep.command()
@@ -69,12 +74,21 @@ def restore(file: BackupFile, data_dir: DataDir = None) -> None:
     """Fill a new installation from a backup, on either database."""
     from trellis_hmm.core.registry.backups.restoring import restore_backup
 
+    source = _file_or(sys.stdin, file)
     with open_registry(data_dir) as registry:
-        _report("Restored", restore_backup(registry, file))
+        print(_summarise("Restored", restore_backup(registry, source)))
 
 
-def _report(verb: str, manifest: "Manifest") -> None:
+def _file_or(stream: TextIO, file: Path) -> Path | IO[bytes]:
+    if str(file) != "-":
+        return file
+    if stream.isatty():
+        raise InvalidInput("- stands for a pipe, but this is a terminal; with Compose, pass -T")
+    return stream.buffer
+
+
+def _summarise(verb: str, manifest: "Manifest") -> str:
     warn(manifest.warnings)
     tables = ("datasets", "sequences", "versions", "jobs", "api_keys")
     counts = ", ".join(f"{table} {manifest.rows[table]:,}" for table in tables)
-    print(f"{verb}: {counts}, blobs {len(manifest.blobs):,}")
+    return f"{verb}: {counts}, blobs {len(manifest.blobs):,}"

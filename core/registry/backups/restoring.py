@@ -4,8 +4,12 @@ import json
 import re
 import shutil
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
 from zipfile import BadZipFile, ZipFile
 
 from sqlalchemy import JSON, MetaData, Table, exists, func, insert, select
@@ -21,9 +25,10 @@ from trellis_hmm.core.registry.upkeep.orphans import FOLDERS, OWNER, claim_stora
 _BLOB_PATH = re.compile(rf"({'|'.join(FOLDERS)})(/[\w-][\w.-]*)+")
 
 
-def restore_backup(registry: Registry, path: Path) -> Manifest:
+def restore_backup(registry: Registry, source: Path | IO[bytes]) -> Manifest:
+    path = str(source) if isinstance(source, Path) else "the input"
     try:
-        with ZipFile(path) as zipped:
+        with _seekable(source, registry) as file, ZipFile(file) as zipped:
             manifest = _read_manifest(zipped, path)
             with registry.database.reading() as session:
                 _require_empty(session, registry)
@@ -50,7 +55,17 @@ def restore_backup(registry: Registry, path: Path) -> Manifest:
     return manifest
 
 
-def _read_manifest(zipped: ZipFile, path: Path) -> Manifest:
+@contextmanager
+def _seekable(source: Path | IO[bytes], registry: Registry) -> Iterator[Path | IO[bytes]]:
+    if isinstance(source, Path):
+        yield source
+        return
+    with TemporaryFile(dir=registry.settings.scratch_dir) as copy:  # It has no name to outlive us.
+        shutil.copyfileobj(source, copy, archive.CHUNK_BYTES)
+        yield copy
+
+
+def _read_manifest(zipped: ZipFile, path: str) -> Manifest:
     document = dict(json.loads(zipped.read(archive.MANIFEST)))
     is_known = document["schema_revision"] in schema.known_revisions()
     if not is_known or document["format"] != archive.FORMAT:

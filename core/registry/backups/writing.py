@@ -8,7 +8,8 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import IO
+from types import SimpleNamespace
+from typing import IO, cast
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from sqlalchemy import Table, select
@@ -24,10 +25,11 @@ from trellis_hmm.core.registry.storage.tables import now
 from trellis_hmm.core.registry.upkeep.orphans import References
 
 
-def write_backup(registry: Registry, path: Path) -> Manifest:
-    """Cached features are left out."""
+def write_backup(registry: Registry, target: Path | IO[bytes]) -> Manifest:
+    """Cached features are left out. The manifest comes last, so a stream cut short is refused."""
     blobs = registry.blobs
-    with _whole_or_absent(path) as file, ZipFile(file, "w") as zipped:
+    opened = _whole_or_absent(target) if isinstance(target, Path) else _forward_only(target)
+    with opened as file, ZipFile(file, "w") as zipped:
         with registry.database.frozen() as session:
             rows = {table.name: _copy_table(session, table, zipped) for table in archive.tables()}
             revision = revision_of(session)
@@ -63,6 +65,15 @@ def _whole_or_absent(path: Path) -> Iterator[IO[bytes]]:
                 Path(file.name).unlink(missing_ok=True)
     except OSError as error:
         raise Unavailable(f"cannot write {path}: {error.strerror or error}") from error
+
+
+@contextmanager
+def _forward_only(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    """Given the chance, ZipFile seeks, which fails silently in a file that is appended to."""
+    try:
+        yield cast(IO[bytes], SimpleNamespace(write=stream.write, flush=stream.flush))
+    except OSError as error:
+        raise Unavailable(f"cannot write the backup: {error.strerror or error}") from error
 
 
 def _copy_table(session: Session, table: Table, zipped: ZipFile) -> int:

@@ -1,3 +1,4 @@
+import io
 import json
 import shutil
 from contextlib import closing
@@ -171,3 +172,13 @@ def test_a_restore_that_fails_late_leaves_the_tables_usable(registry, sqlite, fi
         restore_backup(registry, file)
     assert not any(contents(registry)[0].values())
     assert register(registry) == "ramp@1"
+
+
+def test_a_backup_passes_through_streams_whole_or_not_at_all(registry, sqlite, file):
+    fill(registry)
+    with file.open("ab") as stream:
+        write_backup(registry, stream)
+    with pytest.raises(InvalidInput, match="the input is damaged"):
+        restore_backup(sqlite, io.BytesIO(file.read_bytes()[:-100]))
+    restore_backup(sqlite, io.BytesIO(file.read_bytes()))
+    assert contents(sqlite) == contents(registry)
