@@ -1,7 +1,9 @@
 """Lets a request through only if its key allows it, before any route sees it."""
 
 import math
+import re
 import time
+from functools import partial
 from typing import NamedTuple
 from urllib import parse
 
@@ -12,12 +14,18 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from trellis_hmm.app.addresses import is_loopback
 from trellis_hmm.app.http import permissions
+from trellis_hmm.app.http.lanes import TimedLane
 from trellis_hmm.app.http.problems import Forbidden, Unauthorized, answer_error
+from trellis_hmm.app.http.streams import SECONDS_BETWEEN_CHECKS, serve_while_admitted
 from trellis_hmm.core.base.wording import quote
 from trellis_hmm.core.errors import TrellisError, Unavailable
 from trellis_hmm.core.registry.keys import TRUSTED_SECONDS, Key, Keys
 
 COOKIE = "trellis_key"
+
+_FOR_METRICS = TimedLane("the database", seconds=4)
+_CLIENT_HEADERS = ("x-forwarded-for", "x-real-ip", "cf-connecting-ip")
+_PROXY_HEADERS = ("forwarded", "via", "x-forwarded-host", "x-forwarded-proto")
 
 
 class _Caller(NamedTuple):
@@ -43,9 +51,14 @@ class AccessControl:
                 connection.state.key = await self._admit(connection)
             except TrellisError as error:
                 answer = _refusal(connection, error)
+            else:
+                if permissions.is_stream(scope):
+                    admit = partial(self._admit, connection, SECONDS_BETWEEN_CHECKS)
+                    answer = partial(serve_while_admitted, self._app, admit)
         await answer(scope, receive, send)
 
-    async def _admit(self, connection: HTTPConnection) -> Key | None:
+    async def _admit(self, connection: HTTPConnection, max_age: float = 0) -> Key | None:
+        """A look at the key that is younger than `max_age` seconds will do."""
         method, path = connection.scope.get("method", "GET"), connection.scope["path"]
         needed = permissions.needed_scope(method, path)
         bearer = _bearer(connection)
@@ -55,11 +68,19 @@ class AccessControl:
             return None  # without asking the database, which may be what is wrong
 
         secret = (bearer or connection.cookies.get(COOKIE, "")) if needed else ""
-        caller = await self._identify(secret, method, path)
+        if permissions.is_inference(method, path):
+            max_age = TRUSTED_SECONDS
+        caller = await self._identify(secret, path, max_age)
         if foreign_host and not caller.needs_key:
             raise Forbidden(
                 f"the Host header is {foreign_host}, but a server without API keys answers "
                 "only to localhost; create a key with `trellis-hmm keys create`"
+            )
+        if needed and not (caller.needs_key or self._allow_keyless) and _is_forwarded(connection):
+            raise Forbidden(
+                "this request came through a proxy, but a server without API keys answers only "
+                "its own machine; create a key with `trellis-hmm keys create`, or pass "
+                "--allow-keyless if the proxy checks access itself"
             )
         # A browser adds the cookie to any site's request, but never a bearer key.
         if foreign_origin and not (bearer and caller.key):
@@ -76,17 +97,19 @@ class AccessControl:
             )
         return caller.key
 
-    async def _identify(self, secret: str, method: str, path: str) -> _Caller:
+    async def _identify(self, secret: str, path: str, max_age: float) -> _Caller:
         recent = self._recent.get(secret)
         age = time.monotonic() - recent.checked_at if recent else math.inf
-        if recent and age < TRUSTED_SECONDS and permissions.is_inference(method, path):
+        if recent and age < max_age:
             return recent
         if recent and recent.needs_key and not secret:
             return recent
-        try:
+        if path != "/metrics":
             return await run_in_threadpool(self._look_up, secret)
+        try:
+            return await _FOR_METRICS.run(partial(self._look_up, secret))
         except Unavailable:
-            if recent and path == "/metrics":  # which matter most during an outage
+            if recent:  # Metrics matter most during an outage.
                 return recent
             raise
 
@@ -112,6 +135,26 @@ def _foreign_host(connection: HTTPConnection) -> str | None:
         return None if is_loopback(parse.urlsplit(f"//{host}").hostname or "") else quote(host)
     except ValueError:
         return quote(host)
+
+
+def _is_forwarded(connection: HTTPConnection) -> bool:
+    """Whether a proxy passed it on, other than for a client that it says is on this machine."""
+    headers = connection.headers
+    clients = [
+        client.strip()
+        for name in _CLIENT_HEADERS
+        for value in headers.getlist(name)
+        for client in value.split(",")
+    ]
+    standard = ",".join(headers.getlist("forwarded"))
+    clients += re.findall(r'for="?\[?([^",;\]]*)', standard, re.IGNORECASE)
+    if clients:
+        return not all(map(is_loopback, clients))
+    # A bare proxy_pass of nginx adds no header, but no ordinary client speaks as it does.
+    is_nginx = (
+        connection.scope.get("http_version") == "1.0" and headers.get("connection") == "close"
+    )
+    return is_nginx or any(name in headers for name in _PROXY_HEADERS)
 
 
 def _foreign_origin(connection: HTTPConnection) -> str | None:

@@ -7,6 +7,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Depends, Query, Request
 from pydantic import BaseModel, Field
 
+from trellis_hmm.app.http.prefix import prefix_of
 from trellis_hmm.core.registry.storage.paging import Listing, PageRequest
 
 Item = TypeVar("Item")
@@ -31,7 +32,8 @@ class Pager:
         if listing.cursor is None:
             return Page(items=listing.items, next=None)
         query = urlencode({**self.request.query_params, "cursor": listing.cursor})
-        return Page(items=listing.items, next=f"{quote(self.request.scope['path'])}?{query}")
+        path = prefix_of(self.request) + quote(self.request.scope["path"])
+        return Page(items=listing.items, next=f"{path}?{query}")
 
 
 PagerDep = Annotated[Pager, Depends()]

@@ -2,6 +2,8 @@
 
 import re
 
+from starlette.types import Scope
+
 from trellis_hmm.core.registry.storage.tables import KeyScope
 
 SIGN_IN = "/ui/sign-in"
@@ -15,6 +17,7 @@ _INFERENCE = re.compile(
     r"|/v2/models/[^/]+(/versions/[^/]+)?/infer"
 )
 _SMALL_DELETIONS = re.compile(r"/v1/(datasets/[^/]+/sequences|models/[^/]+/(aliases|tags))/.+")
+_WATCHES_A_JOB = re.compile(r"/v1/jobs/[^/]+(/events)?")
 _PAGES = re.compile(r"/|/docs|/redoc|/ui(/.*)?")
 
 
@@ -36,6 +39,11 @@ def is_health_check(path: str) -> bool:
 
 def is_inference(method: str, path: str) -> bool:
     return method == "POST" and _INFERENCE.fullmatch(path) is not None
+
+
+def is_stream(scope: Scope) -> bool:
+    """A WebSocket, or a request that may last as long as a job."""
+    return scope["type"] == "websocket" or _WATCHES_A_JOB.fullmatch(scope["path"]) is not None
 
 
 def is_page(path: str) -> bool:

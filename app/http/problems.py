@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from trellis_hmm.app.http.permissions import is_health_check
+from trellis_hmm.app.http.prefix import prefix_of
 from trellis_hmm.core import errors
 from trellis_hmm.core.base.faults import describe_parameter_faults
 
@@ -91,7 +92,7 @@ def answer_error(request: HTTPConnection, error: Exception) -> Response:
         "title": HTTPStatus(status).phrase,
         "status": status,
         "detail": detail,
-        "instance": quote(request.scope["path"], safe="/@", errors="replace"),
+        "instance": quote(prefix_of(request) + request.scope["path"], safe="/@", errors="replace"),
     }
     return Response(json.dumps(problem, ensure_ascii=False), status, headers, MEDIA_TYPE)
 

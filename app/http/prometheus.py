@@ -2,19 +2,24 @@
 
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from trellis_hmm.core.errors import Unavailable
-from trellis_hmm.core.registry.storage.database import Database
-from trellis_hmm.core.registry.upkeep.counts import count_rows
+from trellis_hmm.core.registry.upkeep.counts import Counts
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 
 class Metrics:
-    def __init__(self, database: Database) -> None:
+    def __init__(self) -> None:
         self.collectors = CollectorRegistry()
         self.under_way = Gauge(
             "trellis_requests_under_way", "Requests and streams open now.", registry=self.collectors
@@ -33,7 +38,10 @@ class Metrics:
             registry=self.collectors,
         )
         ProcessCollector(registry=self.collectors)
-        self.collectors.register(_RegistryCollector(database))
+
+    def render(self, counts: Counts | None) -> bytes:
+        """`counts` is None if the database did not answer."""
+        return generate_latest(self.collectors) + generate_latest(_RegistryCollector(counts))
 
     def count(self, method: str, route: str, status: int, seconds: float) -> None:
         self._requests.labels(method, route, status).inc()
@@ -43,14 +51,11 @@ class Metrics:
 class _RegistryCollector(Collector):
     """Read from the database at each scrape, so that workers need no port of their own."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, counts: Counts | None) -> None:
+        self._counts = counts
 
     def collect(self) -> Iterator[Metric]:
-        try:
-            counts = count_rows(self._database)
-        except Unavailable:
-            counts = None
+        counts = self._counts
         yield GaugeMetricFamily("trellis_database_up", "1 if it answers.", int(counts is not None))
         if counts is None:
             return

@@ -1,15 +1,12 @@
 """Turns requests away once too many are under way, so that those admitted still finish."""
 
-import re
 from collections import Counter
 
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from trellis_hmm.app.http.permissions import is_health_check, needed_scope
+from trellis_hmm.app.http.permissions import is_health_check, is_stream, needed_scope
 from trellis_hmm.app.http.problems import Overloaded, answer_error
-
-_WATCHES_A_JOB = re.compile(r"/v1/jobs/[^/]+(/events)?")
 
 
 class LoadShedding:
@@ -28,8 +25,7 @@ class LoadShedding:
         if scope["type"] == "lifespan" or is_health_check(path) or path == "/metrics":
             await self._app(scope, receive, send)
             return
-        is_stream = scope["type"] == "websocket" or _WATCHES_A_JOB.fullmatch(path)
-        kind = "streams" if is_stream else "requests"
+        kind = "streams" if is_stream(scope) else "requests"
         # Whoever dawdles over the sign-in page must not take the places of those with keys.
         line = kind if needed_scope(scope.get("method", "GET"), path) else "without a key"
         if self._under_way[line] >= self._allowed[kind]:

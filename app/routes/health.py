@@ -5,16 +5,20 @@ from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 
-from trellis_hmm.app.http.lanes import Lane
+from trellis_hmm.app.http.lanes import TimedLane
 from trellis_hmm.app.service import Service, ServiceDep
 from trellis_hmm.core.errors import Unavailable
+from trellis_hmm.core.registry.upkeep.counts import count_rows
 
 router = APIRouter(tags=["Health"])
 
-_SPARE = Lane(threads=4)  # These routes must not queue behind a flood of requests.
+# These routes must not queue behind a flood of requests, or behind each other. Probes commonly
+# wait for 10 s, of which checking the key for /metrics may take 4.
+_READINESS = TimedLane("the database or the storage", seconds=8)
+_COUNTS = TimedLane("the database", seconds=4)
 
 
 class Health(BaseModel):
@@ -30,15 +34,18 @@ async def check_alive() -> Health:
 @router.get("/readyz")
 async def check_ready(service: ServiceDep) -> Health:
     """The kernels are compiled, and the database and storage answer. No worker is needed."""
-    await _SPARE.run(partial(require_ready, service))
+    await _READINESS.run(partial(require_ready, service))
     return Health()
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-async def get_metrics(request: Request) -> Response:
+async def get_metrics(request: Request, service: ServiceDep) -> Response:
     """For Prometheus."""
-    text = await _SPARE.run(partial(generate_latest, request.app.state.metrics.collectors))
-    return Response(text, media_type=CONTENT_TYPE_LATEST)
+    try:
+        counts = await _COUNTS.run(partial(count_rows, service.registry.database))
+    except Unavailable:
+        counts = None
+    return Response(request.app.state.metrics.render(counts), media_type=CONTENT_TYPE_LATEST)
 
 
 def require_ready(service: Service) -> None:

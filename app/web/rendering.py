@@ -1,6 +1,7 @@
 """Fills the templates, and makes a page of whatever goes wrong on the way."""
 
 from collections.abc import Callable, Coroutine
+from functools import cache, partial
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import urlencode
@@ -12,6 +13,7 @@ from fastapi.routing import APIRoute
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from trellis_hmm.app.http.access import COOKIE
+from trellis_hmm.app.http.prefix import prefix_of
 from trellis_hmm.app.http.problems import explain
 from trellis_hmm.app.web import wording
 from trellis_hmm.app.web.views import evaluations, recipes
@@ -30,27 +32,30 @@ _HEADERS = {
 _FILTERS = (*wording.FILTERS, *evaluations.FILTERS, *recipes.FILTERS)
 
 
-def link(path: str, /, **query: object) -> str:
+def _link(prefix: str, path: str, /, **query: object) -> str:
     """An address on this site, without the parameters that are empty."""
     given = {name: value for name, value in query.items() if value not in (None, "")}
-    return f"{path}?{urlencode(given, doseq=True, safe='@')}" if given else path
+    return prefix + path + (f"?{urlencode(given, doseq=True, safe='@')}" if given else "")
 
 
-_templates = Environment(
-    loader=PackageLoader("trellis_hmm.app.web"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.filters |= {view.__name__: view for view in _FILTERS}
-_templates.globals["link"] = link
+@cache
+def _templates(prefix: str) -> Environment:
+    """An address in a template begins with `root`, or comes from `link`."""
+    templates = Environment(
+        loader=PackageLoader("trellis_hmm.app.web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {view.__name__: view for view in _FILTERS}
+    templates.globals |= {"root": prefix, "link": partial(_link, prefix)}
+    return templates
 
 
 def render(request: Request, template: str, /, status: int = 200, **values: object) -> Response:
-    page = _templates.get_template(template).render(
-        is_signed_in=COOKIE in request.cookies, **values
-    )
+    form = _templates(prefix_of(request)).get_template(template)
+    page = form.render(is_signed_in=COOKIE in request.cookies, **values)
     return HTMLResponse(page.encode(errors="backslashreplace"), status, _HEADERS)
 
 

@@ -1,5 +1,6 @@
 """The configuration that the API and the workers share."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Literal
@@ -10,6 +11,10 @@ from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS, Limits
 from trellis_hmm.core.base.logs import LogFormat
 from trellis_hmm.core.errors import InvalidInput
+
+_OWN_PATHS = re.compile(
+    r"/(v1|v2|ui|static(-offline-docs)?|docs|redoc|openapi\.json|metrics|healthz|readyz)(/.*)?"
+)
 
 
 class Settings(BaseSettings):
@@ -35,6 +40,7 @@ class Settings(BaseSettings):
     emotion_model: str | None = None
     first_key: str | None = Field(None, repr=False)
     allow_keyless: bool = False
+    path_prefix: str = ""
     max_requests: PositiveInt = 128
     max_streams: PositiveInt = 512
     stall_seconds: float = Field(60, gt=0)
@@ -46,6 +52,16 @@ class Settings(BaseSettings):
     @classmethod
     def _make_absolute(cls, path: Path) -> Path:
         return path.expanduser().absolute()
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _check_prefix(cls, prefix: str) -> str:
+        prefix = prefix.rstrip("/")
+        if not re.fullmatch(r"(/\w[\w.-]*)*", prefix, re.ASCII):
+            raise ValueError("it must look like /trellis")
+        if _OWN_PATHS.fullmatch(prefix):
+            raise ValueError("Trellis has paths of its own that begin like that")
+        return prefix
 
     @property
     def scratch_dir(self) -> Path:
@@ -64,4 +80,5 @@ def read_settings(**options: object) -> Settings:
         fault = error.errors()[0]
         variable = "TRELLIS_" + "__".join(map(str, fault["loc"])).upper()
         reason = "no such setting" if fault["type"] == "extra_forbidden" else fault["msg"]
+        reason = reason.removeprefix("Value error, ")
         raise InvalidInput(f"{variable}: {reason}") from None

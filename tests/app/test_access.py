@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import threading
 from contextlib import closing
 
 import pytest
@@ -15,10 +16,13 @@ from support.service_data import RAMP_PARAMETERS, UP
 
 from trellis_hmm.app.api import create_app
 from trellis_hmm.app.cli.processes import secure
+from trellis_hmm.app.http import access
+from trellis_hmm.app.routes import health
 from trellis_hmm.app.service import Service
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings
+from trellis_hmm.core.registry.storage.database import Database
 from trellis_hmm.worker.broker import Broker
 
 OPEN = {
@@ -171,6 +175,37 @@ def test_only_loopback_is_served_without_a_key(tmp_path):
         assert status(client, "GET", "/new", {"Host": "example.test"}) == 200
         registry.keys.create("late", "read")
         assert status(client, "GET", "/new") == 401
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "answer"),
+    [
+        ("X-Forwarded-For", "127.0.0.1, 203.0.113.7", 403),
+        ("X-Real-IP", "2001:db8::1", 403),
+        ("Forwarded", "proto=https;For=203.0.113.7", 403),
+        ("Via", "1.1 proxy", 403),
+        ("X-Forwarded-For", "127.0.0.1", 200),
+        ("Forwarded", 'for="[::1]:4711"', 200),
+    ],
+)
+def test_without_a_key_nothing_may_be_forwarded_from_elsewhere(client, keys, header, value, answer):
+    assert status(client, "GET", "/new", {header: value}) == answer
+    assert status(client, "GET", "/new", {header: value} | bearer(keys.create("k", "read"))) == 200
+
+
+def test_probes_answer_while_the_database_hangs(client, monkeypatch):
+    assert "trellis_database_up 1.0" in client.get("/metrics").text
+    released = threading.Event()
+    monkeypatch.setattr(Database, "reading", lambda _: released.wait(PATIENCE))
+    client.app.state.service.warm.set()
+    for lane in (health._READINESS, health._COUNTS, access._FOR_METRICS):
+        monkeypatch.setattr(lane, "seconds", 0.02)
+    try:
+        for _ in range(6):  # more often than they have threads
+            assert "gave no answer" in client.get("/readyz").json()["detail"]
+            assert "trellis_database_up 0.0" in client.get("/metrics").text
+    finally:
+        released.set()
 
 
 def test_a_revoked_first_key_does_not_come_back(tmp_path):

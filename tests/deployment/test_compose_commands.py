@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from support.backends import postgres_database, redis_queue
 from support.compose import compose_services, container_settings, dockerfile_command
-from support.processes import COMMAND, PATIENCE, Api, environment, running
+from support.processes import COMMAND, PATIENCE, Api, environment, eventually, running
 from support.service_data import SMALL_RECIPE, UP, ramps
 
 from trellis_hmm.core.registry.settings import Settings
@@ -62,7 +62,7 @@ def test_replicas_start_together_and_share_the_work(tmp_path):
             services[s]["healthcheck"]["test"][1:] for s in ("api", "worker")
         )
         assert execute(api_check, listen_port=first.base_url.port) == 0
-        assert execute(worker_check, **worker_settings) == 0
+        eventually(lambda: execute(worker_check, **worker_settings) == 0, "a healthy worker")
 
         first.problem("GET", "/v1/models", 401)
         first.headers["Authorization"] = second.headers["Authorization"] = f"Bearer {KEY}"
@@ -75,6 +75,7 @@ def test_replicas_start_together_and_share_the_work(tmp_path):
         )
         assert answer["results"][0]["label"] == "up"
         assert [process.stop(signal.SIGTERM) for process in (server, replica, worker)] == [0, 0, 0]
+        assert execute(worker_check, **worker_settings) != 0
 
     for process in (replica, worker):
         events = [json.loads(line) for line in process.log.splitlines()]

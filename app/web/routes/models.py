@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
+from trellis_hmm.app.http.prefix import prefix_of
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.app.web.figures.curves import training_curves
 from trellis_hmm.app.web.parameters import CHOICES, ROWS, Cursor, PageNumber, Typed
@@ -75,7 +76,9 @@ def version_page(request: Request, ref: str, registry: RegistryDep, label: Typed
         lineage=registry.catalogue.lineage(version.model),
         anatomy=anatomy_of(registry.versions.load(version.model).model, label),
         curves=training_curves(version.history),
-        command=curl_command(str(request.base_url), version, needs_key=needs_key),
+        command=curl_command(
+            str(request.base_url.replace(path=prefix_of(request))), version, needs_key=needs_key
+        ),
     )
 
 

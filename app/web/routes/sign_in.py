@@ -7,6 +7,7 @@ from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
 from trellis_hmm.app.http.access import COOKIE
+from trellis_hmm.app.http.prefix import prefix_of
 from trellis_hmm.app.service import RegistryDep
 from trellis_hmm.app.web.rendering import PageRoute, render
 
@@ -35,15 +36,21 @@ def sign_in(
     response = RedirectResponse(target, 303)
     is_secure = request.url.scheme == "https"
     response.set_cookie(
-        COOKIE, secret, _COOKIE_SECONDS, secure=is_secure, httponly=True, samesite="lax"
+        COOKIE,
+        secret,
+        _COOKIE_SECONDS,
+        path=prefix_of(request) or "/",
+        secure=is_secure,
+        httponly=True,
+        samesite="lax",
     )
     return response
 
 
 @router.post("/sign-out")
-def sign_out() -> Response:
+def sign_out(request: Request) -> Response:
     response = RedirectResponse("/ui/sign-in", 303)
-    response.delete_cookie(COOKIE, httponly=True)
+    response.delete_cookie(COOKIE, path=prefix_of(request) or "/", httponly=True)
     return response
 
 

@@ -114,7 +114,9 @@ def test_limits_come_from_the_environment(monkeypatch):
     assert read_settings().limits.frames == 7
 
 
-@pytest.mark.parametrize("variable", ["TRELLIS_THREADS", "TRELLIS_LIMITS__FRAMS"])
+@pytest.mark.parametrize(
+    "variable", ["TRELLIS_THREADS", "TRELLIS_LIMITS__FRAMS", "TRELLIS_PATH_PREFIX"]
+)
 def test_a_bad_setting_is_named(monkeypatch, variable):
     monkeypatch.setenv(variable, "many")
     with pytest.raises(InvalidInput, match=variable):

@@ -1,5 +1,8 @@
 // Calls to the API. A failure becomes an Error whose message can be shown as it is.
 
+/** The path prefix that the server is under; empty at the root. */
+export const ROOT = new URL("../..", import.meta.url).pathname.slice(0, -1);
+
 /**
  * `body` is FormData, or anything that JSON can hold. Unlike fetch, XMLHttpRequest
  * tells how far an upload has come.
@@ -7,7 +10,7 @@
 export function call(method, url, body, onProgress, signal) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
-    request.open(method, url);
+    request.open(method, ROOT + url);
     request.responseType = "json";
     request.upload.onprogress = (event) => onProgress?.(event.loaded / event.total);
     signal?.addEventListener("abort", () => request.abort());

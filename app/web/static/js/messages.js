@@ -1,5 +1,7 @@
 // Notices, and the elements they are made of. Text is only ever set as text.
 
+import { ROOT } from "./api.js";
+
 const CARRIED = "trellis-messages";
 
 export function element(tag, properties = {}, ...children) {
@@ -32,7 +34,7 @@ export function showMessages(messages) {
 /** Show `messages` on the next page. Without an address, that is this one again. */
 export function leave(address, messages = []) {
   sessionStorage.setItem(CARRIED, JSON.stringify(messages.slice(0, 20)));
-  if (address) location.assign(address);
+  if (address) location.assign(ROOT + address);
   else location.reload();
 }
 
