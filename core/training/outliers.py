@@ -35,8 +35,11 @@ def _outliers(corpus: Corpus) -> Iterator[tuple[float, str]]:
     low, high = ranked[:, tail], ranked[:, -1 - tail]
     # A column that is nearly always the same is a flag or a rare count, with no range to go by.
     reach = np.where(high > low, _FARTHEST * (high - low), np.inf)
+    bounds, values = (low - reach, high + reach), corpus.sequences.values
+    if len(values) <= corpus.sequences.n_frames and _is_within(values, *bounds):
+        return  # One pass is much quicker than one for each short sequence.
     for name, frames in zip(corpus.ids, corpus.sequences, strict=True):
-        if _is_within(frames, low - reach, high + reach):
+        if _is_within(frames, *bounds):
             continue
         distances = np.nan_to_num(np.maximum(frames - high, low - frames) / reach)
         frame, column = np.unravel_index(distances.argmax(), distances.shape)

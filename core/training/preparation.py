@@ -20,7 +20,7 @@ from trellis_hmm.core.emissions.families import constrained, supports_of
 from trellis_hmm.core.emissions.floor import Floor
 from trellis_hmm.core.emissions.gmm.mixtures import as_mixtures
 from trellis_hmm.core.emissions.prior import EmissionPrior
-from trellis_hmm.core.emissions.support import check_support
+from trellis_hmm.core.emissions.support import ANY_NUMBER, check_support
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.hmm.batches import CELL_BYTES, MOST_SHARDS
 from trellis_hmm.core.hmm.forward_backward import KEPT_RESPONSIBILITY_BYTES
@@ -150,7 +150,9 @@ def _check_columns(
             f"recipe: emissions has a family for {counted(len(supports), 'column')}, "
             f"but the data has {width:,}" + (f": {named(columns)}" if columns else "")
         )
-    for corpus in corpora.values() if values.ndim == 2 else ():
+    if values.ndim == 1 or set(supports) <= {ANY_NUMBER}:
+        return
+    for corpus in corpora.values():
         for name, frames in zip(corpus.ids, corpus.sequences, strict=True):
             check_support(supports, frames, f"sequence {quote(name)}", columns)
 
