@@ -1,10 +1,12 @@
 """The public corpora, read in place from the folder that TRELLIS_PUBLIC_DATA names."""
 
 import os
+import re
 import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 from trellis_hmm.core.base.limits import DEFAULT_LIMITS
 from trellis_hmm.core.data.corpus import Corpus
@@ -47,6 +49,18 @@ def read_file(path: Path, split: str | None = None, **roles: Any) -> list[Exampl
                 uploads, limits=DEFAULT_LIMITS, warn=warnings.warn, split=split, options=options
             )
         )
+
+
+def text(archive: str, ending: str) -> str:
+    """Of the one file in a zip whose name ends so."""
+    with ZipFile(public_data() / archive) as zipped:
+        [name] = [name for name in zipped.namelist() if name.endswith(ending)]
+        return zipped.read(name).decode()
+
+
+def cmudict() -> str:
+    """Without stress marks."""
+    return re.sub(r"(?<=[A-Z])\d", "", text("cmudict.zip", ".dict"))
 
 
 def examples(corpus: str) -> list[Example]:

@@ -1,13 +1,10 @@
 """The time and memory that forced alignment takes, from five minutes of speech to an hour."""
 
 import multiprocessing
-import os
-import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from zipfile import ZipFile
 
 import numpy as np
 import soundfile
@@ -31,10 +28,9 @@ _TRAINING_STRIDE = 9
 
 def long_alignment() -> str:
     sentences = corpora.examples("librispeech5")
-    with ZipFile(Path(os.environ["TRELLIS_PUBLIC_DATA"], "cmudict.zip")) as zipped:
-        [name] = [name for name in zipped.namelist() if name.endswith(".dict")]
-        lexicon = re.sub(r"(?<=[A-Z])\d", "", zipped.read(name).decode())
-    recipe = Recipe.model_validate({"preset": "triphones", "speech": {"lexicon": lexicon}})
+    recipe = Recipe.model_validate(
+        {"preset": "triphones", "speech": {"lexicon": corpora.cmudict()}}
+    )
     model = train(recipe, InMemorySource(sentences[::_TRAINING_STRIDE])).model
     del sentences[::_TRAINING_STRIDE]
     return measure(write_bundle(model, {}), sentences)

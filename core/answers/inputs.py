@@ -106,12 +106,14 @@ def from_features(model: Model, features: Features, name: str, speaker: str | No
 
 
 def span_of(model: Model, item: Input, start: int, end: int) -> dict[str, Any]:
-    """The fields of a `Span`. A frame's time is where its window begins, as in HTK and Kaldi."""
+    """The fields of a `Span`. A frame's time is where its window begins, unless it is centred."""
 
     def seconds(frame: int) -> float | None:
-        if model.front_end is None:
+        if (front_end := model.front_end) is None:
             return None
-        return round(item.offset_seconds + frame * model.front_end.shift_seconds, 6)
+        is_centred = frame and model.speech and model.speech.is_centred
+        delay = (front_end.window_seconds - front_end.shift_seconds) / 2 if is_centred else 0.0
+        return round(item.offset_seconds + frame * front_end.shift_seconds + delay, 6)
 
     times = {"start_seconds": seconds(start), "end_seconds": seconds(end)}
     return {"start": start, "end": end, **times}

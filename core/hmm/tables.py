@@ -5,32 +5,16 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from trellis_hmm.core.base.arrays import Floats, Ints, Values
-from trellis_hmm.core.base.scaled import Cells, as_logs
+from trellis_hmm.core.base.arrays import Floats, Values
+from trellis_hmm.core.base.scaled import as_logs
 from trellis_hmm.core.base.threads import serial_blas
 from trellis_hmm.core.data.sequences import Sequences
-from trellis_hmm.core.emissions.protocol import Posteriors, Scorer, States
+from trellis_hmm.core.emissions.protocol import Posteriors, Scorer
 from trellis_hmm.core.hmm import forward_backward_kernels as kernels
 from trellis_hmm.core.hmm.forward_backward import ForwardBackward
 from trellis_hmm.core.hmm.graph import Graph
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
-
-
-class TableScorer(Scorer):
-    """Densities that are already known: `cells` (T, N) has a row for each row of the values."""
-
-    def __init__(self, cells: Cells) -> None:
-        self._cells = cells
-
-    @property
-    def n_states(self) -> int:
-        return int(self._cells.mantissa.shape[1])
-
-    def score(
-        self, values: Values, rows: Ints, states: States, keep: bool = False
-    ) -> tuple[Cells, None]:
-        return Cells(*(part[rows].take(states, axis=1) for part in self._cells)), None
 
 
 def posteriors(hmm: Hmm, values: Values) -> Floats:
@@ -45,7 +29,9 @@ def posteriors_through(
     table = np.zeros((sequence.n_frames, scorer.n_states))
 
     def fill(found: Posteriors) -> None:
-        table[found.rows[0] : found.rows[-1] + 1, found.states] = found.occupancy
+        rows, states, *_ = found
+        columns = slice(states.start, states.stop) if isinstance(states, range) else states
+        table[rows[0] : rows[-1] + 1, columns] = found.occupancy
 
     with serial_blas():
         [log_likelihood] = ForwardBackward(graph, scorer, fill).run(sequence, beam)

@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     checkpoint_seconds: float = Field(3, ge=0, allow_inf_nan=False)
     spread_seconds: float = Field(2, ge=0)
     emotion_model: str | None = None
+    english_starter: bool = True
     first_key: str | None = Field(None, repr=False)
     allow_keyless: bool = False
     path_prefix: str = ""

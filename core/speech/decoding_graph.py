@@ -6,12 +6,17 @@ then share that unit's copies, one for each neighbour to come.
 
 import math
 from collections.abc import Hashable, Mapping
-from functools import cache
 
 import numpy as np
 
 from trellis_hmm.core.base.arrays import offsets_of
-from trellis_hmm.core.speech.inventory import SILENCE, Inventory, Pronunciation
+from trellis_hmm.core.speech.inventory import (
+    SILENCE,
+    Context,
+    Inventory,
+    Pronunciation,
+    place_in_word,
+)
 from trellis_hmm.core.speech.search_kernel import BOUNDARY, NO_WORD, PASSAGE, DecodingGraph
 from trellis_hmm.core.speech.training_graph import PAUSE_PROBABILITY
 
@@ -33,7 +38,7 @@ def word_loop(inventory: Inventory, unigrams: Mapping[int, float], n_states: int
 
 class _Builder:
     def __init__(self, inventory: Inventory, spoken: list[Pronunciation], n_states: int) -> None:
-        self._context, self._states_of = inventory.context, cache(inventory.states_of)
+        self._context, self._states_of = inventory.context, inventory.states_of
         self._lefts = sorted({SILENCE, *(self._context(units[-1]) for units in spoken)})
         self._rights = sorted({SILENCE, *(self._context(units[0]) for units in spoken)})
         self._nodes: dict[Hashable, int] = {"start": START, "finish": FINISH}
@@ -48,11 +53,13 @@ class _Builder:
             is_new = (key := ("prefix", units[: place + 2])) not in self._nodes
             prefix = self._node(key, PASSAGE, look_ahead)
             for left, source in sources if is_new else ():
-                states = self._states_of(unit, left, units[place + 1])
+                context = Context(left, units[place + 1], place_in_word(place == 0, False))
+                states = self._states_of(unit, context)
                 self._link(self._chain(source, states, look_ahead), prefix)
             sources = [(self._context(unit), prefix)]
+        last = place_in_word(len(units) == 1, True)
         for left, source in sources:
-            self._link(source, self._last_unit(left, units[-1]), weight, word)
+            self._link(source, self._last_unit(left, units[-1], last), weight, word)
 
     def finish(self) -> DecodingGraph:
         source, target, word = np.array(list(self._arcs)).T
@@ -81,17 +88,17 @@ class _Builder:
             pause, paused = self._node("pause"), self._node("paused", BOUNDARY)
             for node in before_pause:
                 self._link(node, pause, math.log(PAUSE_PROBABILITY))
-            self._link(self._chain(pause, self._states_of(SILENCE, SILENCE, SILENCE)), paused)
+            self._link(self._chain(pause, self._states_of(SILENCE, Context())), paused)
             self._link(paused, FINISH, 0.0, end)
             for right in self._rights:
                 self._link(paused, self._node(("entry", SILENCE, right)))
 
-    def _last_unit(self, left: str, unit: str) -> int:
-        is_new = (key := ("last", left, unit)) not in self._nodes
+    def _last_unit(self, left: str, unit: str, place: str) -> int:
+        is_new = (key := (place, left, unit)) not in self._nodes
         node = self._node(key)
         for right in self._rights if is_new else ():
             ended = self._nodes["ended", self._context(unit), right]
-            self._link(self._chain(node, self._states_of(unit, left, right)), ended)
+            self._link(self._chain(node, self._states_of(unit, Context(left, right, place))), ended)
         return node
 
     def _chain(self, node: int, states: tuple[int, ...], look_ahead: float = 0.0) -> int:

@@ -44,7 +44,7 @@ def force_align(model: AcousticModel, frames: Values, words: Sequence[str], wher
     if any(word not in model.inventory.lexicon for word in words):
         model = model.with_filler()
     transcript = Transcript(words)
-    graph, turns, positions, units = transcript.compiled(model.inventory)
+    graph, turns, positions, units, _ = transcript.compiled(model.inventory)
     if graph.fewest_frames > len(frames):
         return impossible
     beam = beam_for(len(frames), graph.n_nodes)

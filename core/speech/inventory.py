@@ -22,11 +22,26 @@ Pronunciation = tuple[str, ...]
 Lexicon = Mapping[str, tuple[Pronunciation, ...]]
 
 
+Side = Literal["left", "right", "place"]
+
+
+class Context(NamedTuple):
+    """What a decision tree may ask about a phone."""
+
+    left: str = SILENCE
+    right: str = SILENCE
+    place: str = "alone"
+
+
+def place_in_word(is_first: bool, is_last: bool) -> str:
+    return (("middle", "last"), ("first", "alone"))[is_first][is_last]
+
+
 class TreeNode(NamedTuple):
     """A decision tree's question. An answer n is state n if n ≥ 0, else tree node −1 − n."""
 
-    side: Literal["left", "right"]
-    phones: tuple[str, ...]
+    side: Side
+    phones: tuple[str, ...]  # or places in a word
     yes: int
     no: int
 
@@ -48,15 +63,21 @@ class Inventory:
     def without_filler(self) -> "Inventory":
         return replace(self, units={k: roots for k, roots in self.units.items() if k != FILLER})
 
-    def states_of(self, unit: str, left: str, right: str) -> tuple[int, ...]:
-        """Between these neighbours, whether or not the training data had them."""
+    def states_of(self, unit: str, context: Context) -> tuple[int, ...]:
+        """In this context, whether or not the training data had it."""
+        if (known := self._found.get((unit, context))) is not None:
+            return known
         states = []
         for node in self.units[unit]:
             while node < 0:
                 side, phones, yes, no = self.tree[~node]
-                node = yes if (left if side == "left" else right) in phones else no
+                node = yes if getattr(context, side) in phones else no
             states.append(node)
-        return tuple(states)
+        return self._found.setdefault((unit, context), tuple(states))
+
+    @cached_property
+    def _found(self) -> dict[tuple[str, Context], tuple[int, ...]]:
+        return {}
 
     def leaves(self, root: int) -> list[int]:
         """The states that a tree can lead to."""

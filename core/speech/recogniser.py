@@ -36,6 +36,8 @@ class Speech:
     search: Search
     # With it, the model's own Gaussians are of frames that fMLLR has mapped for each speaker.
     speaker_independent: GaussianMixtures | None = None
+    # A boundary's time is midway between two frames' centres, not where the later window begins.
+    is_centred: bool = False
 
 
 class SpeechSummary(Options):

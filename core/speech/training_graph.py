@@ -10,7 +10,7 @@ import numpy as np
 from trellis_hmm.core.base.arrays import Ints
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.hmm.graph import Graph
-from trellis_hmm.core.speech.inventory import SILENCE, Inventory
+from trellis_hmm.core.speech.inventory import SILENCE, Context, Inventory, place_in_word
 
 PAUSE_PROBABILITY = 0.5
 _EDGE = -1  # The start or the end of the recording, in place of a unit.
@@ -27,6 +27,7 @@ class TrainingGraph(NamedTuple):
     turns: Ints  # (n,) each node's place in `units`
     positions: Ints  # (n,) within its unit
     units: list[tuple[int | None, str]]  # each with its word's position; None for a pause
+    places: list[str]  # of each unit, in its word
 
 
 class Transcript:
@@ -65,7 +66,7 @@ def state_graph(
 
 def compose(words: Sequence[str], inventory: Inventory) -> TrainingGraph:
     """A unit gets a copy for each pair of neighbours that it can have, across words too."""
-    units, links = _spell(words, inventory)
+    units, places, links = _spell(words, inventory)
     seen_as = [*(inventory.context(unit) for _, unit in units), SILENCE]
     lefts, rights = [set[str]() for _ in seen_as], [set[str]() for _ in seen_as]
     for before, after, _ in links:
@@ -73,16 +74,17 @@ def compose(words: Sequence[str], inventory: Inventory) -> TrainingGraph:
         lefts[after].add(seen_as[before])
 
     states: list[int] = []
-    places: list[tuple[int, int]] = []
+    owners: list[tuple[int, int]] = []
     onward: list[Branches] = []
     entries: dict[tuple[int, str], list[int]] = {}
     exits: dict[tuple[int, str], list[int]] = {}
     for turn, (_, unit) in enumerate(units):
         for left, right in product(sorted(lefts[turn]), sorted(rights[turn])):
             entries.setdefault((turn, left), []).append(len(states))
-            for position, state in enumerate(inventory.states_of(unit, left, right)):
+            context = Context(left, right, places[turn])
+            for position, state in enumerate(inventory.states_of(unit, context)):
                 states.append(state)
-                places.append((turn, position))
+                owners.append((turn, position))
                 onward.append([(len(states), 1.0)])
             onward[-1] = []
             exits.setdefault((turn, right), []).append(len(states) - 1)
@@ -96,15 +98,16 @@ def compose(words: Sequence[str], inventory: Inventory) -> TrainingGraph:
             onward[node] = [*onward[node], *branches]
             if after == _EDGE:
                 ends[node] = probability
-    turns, positions = np.array(places).T
-    return TrainingGraph(state_graph(states, onward, starts, ends), turns, positions, units)
+    turns, positions = np.array(owners).T
+    return TrainingGraph(state_graph(states, onward, starts, ends), turns, positions, units, places)
 
 
 def _spell(
     words: Sequence[str], inventory: Inventory
-) -> tuple[list[tuple[int | None, str]], list[tuple[int, int, float]]]:
-    """The units, each with its word's position, and the links between them."""
+) -> tuple[list[tuple[int | None, str]], list[str], list[tuple[int, int, float]]]:
+    """The units, each with its word's position; their places in it; and the links between them."""
     units: list[tuple[int | None, str]] = []
+    places: list[str] = []
     links: list[tuple[int, int, float]] = []
 
     def add(word: int | None, unit: str, after: Branches, probability: float) -> Branches:
@@ -116,6 +119,7 @@ def _spell(
         if SILENCE not in inventory.units:
             return after
         straight = [(before, reached * (1 - PAUSE_PROBABILITY)) for before, reached in after]
+        places.append(Context().place)
         return [*straight, *add(None, SILENCE, after, PAUSE_PROBABILITY)]
 
     loose = maybe_pause([(_EDGE, 1.0)])
@@ -126,5 +130,6 @@ def _spell(
             for unit in rest:
                 last = add(index, unit, last, 1.0)
             finished += last
+            places += (place_in_word(i == 0, i == len(rest)) for i in range(len(rest) + 1))
         loose = maybe_pause(finished)
-    return units, [*links, *((before, _EDGE, probability) for before, probability in loose)]
+    return units, places, [*links, *((before, _EDGE, probability) for before, probability in loose)]

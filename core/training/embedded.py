@@ -82,7 +82,9 @@ def prepare_recogniser(
     if base is None:
         recipe = recipe.model_copy(update={"states": n_states, "speech": options})
         state = state.with_models({ALL_UNITS: _flat_start(corpus, inventory, state.settings)})
-    speech = Speech(inventory, ngrams, search, known.speaker_independent if known else None)
+    speech = Speech(inventory, ngrams, search, is_centred=True)
+    if known:
+        speech = replace(known, inventory=inventory, ngrams=ngrams, search=search)
     if base and speech.speaker_independent and state.acoustic_model:
         model = AcousticModel.from_units(base.classes, inventory.without_filler())
         first_pass = model.with_emissions(speech.speaker_independent)

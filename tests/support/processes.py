@@ -31,7 +31,8 @@ def eventually(probe, what):
 def environment(**settings):
     """Ours alone: the developer's own settings must not lead a test to their data."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("TRELLIS_")}
-    settings = {"start_method": START_METHOD} | settings
+    # The English aligner takes seconds to register.
+    settings = {"start_method": START_METHOD, "english_starter": False} | settings
     return inherited | {f"TRELLIS_{name.upper()}": str(value) for name, value in settings.items()}
 
 

@@ -13,7 +13,7 @@ from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.hmm.model import Hmm
 from trellis_hmm.core.hmm.transitions import Transitions
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
-from trellis_hmm.core.speech.inventory import SILENCE
+from trellis_hmm.core.speech.inventory import SILENCE, Context
 from trellis_hmm.core.speech.training_graph import with_transcripts
 from trellis_hmm.core.training.recipes.recipe import Recipe
 from trellis_hmm.core.training.train import train
@@ -21,6 +21,7 @@ from trellis_hmm.core.training.train import train
 LEXICON = "AB a b\nBC b c\nBC(2) c b\nCAD c a d\nDA d a\n"
 WORDS = {"ab": ["ab"], "bc": ["bc", "cb"], "cad": ["cad"], "da": ["da"]}
 SOUNDS = dict(zip("abcd_", 5 * np.eye(5, 4), strict=True))
+PLACES = {1: ["alone"], 2: ["first", "last"], 3: ["first", "middle", "last"]}
 FLAT = {"method": "bw", "iterations": 8}
 TIE = {"method": "tie", "min_frames": 20, "min_gain": 20}
 
@@ -91,8 +92,14 @@ def every_way_to_say(model, words):
             units = [
                 u for pair in zip(pauses, [*pronunciations, ()], strict=True) for u in chain(*pair)
             ]
-            around = zip(units, [SILENCE, *units], [*units[1:], SILENCE], strict=False)
-            states = np.array([s for triphone in around for s in inventory.states_of(*triphone)])
+            places = [
+                place
+                for pair in zip(pauses, [*pronunciations, ()], strict=True)
+                for word in filter(None, pair)
+                for place in PLACES[len(word)]
+            ]
+            contexts = map(Context, [SILENCE, *units], [*units[1:], SILENCE], places)
+            states = np.concatenate(list(map(inventory.states_of, units, contexts)))
             loops, n = model.self_loops[states], len(states)
             matrix = np.diag(loops) + np.diag(1 - loops[:-1], 1)
             line = Transitions(np.eye(n)[0], matrix, np.eye(n)[-1] * (1 - loops))

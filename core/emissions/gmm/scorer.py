@@ -227,7 +227,7 @@ def components_of(offsets: Ints, states: States) -> tuple[Ints, slice | Ints]:
 
 def _with_gaps(values: Values, rows: Ints) -> Bools | None:
     """Which of these frames lack a value; None if none does."""
-    if not has_missing(values):
+    if not values.flags.writeable and not has_missing(values):  # Only that answer is remembered.
         return None
     has_gap: Bools = np.logical_or.reduce(np.isnan(values[rows]), axis=1)
     return has_gap if has_gap.any() else None

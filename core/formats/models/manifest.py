@@ -229,11 +229,13 @@ class _Speech(_Part):
     ngrams: Array
     search: Search
     speaker_independent: _Emissions | None = None
+    is_centred: bool = False
 
     def build(self) -> Speech:
         stored = self.speaker_independent
         first_pass = as_mixtures(stored.build()) if stored else None
-        return Speech(Inventory(**dict(self.inventory)), self.ngrams, self.search, first_pass)
+        inventory = Inventory(**dict(self.inventory))
+        return Speech(inventory, self.ngrams, self.search, first_pass, self.is_centred)
 
 
 class Manifest(_Part):

@@ -13,6 +13,7 @@ from trellis_hmm.core.registry.names import NAME_PATTERN, Name, is_name
 from trellis_hmm.core.registry.storage.tables import AliasRow, VersionRow
 
 LATEST = "latest"
+ENGLISH = "english-starter"
 
 _REF = re.compile(rf"({NAME_PATTERN})(?:@(?:([0-9]{{1,18}})|({NAME_PATTERN})))?")
 
@@ -65,6 +66,7 @@ def missing(session: Session, ref: str) -> NotFound:
     name, _, selector = ref.partition("@")
     latest = session.scalar(narrow(select(VersionRow.number), name))
     if latest is None:
-        return NotFound(f"there is no model '{name}'")
+        cure = "; install the extra `english` and restart the server" if name == ENGLISH else ""
+        return NotFound(f"there is no model '{name}'{cure}")
     what = f"version {selector}" if selector.isdigit() else f"alias '{selector}'"
     return NotFound(f"model '{name}' has no {what}; its latest version is {latest}")

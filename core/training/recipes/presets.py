@@ -23,13 +23,18 @@ _SHRINK: dict[str, Any] = {"method": "shrink"}
 _SPLIT = [_ALIGN, {"method": "split", "components": 8}, {"method": "bw", "iterations": 4}, _SHRINK]
 _FLAT = _ALIGN | {"iterations": 12}  # A flat start has the boundaries to find as well.
 _TIE: dict[str, Any] = {"method": "tie"}
-_GROW: dict[str, Any] = {"method": "bml", "components": 8, "bic": 0.5}
+_TUNE: dict[str, Any] = {"method": "tune", "share": 0.12, "frames": 30_000}
+_LDA: dict[str, Any] = {"method": "lda", "context": 4, "dimension": 32}
 _FMLLR: dict[str, Any] = {"method": "fmllr"}
 _BOOST = {"method": "boosting", "iterations": 3, "rounds": 2, "round_components": 4}
 
 
 def _bw(iterations: int) -> dict[str, Any]:
     return _ALIGN | {"iterations": iterations}
+
+
+def _grown(components: int) -> list[dict[str, Any]]:
+    return [{"method": "bml", "components": components}, _bw(1)]
 
 
 def _preset(description: str, steps: list[dict[str, Any]], **options: Any) -> Preset:
@@ -53,7 +58,7 @@ def _speech(description: str, steps: list[dict[str, Any]], states: int) -> Prese
     front_end = {"cepstra": 12, "pitch": "none", "trim_silence": False}
     return _preset(
         description,
-        [{"method": "cmvn"}, _FLAT, *steps, _SHRINK, {"method": "tune"}, _bw(2), _SHRINK],
+        [{"method": "cmvn"}, _FLAT, *steps, _SHRINK, _TUNE, _bw(2), _SHRINK],
         states=states,
         speech={},
         front_end=front_end,
@@ -126,20 +131,21 @@ PRESETS: Mapping[str, Preset] = {
     "enrol": _speakers("Adds speakers to a base model that has a background.", []),
     "connected": _speech(
         "Connected speech from transcripts: whole words, or the phones of `speech.lexicon`.",
-        [{"method": "split", "components": 8}, _bw(2)],
+        [*_grown(12), _bw(1)],
         states=10,
     ),
     "triphones": _speech(
-        "Connected speech through `speech.lexicon`: tied triphones, grown by BML under BIC.",
-        [_TIE, _bw(4), _GROW, _bw(2)],
+        "Connected speech through `speech.lexicon`: tied triphones, grown by BML.",
+        [*_grown(4), _TIE, _bw(2), *_grown(8), _bw(1)],
         states=3,
     ),
     "sat": _speech(
         "Tied triphones on LDA and MLLT features, with speaker-adapted training by fMLLR. It "
         "recognises and aligns in two passes. Needs `speech.lexicon`.",
         [
-            *(_TIE, _bw(4), {"method": "lda"}, _bw(1), _TIE, _bw(2), {"method": "mllt"}, _bw(2)),
-            *(_FMLLR, _bw(2), _FMLLR, _bw(1), _TIE, _bw(2), _GROW, _FMLLR, _bw(2)),
+            *(*_grown(4), _TIE, _bw(2), *_grown(4)),
+            *(_LDA, _bw(1), _TIE, _bw(1), {"method": "mllt"}, _bw(1)),
+            *(_FMLLR, _bw(1), _FMLLR, _bw(1), _TIE, _bw(1), *_grown(8), _FMLLR, _bw(1)),
         ],
         states=3,
     ),

@@ -27,10 +27,12 @@ from trellis_hmm.core.transforms.transform import apply_all
 
 _FEWEST_WORDS = 100
 _FITTED = ("language_weight", "insertion_penalty")
-_FIRST_TRIES = [(8.0, 0.0), (16.0, 0.0), (12.0, 60.0)]
+_FIRST_TRIES = [(9.0, -20.0), (16.0, 0.0), (12.0, 60.0)]
 _WEIGHTS = np.array([1, 2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 30], np.float64)
 _PENALTIES = np.array([-60, -40, -30, -20, -10, 0, 10, 20, 30, 45, 60, 80, 100, 130], np.float64)
-_SOFTNESS = 10.0  # In nats. Near misses count too, or a handful of errors would decide.
+_SOFTNESS = 20.0  # In nats. Near misses count too, or a handful of errors would decide.
+_ONE_ERROR = (4.0, 25.0)  # Settings this far from the middle of the tries must save an error.
+_NARROWEST_BEAM, _BEAM_PER_WEIGHT = 200.0, 15.0
 
 
 class SearchTuning(JointStep):
@@ -54,14 +56,9 @@ class SearchTuning(JointStep):
 
     def hold_out(self, corpus: Corpus, stated: Collection[str], seed: int) -> Bools:
         """Whole speakers if they are small enough, else some of each. None if too few words."""
-        entries, lengths = (
-            corpus.entries,
-            corpus.sequences.lengths * [e.copy == 0 for e in corpus.entries],
-        )
-        room, random = (
-            min(self.share * lengths.sum(), self.frames),
-            np.random.default_rng(seed % 2**64),
-        )
+        entries, random = corpus.entries, np.random.default_rng(seed % 2**64)
+        lengths = corpus.sequences.lengths * [entry.copy == 0 for entry in entries]
+        room = min(self.share * lengths.sum(), self.frames)
         for keys in (
             [e.description.speaker or e.digest for e in entries],
             [e.digest for e in entries],
@@ -96,14 +93,9 @@ class SearchTuning(JointStep):
 
         pools: list[dict[tuple[str, ...], Floats]] = [{} for _ in said]
         for values in dict.fromkeys(_allowed(search, *pair) for pair in _FIRST_TRIES):
-            tried = search.model_copy(update=dict(zip(_FITTED, values, strict=True)))
-            n_errors = 0
-            for pool, words, found in zip(
-                pools,
-                said,
-                decoder.recognise_all(sequences, tried, "likelihood", tick),
-                strict=True,
-            ):
+            tried, n_errors = _with(search, *values), 0
+            hypotheses = decoder.recognise_all(sequences, tried, "likelihood", tick)
+            for pool, words, found in zip(pools, said, hypotheses, strict=True):
                 heard = tuple(timed.word for timed in found.words)
                 n_errors += (errors := sum(count_errors(words, heard)))
                 if found.score > -np.inf:
@@ -112,9 +104,7 @@ class SearchTuning(JointStep):
             task.log.record(-n_errors / sum(map(len, said)))
         task.log.stop("converged")
         best = _fewest_errors([np.array(list(pool.values())) for pool in pools if pool], search)
-        return replace(
-            state, search=search.model_copy(update=dict(zip(_FITTED, best, strict=True)))
-        )
+        return replace(state, search=_with(search, *best))
 
     def release(self, state: TrainingState) -> TrainingState:
         """The held-out data joins the rest."""
@@ -139,6 +129,13 @@ class SearchTuning(JointStep):
         return replace(state, data=data, transforms=transforms, held_out=None)
 
 
+def _with(search: Search, weight: float, penalty: float) -> Search:
+    """Unless it is stated, the beam is just wide enough for what a word's end can cost."""
+    beam = min(max(_BEAM_PER_WEIGHT * weight + penalty, _NARROWEST_BEAM), search.beam)
+    changes = {} if "beam" in search.model_fields_set else {"beam": beam}
+    return search.model_copy(update=changes | dict(zip(_FITTED, (weight, penalty), strict=True)))
+
+
 def _allowed(search: Search, *values: float) -> tuple[float, ...]:
     """With what the recipe states in their place."""
     pairs = zip(_FITTED, values, strict=True)
@@ -156,5 +153,5 @@ def _fewest_errors(pools: list[Floats], search: Search) -> tuple[float, ...]:
         expected += softmax((pool[:, 0] + points @ pool[:, 1:3].T) / _SOFTNESS, axis=1) @ pool[:, 3]
     # The pools know nothing of settings far from those tried, so nearness breaks near ties.
     tried = np.array([_allowed(search, *pair) for pair in _FIRST_TRIES])
-    distances = (((points - tried.mean(axis=0)) / [8, 60]) ** 2).sum(axis=1)
+    distances = (((points - tried.mean(axis=0)) / _ONE_ERROR) ** 2).sum(axis=1)
     return grid[int((expected + distances).argmin())]

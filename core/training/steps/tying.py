@@ -15,16 +15,17 @@ from trellis_hmm.core.base.wording import named
 from trellis_hmm.core.emissions.gmm.mixtures import GaussianMixtures
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
-from trellis_hmm.core.speech.inventory import FILLER, SILENCE, Inventory, TreeNode
+from trellis_hmm.core.speech.inventory import FILLER, SILENCE, Context, Inventory, Side, TreeNode
 from trellis_hmm.core.training.state import ALL_UNITS, TrainingState
 from trellis_hmm.core.training.steps.step import JointStep, Situation
 from trellis_hmm.core.training.task import LabelTask, Task
 
-Side = Literal["left", "right"]
 Question = tuple[Side, tuple[str, ...]]
 
-Contexts = dict[tuple[str, str], Floats]
-"""By left and right neighbour: frames, visits, Σ x and Σ x², with x measured from a centre."""
+Contexts = dict[Context, Floats]
+"""Frames, visits, Σ x and Σ x², with x measured from a centre."""
+
+_PLACES = [("first",), ("middle",), ("last",), ("alone",), ("first", "alone"), ("last", "alone")]
 
 
 class _Split(NamedTuple):
@@ -50,6 +51,7 @@ class Tying(JointStep):
     questions: dict[str, list[str]] | None = Field(
         None, description="Named sets of phones. By default, found by clustering the phones."
     )
+    word_position: bool = Field(True, description="Ask where a phone stands in its word, too.")
 
     def size_after(self, components: int) -> int:
         return 1
@@ -75,15 +77,14 @@ class Tying(JointStep):
         sets = self._phone_sets(seen, inventory, floor.spread)
         questions: list[Question] = [("left", phones) for phones in sets]
         questions += [("right", phones) for phones in sets]
+        questions += [("place", places) for places in _PLACES if self.word_position]
         roots = {}
         for unit, nodes in inventory.units.items():
             for position in range(len(nodes)):
-                state = inventory.states_of(unit, SILENCE, SILENCE)[position]
+                state = inventory.states_of(unit, Context())[position]
                 contexts = seen.get((unit, position)) or _stand_in(model, state, centre)
                 asked = [] if unit in (SILENCE, FILLER) else questions
-                answers = [
-                    [c[side == "right"] in phones for c in contexts] for side, phones in asked
-                ]
+                answers = [[getattr(c, side) in phones for c in contexts] for side, phones in asked]
                 table = np.array(answers, bool).reshape(len(asked), len(contexts))
                 roots[unit, position] = _Node(np.array(list(contexts.values())), table)
         task.log.stop(self._grow(list(roots.values()), questions, floor.variances))
@@ -170,17 +171,14 @@ def _gather(
             np.column_stack([np.ones((len(frames), 2)), frames, frames**2]), firsts
         )
         sums[:, 1] = 1
-        _, turns, positions, units = sequences.transcripts[index].compiled(model.inventory)
-        spoken, places = np.unique(turns[nodes[firsts]], return_inverse=True)
+        sums *= sequences.weights[index]
+        _, turns, positions, units, places = sequences.transcripts[index].compiled(model.inventory)
+        spoken, ranks = np.unique(turns[nodes[firsts]], return_inverse=True)
         phones = [SILENCE, *(units[turn][1] for turn in spoken), SILENCE]
-        for place, position, row in zip(
-            places, positions[nodes[firsts]].tolist(), sums, strict=True
-        ):
-            left, phone, right = phones[place : place + 3]
-            contexts = seen[phone, position]
-            contexts[left, right] = (
-                contexts.get((left, right), 0.0) + sequences.weights[index] * row
-            )
+        for rank, position, row in zip(ranks, positions[nodes[firsts]].tolist(), sums, strict=True):
+            left, phone, right = phones[rank : rank + 3]
+            contexts, context = seen[phone, position], Context(left, right, places[spoken[rank]])
+            contexts[context] = contexts.get(context, 0.0) + row
     return dict(seen)
 
 
@@ -188,7 +186,7 @@ def _stand_in(model: AcousticModel, state: int, centre: Floats) -> Contexts:
     """Sums that give back the state's first Gaussian."""
     mixture = model.emissions.state(state)
     mean = mixture.means[0] - centre
-    return {(SILENCE, SILENCE): np.concatenate([[1, 0.5], mean, mixture.variances[0] + mean**2])}
+    return {Context(): np.concatenate([[1, 0.5], mean, mixture.variances[0] + mean**2])}
 
 
 def _moments(sums: Floats, floor: Floats) -> tuple[Floats, Floats]:

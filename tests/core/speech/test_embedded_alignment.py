@@ -42,9 +42,8 @@ def test_the_e_step_sums_over_every_pronunciation_and_pause(model, seed):
     np.testing.assert_allclose(found.log_likelihoods, totals, rtol=1e-10)
     occupancy = np.concatenate([w * p for w, p in zip(weights, posteriors, strict=True)])
     frames = np.concatenate([s["frames"] for s in sequences])
-    for ours, theirs in zip(
-        vars(found.emissions).values(), moments(model.emissions, frames, occupancy), strict=True
-    ):
+    sums = found.emissions.occupancy, found.emissions.first, found.emissions.second
+    for ours, theirs in zip(sums, moments(model.emissions, frames, occupancy), strict=True):
         assert_close(ours, theirs, 1e-6)
     stays, leaves = found.transitions[1:].reshape(-1, 2).T
     assert_close(leaves, weights @ entries, 1e-9)

@@ -61,7 +61,9 @@ def test_a_long_recording_gets_the_times_that_alignment_gives():
     [heard] = recognize(triphone_model(), whole)
     [forced] = align(triphone_model(), whole, transcript=" ".join(heard.words))
     assert len(frames) > 1000 and len(heard.words) > 50
-    assert heard.segments == forced.segments
+    assert heard.segments == [
+        word.model_copy(update={"confidence": None}) for word in forced.segments
+    ]
 
 
 def test_a_search_that_loses_every_path_widens():

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from trellis_hmm.core.speech.training_graph import Branches, state_graph
 DenominatorKind = Literal["auto", "words", "states"]
 
 _MOST_LOOP_WORDS = 200  # The loop has an arc from the end of every word to the start of every word.
+_LOOP_SCALE, _BIGRAM_SCALE = 0.03, 0.08
 _BEAM = 10.0  # in nats, after the acoustic scale
 
 
@@ -28,6 +30,7 @@ class Denominator(NamedTuple):
     graph: Graph
     beam: float
     log_probabilities: Floats  # (S,) of each sequence's transcript in the graph
+    scale: float  # the acoustic scale that suits it
 
 
 def denominator_for(
@@ -60,7 +63,7 @@ def _word_loop(
     graph = model.weigh(_flatten(word_loop(model.inventory, numbered, model.n_states), numbered))
     graph.require_memory(int(sequences.lengths.max()), math.inf, "ebw over the word loop")
     logs = [sum(unigrams[word] for word in sentence) for sentence in sentences]
-    return Denominator(graph, math.inf, np.array(logs))
+    return Denominator(graph, math.inf, np.array(logs), _LOOP_SCALE)
 
 
 def _state_bigram(model: AcousticModel, sequences: Sequences, tick: Tick) -> Denominator:
@@ -90,9 +93,8 @@ def _state_bigram(model: AcousticModel, sequences: Sequences, tick: Tick) -> Den
         else:
             onward[i].append((j, probability))
     graph = model.weigh(state_graph(list(range(n)), list(onward[:n]), onward[n], ends))
-    return Denominator(
-        graph, _BEAM, np.bincount(owners, np.log(probabilities)[arcs]).astype(np.float64)
-    )
+    logs = np.bincount(owners, np.log(probabilities)[arcs]).astype(np.float64)
+    return Denominator(replace(graph, states=None), _BEAM, logs, _BIGRAM_SCALE)
 
 
 def _flatten(graph: DecodingGraph, unigrams: Mapping[int, float]) -> Graph:

@@ -9,19 +9,19 @@ from typing import Self
 
 import numpy as np
 
-from trellis_hmm.core.base.arrays import Bools, Floats, Ints
+from trellis_hmm.core.base.arrays import Bools, Floats, Ints, Values
 from trellis_hmm.core.base.memory import require_memory
-from trellis_hmm.core.base.scaled import from_logs
+from trellis_hmm.core.base.scaled import Cells
 from trellis_hmm.core.base.threads import thread_count
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.state_frames import StateFrames
 from trellis_hmm.core.emissions.assigned import gather_statistics
 from trellis_hmm.core.emissions.gmm.statistics import GaussianStatistics
+from trellis_hmm.core.emissions.protocol import Scorer, States
 from trellis_hmm.core.hmm.aligner import Tick
 from trellis_hmm.core.hmm.batches import map_shards
 from trellis_hmm.core.hmm.model import GraphModel
-from trellis_hmm.core.hmm.tables import TableScorer, posteriors_through
-from trellis_hmm.core.hmm.viterbi import log_densities
+from trellis_hmm.core.hmm.tables import posteriors_through
 from trellis_hmm.core.speech.acoustic_model import AcousticModel
 from trellis_hmm.core.training.steps.ebw.denominators import (
     Denominator,
@@ -30,8 +30,31 @@ from trellis_hmm.core.training.steps.ebw.denominators import (
 )
 from trellis_hmm.core.training.steps.ebw.objective import MmiObjective, MmiResult, MmiStatistics
 
-_ACOUSTIC_SCALE = 0.03
+_FEWEST_BITS = -1e15
 _NEGLIGIBLE = 1e-3  # as a difference of posteriors, where a beam already leaves some out
+
+
+class _ScaledScorer(Scorer):
+    """Densities to the power of the acoustic scale."""
+
+    def __init__(self, scorer: Scorer, scale: float) -> None:
+        self._scorer, self._scale = scorer, scale
+
+    @property
+    def n_states(self) -> int:
+        return self._scorer.n_states
+
+    def score(
+        self, values: Values, rows: Ints, states: States, keep: bool = False
+    ) -> tuple[Cells, None]:
+        (bits, whole), _ = self._scorer.score(values, rows, states)
+        with np.errstate(divide="ignore"):  # In place, as new tables would double the time.
+            np.log2(bits, out=bits)
+        bits += whole
+        bits *= self._scale
+        np.floor(np.maximum(bits, _FEWEST_BITS, out=bits), out=whole)
+        bits -= whole
+        return Cells(np.exp2(bits, out=bits), whole), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +70,9 @@ class WordMmi(MmiObjective):
         kind: DenominatorKind,
         tick: Tick,
     ) -> "WordMmi":
-        truth, scales = (
-            np.zeros(len(sequences), np.int64),
-            np.full(len(sequences), scale or _ACOUSTIC_SCALE),
-        )
-        return cls(sequences, truth, scales, denominator_for(model, sequences, kind, tick))
+        denominator, n = denominator_for(model, sequences, kind, tick), len(sequences)
+        scales = np.full(n, scale or denominator.scale)
+        return cls(sequences, np.zeros(n, np.int64), scales, denominator)
 
     def select(self, which: Bools | Ints) -> Self:
         logs = self.denominator.log_probabilities[which]
@@ -99,11 +120,11 @@ class WordMmi(MmiObjective):
         """log P(transcript | sequence), and the numerator's posteriors less the denominator's."""
         assert self.sequences.transcripts is not None
         transcript, one = self.sequences.transcripts[index], Sequences.pack([self.sequences[index]])
-        graph, beam, log_probabilities = self.denominator
+        graph, beam, log_probabilities, _ = self.denominator
         require_memory(
             64 * one.n_frames * model.n_states * thread_count(), "ebw on so long a sequence"
         )
-        scorer = TableScorer(from_logs(log_densities(model.emissions, one) * self.scales[0]))
+        scorer = _ScaledScorer(model.emissions, self.scales[0])
         above, lead = posteriors_through(model.graph(transcript), scorer, one, 5 * beam)
         below, competing = posteriors_through(graph, scorer, one, beam)
         lead -= competing
