@@ -5,8 +5,10 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.accuracy import (
+    an4,
     connected,
     emotion,
+    large_vocabulary,
     long_alignment,
     occupancy,
     sensors,
@@ -14,6 +16,7 @@ from benchmarks.accuracy import (
     speakers,
     starter,
     trainers,
+    word_edges,
 )
 from benchmarks.page import publish
 from benchmarks.service import pages, recovery, tables, uploads, workers
@@ -25,8 +28,8 @@ BENCHMARKS = {
         *(emotion.emotion, starter.starter),
         *(speakers.adaptation, speakers.verification, speakers.metrics),
         *(series.series, occupancy.occupancy, sensors.sensors),
-        *(connected.digits, connected.growth, connected.dictation),
-        long_alignment.long_alignment,
+        *(an4.an4, large_vocabulary.large_vocabulary, connected.digits, connected.dictation),
+        *(word_edges.word_edges, long_alignment.long_alignment),
         *(workers.workers, recovery.recovery, uploads.uploads, tables.tables, pages.pages),
     )
 }

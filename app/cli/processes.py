@@ -19,7 +19,7 @@ from trellis_hmm.app.service import Service
 from trellis_hmm.core.base.logs import configure_logging
 from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.errors import InvalidInput, Unavailable
-from trellis_hmm.core.registry.models.starter import install_starter
+from trellis_hmm.core.registry.models.starter import install_starters
 from trellis_hmm.core.registry.registry import Registry
 from trellis_hmm.core.registry.settings import Settings, read_settings
 from trellis_hmm.core.registry.upkeep.housekeeping import keep_house
@@ -35,7 +35,7 @@ def run_server(
 ) -> None:
     service = _open_service(read_settings(data_dir=data_dir, allow_keyless=allow_keyless or None))
     secure(service.registry, host)
-    install_starter(service.registry.versions)
+    install_starters(service.registry.versions, service.registry.settings.english_starter)
     with (
         _listen(host, port) as listener,
         _until_stopped(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import ClassVar, Literal
 
@@ -24,6 +25,8 @@ from trellis_hmm.core.training.steps.step import JointStep, Situation
 from trellis_hmm.core.training.task import Task
 from trellis_hmm.core.transforms.affine import SpeakerMaps
 from trellis_hmm.core.transforms.transform import apply_all
+
+Pair = tuple[float, float]  # a language weight and an insertion penalty
 
 _FEWEST_WORDS = 100
 _FITTED = ("language_weight", "insertion_penalty")
@@ -49,7 +52,7 @@ class SearchTuning(JointStep):
 
     @property
     def n_passes(self) -> int:
-        return 3
+        return 4
 
     def objection(self, situation: Situation) -> str | None:
         return super().objection(situation) if situation.units else "sets a recogniser's search"
@@ -92,9 +95,11 @@ class SearchTuning(JointStep):
         decoder = Decoder(Speech(model.inventory, ngrams, search), model, MetricConstants())
 
         pools: list[dict[tuple[str, ...], Floats]] = [{} for _ in said]
-        for values in dict.fromkeys(_allowed(search, *pair) for pair in _FIRST_TRIES):
-            tried, n_errors = _with(search, *values), 0
-            hypotheses = decoder.recognise_all(sequences, tried, "likelihood", tick)
+
+        @cache
+        def errors_at(values: Pair) -> float:
+            hypotheses = decoder.recognise_all(sequences, _with(search, values), "likelihood", tick)
+            n_errors = 0
             for pool, words, found in zip(pools, said, hypotheses, strict=True):
                 heard = tuple(timed.word for timed in found.words)
                 n_errors += (errors := sum(count_errors(words, heard)))
@@ -102,9 +107,17 @@ class SearchTuning(JointStep):
                     terms = np.array([decoder.log_probability(heard), -len(heard)])
                     pool[heard] = np.array([found.score - terms @ values, *terms, errors])
             task.log.record(-n_errors / sum(map(len, said)))
+            return n_errors
+
+        tried = [_allowed(search, *pair) for pair in _FIRST_TRIES]
+        counts, middle = list(map(errors_at, tried)), np.mean(tried, axis=0)
+        grid = [_allowed(search, *pair) for pair in product(_WEIGHTS, _PENALTIES)]
+        expected = _expected_errors([np.array(list(p.values())) for p in pools if p], grid)
+        # The pools know little of settings far from those tried, so their choice is tried too.
+        guess = _best(grid, expected, middle)
+        best = _best([*tried, guess], np.array([*counts, errors_at(guess)]), middle)
         task.log.stop("converged")
-        best = _fewest_errors([np.array(list(pool.values())) for pool in pools if pool], search)
-        return replace(state, search=_with(search, *best))
+        return replace(state, search=_with(search, best))
 
     def release(self, state: TrainingState) -> TrainingState:
         """The held-out data joins the rest."""
@@ -129,29 +142,31 @@ class SearchTuning(JointStep):
         return replace(state, data=data, transforms=transforms, held_out=None)
 
 
-def _with(search: Search, weight: float, penalty: float) -> Search:
+def _with(search: Search, values: Pair) -> Search:
     """Unless it is stated, the beam is just wide enough for what a word's end can cost."""
+    weight, penalty = values
     beam = min(max(_BEAM_PER_WEIGHT * weight + penalty, _NARROWEST_BEAM), search.beam)
     changes = {} if "beam" in search.model_fields_set else {"beam": beam}
-    return search.model_copy(update=changes | dict(zip(_FITTED, (weight, penalty), strict=True)))
+    return search.model_copy(update=changes | dict(zip(_FITTED, values, strict=True)))
 
 
-def _allowed(search: Search, *values: float) -> tuple[float, ...]:
+def _allowed(search: Search, weight: float, penalty: float) -> Pair:
     """With what the recipe states in their place."""
-    pairs = zip(_FITTED, values, strict=True)
-    return tuple(
-        getattr(search, key) if key in search.model_fields_set else float(value)
-        for key, value in pairs
+    stated = search.model_fields_set
+    return (
+        search.language_weight if "language_weight" in stated else float(weight),
+        search.insertion_penalty if "insertion_penalty" in stated else float(penalty),
     )
 
 
-def _fewest_errors(pools: list[Floats], search: Search) -> tuple[float, ...]:
+def _expected_errors(pools: list[Floats], grid: list[Pair]) -> Floats:
     """A pool has a row for each hypothesis: its acoustic score, the two terms, and its errors."""
-    grid = list(dict.fromkeys(_allowed(search, *pair) for pair in product(_WEIGHTS, _PENALTIES)))
     points, expected = np.array(grid), np.zeros(len(grid))
     for pool in pools:
         expected += softmax((pool[:, 0] + points @ pool[:, 1:3].T) / _SOFTNESS, axis=1) @ pool[:, 3]
-    # The pools know nothing of settings far from those tried, so nearness breaks near ties.
-    tried = np.array([_allowed(search, *pair) for pair in _FIRST_TRIES])
-    distances = (((points - tried.mean(axis=0)) / _ONE_ERROR) ** 2).sum(axis=1)
-    return grid[int((expected + distances).argmin())]
+    return expected
+
+
+def _best(pairs: list[Pair], errors: Floats, middle: Floats) -> Pair:
+    distances = (((np.array(pairs) - middle) / _ONE_ERROR) ** 2).sum(axis=1)
+    return pairs[int((errors + distances).argmin())]
