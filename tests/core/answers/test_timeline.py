@@ -39,9 +39,9 @@ def test_segments_follow_the_labels_and_leave_out_pauses(pause):
 
 def test_a_moment_of_doubt_is_smoothed_over_and_a_lasting_change_is_not():
     chances = [0.9] * 6 + [0.2] + [0.9] * 6 + [0.1] * 9
-    verdicts = [timeline._Verdict(np.log([p, 1 - p]), False) for p in chances]
+    scores = [timeline._WindowScore(np.log([p, 1 - p]), False) for p in chances]
     slots = [timeline._Slot(Span(i, i + 1), Span(i, i + 1)) for i in range(len(chances))]
-    found = timeline._smooth(voice_model(), slots, verdicts, 1, TimelineOptions())
+    found = timeline._smooth(voice_model(), slots, scores, 1, TimelineOptions())
     assert [(s.label, s.start, s.end) for s in found] == [("high", 0, 13), ("low", 13, 22)]
 
 
