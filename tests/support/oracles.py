@@ -101,7 +101,9 @@ def forward_backward(hmm: Hmm, values):
 
 
 def emission_arrays(statistics):
-    return [statistics] if isinstance(statistics, np.ndarray) else vars(statistics).values()
+    if isinstance(statistics, np.ndarray):
+        return [statistics]
+    return [statistics.occupancy, statistics.first, statistics.second]
 
 
 def arrays_of(statistics):

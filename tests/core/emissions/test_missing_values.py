@@ -97,8 +97,17 @@ def test_a_missing_symbol_is_summed_over():
     assert np.exp(fitted.score([[1]])) == pytest.approx(0.75, abs=0.01)
 
 
+TRANSFORMS = ("cmvn", "lda", "mllt")
+
+
+@pytest.mark.parametrize("step", TRANSFORMS)
+def test_a_step_that_changes_the_features_refuses_them(step):
+    with pytest.raises(InvalidInput, match=f"is missing, but the step {step} takes no missing"):
+        trained(mapped(holed, ramps(n=8, gap=2)), step)
+
+
 @pytest.mark.parametrize("covariance", ["diag", "full"])
-@pytest.mark.parametrize("step", [name for name in STEPS if name != "cmvn"])
+@pytest.mark.parametrize("step", [name for name in STEPS if name not in TRANSFORMS])
 def test_every_trainer_learns_despite_them(step, covariance):
     data = mapped(holed, ramps(n=8, gap=2))
     model = trained(data, step, covariance=covariance).model

@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support.oracles import assert_close, assert_same_statistics, moments
+from support.oracles import assert_close, assert_same_statistics, emission_arrays, moments
 from support.speech import (
     acoustic_model,
     textbook_posteriors,
@@ -42,7 +42,7 @@ def test_the_e_step_sums_over_every_pronunciation_and_pause(model, seed):
     np.testing.assert_allclose(found.log_likelihoods, totals, rtol=1e-10)
     occupancy = np.concatenate([w * p for w, p in zip(weights, posteriors, strict=True)])
     frames = np.concatenate([s["frames"] for s in sequences])
-    sums = found.emissions.occupancy, found.emissions.first, found.emissions.second
+    sums = emission_arrays(found.emissions)
     for ours, theirs in zip(sums, moments(model.emissions, frames, occupancy), strict=True):
         assert_close(ours, theirs, 1e-6)
     stays, leaves = found.transitions[1:].reshape(-1, 2).T
