@@ -35,14 +35,17 @@ def occupancy() -> str:
 
 
 def _rows(folder: Path) -> Iterator[list[object]]:
-    for known, preset, every, gaps in [
-        ("All", "supervised", 1, 0.0),
-        ("All", "supervised", 1, 0.2),
-        ("One in 10", "supervised", 10, 0.0),
-        ("None", "regimes", 1, 0.0),
+    supervised = Recipe(preset="supervised")
+    for known, recipe, every, gaps in [
+        ("All", supervised, 1, 0.0),
+        ("All", supervised, 1, 0.2),
+        ("One in 10", supervised, 10, 0.0),
+        ("One in 100", supervised, 100, 0.0),
+        ('One in 10, with `"fixed": []`', Recipe(preset="supervised", fixed=[]), 10, 0.0),
+        ("None", Recipe(preset="regimes"), 1, 0.0),
     ]:
-        recipes = Recipe(preset=preset), Recipe(preset=preset, covariance="full")
-        found = (frame_accuracy(folder / "series", recipe, every, gaps) for recipe in recipes)
+        recipes = recipe, recipe.model_copy(update={"covariance": "full"})
+        found = (frame_accuracy(folder / "series", each, every, gaps) for each in recipes)
         yield [known, f"{gaps:.0%}", *(f"{share:.1%}" for share in found)]
 
 

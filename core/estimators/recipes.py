@@ -67,6 +67,8 @@ def recipe_of_parameters(parameters: Mapping[str, Any], *, is_warm: bool) -> Rec
     }
     if schedule.trainer in ("split", "bml", "boosting"):
         del document["components"]  # These grow their mixtures from one Gaussian.
+    if not document["fixed"]:
+        del document["fixed"]  # In a recipe, even an empty list is a choice.
     if isinstance(document["topology"], list):
         document["topology"] = {"transitions": document["topology"]}
     if (floor := document.pop("variance_floor", None)) is not None:

@@ -16,6 +16,7 @@ from trellis_hmm.core.errors import InvalidInput, located
 from trellis_hmm.core.hmm.aligner import log_likelihoods
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.fit import Training, fit
+from trellis_hmm.core.training.partial_states import fit_to_known_states
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 from trellis_hmm.core.training.recipes.recipe import StateSelection
 
@@ -31,14 +32,20 @@ def fit_best(
     columns: Names | None = None,
 ) -> Training:
     """`fit`, for each number of states that the recipe lists."""
-    if not isinstance(spec, StateSelection) or base is not None:
-        return fit(spec, corpus, front_end, base, seed, monitor, parts, columns)
+
+    def fit_one(recipe: RecipeSpec, data: Corpus, stretch: Monitor, parts: Parts) -> Training:
+        return fit(recipe, data, front_end, base, seed, stretch, parts, columns)
+
+    if base is not None:
+        return fit_one(spec, corpus, monitor, parts)
+    if not isinstance(spec, StateSelection):
+        return fit_to_known_states(fit_one, spec, corpus, front_end is not None, monitor, parts)
     counts = sorted(set(spec.states))
     recipes, stages = [spec.with_states(n) for n in counts], [counted(n, "state") for n in counts]
 
     def attempt(index: int, stretch: Monitor, parts: Parts) -> tuple[Training, float, float]:
         with located(stages[index]):
-            training = fit(recipes[index], corpus, front_end, None, seed, stretch, parts, columns)
+            training = fit_one(recipes[index], corpus, stretch, parts)
         return training, *_log_likelihood_and_bic(training, corpus, front_end is not None)
 
     seconds = sum(expand(recipe).seconds(corpus.sequences) for recipe in recipes)

@@ -49,6 +49,26 @@ def test_a_few_labels_name_the_states_and_the_rest_is_learnt():
     np.testing.assert_allclose(model.means_[:, 0], [8, 0, 4], atol=0.3)
 
 
+def test_free_frames_do_not_pull_the_states_from_their_meaning():
+    times = np.arange(900)
+    is_night, is_on = times // 25 % 3 == 0, times // 25 % 3 // 2  # Nights are the best cluster.
+    means = np.column_stack([4 * is_on, 9 * is_night, 9 * is_night])
+    frames = np.random.default_rng(0).normal(means, np.where(is_night, 0.05, 1)[:, None])
+    few = np.where(times % 13 == 0, is_on, None)
+    with pytest.warns(UserWarning, match="emissions come from the 70 frames whose state is known"):
+        assert (HMM().fit(frames, states=few).predict(frames) == is_on).mean() > 0.95
+    plain = HMM(recipe={"preset": "supervised", "fixed": []}).fit(frames, states=few)
+    assert (plain.predict(frames) == is_on).mean() < 0.8
+
+
+def test_free_frames_are_used_where_they_help():
+    frames = np.random.default_rng(0).normal(np.outer(np.arange(3000) // 4 % 2, [0.4] * 8))
+    few = np.where(np.arange(3000) % 59 == 0, np.arange(3000) // 4 % 2, None)
+    model = HMM().fit(frames, states=few)
+    assert model.warnings_ == []
+    np.testing.assert_allclose(model.covars_, 1, atol=0.25)  # 25 frames each would not do
+
+
 def test_the_states_follow_their_frames_through_a_transform():
     steps = [{"method": "cmvn"}, {"method": "bw"}]
     model = HMM(recipe={"preset": "supervised", "deltas": 1, "steps": steps})
