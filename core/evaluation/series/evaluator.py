@@ -19,6 +19,7 @@ from trellis_hmm.core.data.missing import MISSING
 from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.data.sequences import Sequences
 from trellis_hmm.core.data.source import Entry
+from trellis_hmm.core.emissions.families import FAMILIES
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, Setting, Size
 from trellis_hmm.core.evaluation.protocols import InTime
@@ -28,7 +29,7 @@ from trellis_hmm.core.evaluation.series.results import (
     LikelihoodResult,
 )
 from trellis_hmm.core.evaluation.series.states import MATCHED, right_frames
-from trellis_hmm.core.evaluation.uncertainty import Interval, verdict
+from trellis_hmm.core.evaluation.uncertainty import Interval, at_least_wilson, verdict
 from trellis_hmm.core.hmm.aligner import align
 from trellis_hmm.core.hmm.filtering import filtered
 from trellis_hmm.core.hmm.model import Hmm
@@ -36,6 +37,10 @@ from trellis_hmm.core.model.model import Model, Summary
 from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
 
 _STRETCHES = 10  # Fewer sequences than this are cut up, to give an interval something to go by.
+_UNLIKE = (
+    "some recipes give a column probabilities and others a density, which has no upper bound; "
+    "their likelihoods compare fairly only for counts that spread over several values"
+)
 
 
 class Predictions(NamedTuple):
@@ -150,8 +155,18 @@ class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
                 for c in candidates
             ],
             comparisons=comparisons,
-            warnings=setting.warnings,
+            warnings=setting.warnings + [_UNLIKE] * (len(_kinds_of_score(candidates)) > 1),
         )
+
+
+def _kinds_of_score(candidates: Sequence[Candidate[Predictions]]) -> set[tuple[bool, ...]]:
+    """For each candidate, which columns get a probability and not a density."""
+    kinds = set()
+    for summary in (candidate.answers[0].summary for candidate in candidates):
+        names = summary.emissions.replace(",", " ").split()
+        flags = [FAMILIES[name].takes_symbols or FAMILIES[name].support.is_whole for name in names]
+        kinds.add(tuple(flags[:1] if len(set(flags)) == 1 else flags))
+    return kinds
 
 
 def _result(
@@ -164,14 +179,17 @@ def _result(
         )
     if any(fold.is_matched for fold in folds):
         warnings.append(MATCHED)
-    bounds = accuracy.interval if accuracy else None
+    n_known = int(sum(fold.n_known.sum() for fold in folds))
+    bounds = None
+    if accuracy and accuracy.interval:
+        bounds = at_least_wilson(accuracy.interval, accuracy.value, n_known)
     return LikelihoodResult(
         recipe=candidate.name,
         log_likelihood_per_frame=finite(mean.value),
         log_likelihood_interval=mean.interval,
         n_frames=int(sum(fold.lengths.sum() for fold in folds)),
         frame_accuracy=accuracy.value if accuracy else None,
-        frame_accuracy_interval=bounds and (max(bounds[0], 0.0), min(bounds[1], 1.0)),
+        frame_accuracy_interval=bounds,
         per_fold=[finite(float(fold.totals.sum() / fold.lengths.sum())) for fold in folds],
         size=Size.mean_of([fold.summary for fold in folds]),
         training_seconds=candidate.training_seconds,

@@ -6,6 +6,7 @@ import pytest
 from trellis_hmm.core import HMM, InvalidInput
 from trellis_hmm.core.data.examples import Description, Example
 from trellis_hmm.core.data.in_memory import InMemorySource
+from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.evaluation.evaluate import evaluate_recipes
 from trellis_hmm.core.evaluation.protocols import AtRandom, InTime
 from trellis_hmm.core.training.recipes.recipe import Recipe
@@ -49,6 +50,22 @@ def test_many_sequences_are_held_out_whole():
     )
     assert found.results[0].n_frames == 200
     assert found.comparisons[0].log_likelihood_interval[0] > 0
+
+
+def test_a_density_against_a_probability_is_pointed_out():
+    flags = source([(SERIES > 2).astype(float)])
+    for other, n_warnings in [("gaussian", 1), ("poisson", 0)]:
+        recipes = [Recipe(states=1, emissions=name) for name in ("bernoulli", other)]
+        found = evaluate_recipes(recipes, InTime(kind="time"), flags)
+        assert sum("a density" in warning for warning in found.warnings) == n_warnings
+
+
+def test_a_perfect_frame_accuracy_keeps_its_doubt():
+    states = np.arange(200) // 10 % 2
+    frames = np.random.default_rng(0).normal(20 * states)[:, None]
+    data = InMemorySource([Example(Description("a"), frames, states=Named(("x", "y"), states))])
+    [result] = evaluate_recipes(["supervised"], InTime(kind="time"), data).results
+    assert result.frame_accuracy_interval == pytest.approx((50 / (50 + 1.96**2), 1), abs=1e-4)
 
 
 def test_an_unseen_symbol_is_reported_and_not_compared():
