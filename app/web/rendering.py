@@ -17,6 +17,7 @@ from trellis_hmm.app.http.prefix import prefix_of
 from trellis_hmm.app.http.problems import explain
 from trellis_hmm.app.web import wording
 from trellis_hmm.app.web.views import evaluations, recipes
+from trellis_hmm.core.emissions.families import FAMILIES
 from trellis_hmm.core.errors import TrellisError
 
 _POLICY = (
@@ -49,7 +50,7 @@ def _templates(prefix: str) -> Environment:
         lstrip_blocks=True,
     )
     templates.filters |= {view.__name__: view for view in _FILTERS}
-    templates.globals |= {"root": prefix, "link": partial(_link, prefix)}
+    templates.globals |= {"root": prefix, "link": partial(_link, prefix), "families": [*FAMILIES]}
     return templates
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -31,6 +32,9 @@ from trellis_hmm.core.formats.reading.options import Target, UploadOptions
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 from trellis_hmm.core.model.model import Model
 
+_LIKE_A_PATH = re.compile(r"[/\\].|\.\w")
+_TEXT_ADVICE = "pass only the features, with any categories among them numbered from 0"
+
 
 class Data(NamedTuple):
     examples: list[Example]
@@ -59,6 +63,12 @@ def read_list_or_stack(
     X: Any, lengths: ArrayLike | None, *, as_discrete: bool | None, model: Model | None
 ) -> Data:
     """An array of one or two axes is a stack, as in hmmlearn; a list is a list of sequences."""
+    if cells := _stacked_names(X, lengths is not None or bool(model and model.alphabet)):
+        bounds = pairwise([0, *_boundaries(lengths, len(cells)), len(cells)])
+        pieces = [cells[start:stop] for start, stop in bounds]
+        return Data(read_list(pieces, as_discrete=as_discrete, model=model), is_stacked=True)
+    if as_discrete is None and hasattr(X, "to_frame") and np.asarray(X).dtype.kind == "f":
+        X = X.to_frame()  # A Series is one column.
     if lengths is None and not _is_stack(X):
         examples = read_list(X, as_discrete=as_discrete, model=model)
         if len(examples) > 1 and all(np.shape(e.content) == (1,) for e in examples):  # type: ignore[arg-type]
@@ -111,6 +121,22 @@ def _is_stack(X: Any) -> bool:
         return bool(X) and isinstance(X[0], int | float | np.number | None)
     n_axes = len(getattr(X, "shape", ()))
     return _is_data_frame(X) or (n_axes in (1, 2) and np.asarray(X).dtype.kind in "fiub")
+
+
+def _stacked_names(X: Any, is_expected: bool) -> list[Any] | None:
+    """The cells of one column of words. Unless those are expected, some word must recur.
+
+    Strings may also be paths, and a mistyped path must not be taken for a symbol.
+    """
+    column = np.asarray(X)[:, 0] if getattr(X, "shape", ())[1:] == (1,) else X
+    if not _holds_names(column):
+        return None
+    cells = _cells(column)
+    words = [cell for cell in cells if cell is not None]
+    distinct = set(map(str, words))
+    if any(_LIKE_A_PATH.search(word) or os.path.isfile(word) for word in distinct):  # noqa: PTH113
+        return None
+    return cells if is_expected or len(distinct) < len(words) else None
 
 
 def _is_data_frame(item: Any) -> bool:
@@ -185,7 +211,7 @@ def _column(series: Any, label: object, where: str) -> Values:
     if values.dtype == object and is_missing.any():
         values = unmasked(np.where(is_missing, np.array(None), values))
     if values.dtype.kind not in "fiub":
-        raise InvalidInput(f"{place} holds {series.dtype}, not numbers; pass only the features")
+        raise InvalidInput(f"{place} holds {series.dtype}, not numbers; {_TEXT_ADVICE}")
     return values
 
 

@@ -106,4 +106,6 @@ def test_the_command_line_and_the_pages(api, dataset, tmp_path):
         "posteriors", dataset, path
     )
     assert len(run("decode", dataset, path, "--csv").splitlines()) == 201
+    run("train", dataset, "--name", listed := unique("m"), "--emissions", "gaussian,")
+    assert api.call("GET", f"/v1/models/{listed}")["recipe"]["emissions"] == "gaussian,"
     assert "load" in run("forecast", dataset, path) and "mean stay" in run("states", dataset)

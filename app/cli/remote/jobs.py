@@ -20,7 +20,7 @@ commands = typer.Typer()
 
 Split = Annotated[str | None, typer.Option(help="Use only the sequences in this split.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-_DEFAULT = "[default: bw, or regimes for data without labels]"
+_DEFAULT = "[default: bw, or without labels regimes or supervised]"
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return at once.")]
 
 
@@ -36,6 +36,10 @@ def train(
     ] = "bw",
     states: Annotated[
         str | None, typer.Option(help="How many; or several, as in 2,3,4, to choose by BIC.")
+    ] = None,
+    emissions: Annotated[
+        str | None,
+        typer.Option(help="A family such as poisson, or one for each column: gamma,von-mises."),
     ] = None,
     split: Split = None,
     base: Annotated[str | None, typer.Option(metavar="MODEL", help="Continue from this.")] = None,
@@ -55,7 +59,7 @@ def train(
             recipe = "supervised" if about.get("state_names") else "regimes"
             reason = "known states" if about.get("state_names") else "no labels"
             tell(f"The data has {reason}, so the recipe is {recipe}.")
-        spec = recipes.with_states(recipes.read_recipe(recipe), states)
+        spec = recipes.changed(recipes.read_recipe(recipe), states, emissions)
         files = language.refs_of(client, lexicon, language_model)
         job = client.train(dataset, spec, name=name, split=split, base=base, seed=seed, **files)
         _report_started(client, job, no_wait, as_json, url)

@@ -121,6 +121,8 @@ def _show_version(version: Json) -> None:
             "tags": listed(f"{tag}={value}" for tag, value in version["tags"].items()),
             "input": summary["input"],
             "columns": listed(version.get("columns") or [], 20),
+            "alphabet": listed(summary.get("alphabet") or [], 20),
+            "emissions": summary.get("emissions"),
             "labels": listed(summary["labels"], 20),
             "size": listed(
                 counted(summary[key], noun) for noun, key in sizes.items() if summary[key]

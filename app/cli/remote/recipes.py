@@ -29,12 +29,14 @@ def read_recipe(text: str) -> str | Json:
     return text if is_name else read_object(text, "--recipe")
 
 
-def with_states(spec: str | Json, states: str | None) -> str | Json:
-    if states is None:
+def changed(spec: str | Json, states: str | None, emissions: str | None) -> str | Json:
+    changes: Json = {} if emissions is None else {"emissions": emissions}
+    if states is not None:
+        try:
+            counts = [int(count) for count in states.split(",")]
+        except ValueError:
+            raise typer.BadParameter("--states takes a number, or several such as 2,3,4") from None
+        changes["states"] = counts if len(counts) > 1 else counts[0]
+    if not changes:
         return spec
-    try:
-        counts = [int(count) for count in states.split(",")]
-    except ValueError:
-        raise typer.BadParameter("--states takes a number, or several such as 2,3,4") from None
-    recipe: Json = {"preset": spec} if isinstance(spec, str) else spec
-    return recipe | {"states": counts if len(counts) > 1 else counts[0]}
+    return ({"preset": spec} if isinstance(spec, str) else spec) | changes

@@ -13,6 +13,7 @@ from trellis_hmm.core.formats.features.blocks import Table
 from trellis_hmm.core.formats.features.guesses import (
     KNOWN_COLUMNS,
     OPENSMILE_TIMES,
+    SYMBOL_ADVICE,
     SYMBOLS,
     Guesser,
     TimePart,
@@ -48,6 +49,7 @@ def assign_columns(table: Table, reading: Reading) -> Columns:
     header = _record(reading.guesses.headers, where, _unique_names(table))
     stated, guesser = reading.options.columns or ColumnRoles(), Guesser(table)
     given = _locate_roles(stated, table)
+    takes_symbols = target is not None and target.dimension is None
     constants: list[int] = []
     if wanted := stated.features or (stated.symbol and [stated.symbol]):
         features, roles = _locate(wanted, table), dict.fromkeys([*COLUMNS, "id", "time"]) | given
@@ -56,10 +58,7 @@ def assign_columns(table: Table, reading: Reading) -> Columns:
         features = _target_features(table, guesser, given, reading)
         roles = guesser.roles(given, features)
         if not features:
-            words = [i for i, key in enumerate(guesser.keys) if key in SYMBOLS]
-            features = (
-                guesser.features(roles, given) or [i for i in words if i not in roles.values()][:1]
-            )
+            features = guesser.features(roles, given) or guesser.words(roles, takes_symbols)
             constants = _check_others(table, guesser, roles, features)
             if doubtful := [table.names[i] for i in features if guesser.may_be_time(i)]:
                 reading.warn_once(
@@ -74,7 +73,6 @@ def assign_columns(table: Table, reading: Reading) -> Columns:
         used = {*features, *given.values(), *(p.column for p in time if len(time) > 1)}
         _point_out_guesses(table, guesser, roles, used, reading)
     keys = [guesser.keys[i] for i in features]
-    takes_symbols = target is not None and target.dimension is None
     could_be_symbols = len(keys) == 1 and (keys[0] in SYMBOLS or takes_symbols)
     are_symbols = bool(stated.symbol) or (could_be_symbols and not stated.features)
     first = time[0].column if time else None
@@ -163,7 +161,8 @@ def _check_others(table: Table, guesser: Guesser, roles: Roles, features: list[i
         )
     if not features:
         raise InvalidInput(
-            f"{where} has no column of features; if it lists files, name it labels.csv"
+            f"{where} has no column of features; if it lists files, name it labels.csv, and "
+            f"{SYMBOL_ADVICE}"
         )
     for i in others:
         if not keys[i] and any(keys[:i]):

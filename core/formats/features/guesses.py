@@ -21,6 +21,7 @@ OPENSMILE_TIMES = ("frametime", "frameindex")
 _TIMES = (*OPENSMILE_TIMES, "time", "times", "timems", "timestamp", "timestep", "t", "frame")
 _OTHER_TIMES = ("framelength", "start", "end", "index", "level0")
 SYMBOLS = ("symbol", "symbols")
+SYMBOL_ADVICE = 'if a column holds symbols, name it in `columns`, as in {"symbol": "event"}'
 _ROLE_KEYS = {**COLUMNS, "id": _IDS, "time": _TIMES}
 _FIELDS = {key for keys in COLUMNS.values() for key in keys}
 
@@ -77,6 +78,20 @@ class Guesser:
             for i in self._numeric
             if i not in taken and (self.keys[i] in freed or self._is_measure(i, roles, declined))
         ]
+
+    def words(self, roles: dict[str, int | None], are_expected: bool) -> list[int]:
+        """The column of named symbols: one called so, or if they are expected, the only one left.
+
+        That takes an id or a time, without which the header could be the first row of symbols.
+        """
+        free = [i for i in range(self._table.width) if i not in roles.values()]
+        if called := [i for i in free if self.keys[i] in SYMBOLS]:
+            return called[:1]
+        texts = [i for i in free if self.is_text(i)]
+        has_header = roles["id"] is not None or (
+            roles["time"] is not None and not is_time(self._table.names[roles["time"]])
+        )
+        return texts if are_expected and has_header and len(texts) == 1 else []
 
     def features_by_name_alone(self) -> list[int]:
         """How tables were read before data sets and models kept the names of their columns."""

@@ -7,8 +7,9 @@ from itertools import takewhile
 import numpy as np
 import pyarrow as pa
 
+from trellis_hmm.core.data.columns import find_names
 from trellis_hmm.core.errors import InvalidInput
-from trellis_hmm.core.formats.features.guesses import KNOWN_COLUMNS, SYMBOLS
+from trellis_hmm.core.formats.features.guesses import KNOWN_COLUMNS, SYMBOL_ADVICE, SYMBOLS
 from trellis_hmm.core.formats.reading.delimited import Row, column_key
 from trellis_hmm.core.formats.reading.files import Reading
 from trellis_hmm.core.formats.reading.numbers import is_missing, is_number, to_floats_leniently
@@ -24,7 +25,10 @@ def split_header(
     if len(sample) > 1 and _is_expected_header(sample[0].cells, reading, bool(with_numbers)):
         return sample[0].cells, sample[1:]
     if not with_numbers:
-        raise InvalidInput(f"{where} holds no rows of numbers")
+        if len(sample) == 1:
+            raise InvalidInput(f"{where} holds no rows of numbers")
+        reading.guesses.headers[where] = [cell.strip() for cell in sample[0].cells]
+        raise InvalidInput(f"{where} holds no rows of numbers; {SYMBOL_ADVICE}")
     width = Counter(map(len, reversed(with_numbers))).most_common(1)[0][0]
     typical = [cells for cells in with_numbers if len(cells) == width][-5:]
     numeric = [i for i in range(width) if any(is_number(cells[i]) for cells in typical)]
@@ -64,7 +68,9 @@ def _is_expected_header(cells: list[str], reading: Reading, has_numbers: bool) -
     stated, target = reading.options.columns or ColumnRoles(), reading.options.target
     names = {cell.strip() for cell in cells}
     if not has_numbers:
-        return stated.symbol in names or any(column_key(name) in SYMBOLS for name in names)
+        is_stated = stated.symbol is not None and find_names([stated.symbol], [*names]) != [None]
+        could_have_roles = target is not None and target.dimension is None and len(cells) > 1
+        return is_stated or could_have_roles or any(column_key(name) in SYMBOLS for name in names)
     wanted = set(stated.features or (target and target.columns) or ())
     could_be_places = wanted <= {str(number + 1) for number in range(len(cells))}
     return wanted <= names and all(map(is_number, wanted)) and not could_be_places

@@ -33,15 +33,17 @@ def read_xlsx(file: File, reading: Reading) -> Iterator[Example]:
     with reporting_damage(file, _KIND):
         workbook = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         sheets = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
-    filled = []
+    filled, worded = [], []
     for sheet in sheets:
         rows = _rows(sheet, file, unpacked)
         sample = list(islice(rows, SAMPLE_ROWS))
         if any(is_number(cell) for row in sample for cell in row.cells):
             filled.append((sheet.title, sample, rows))
-    if not filled:
+        elif len(sample) > 1:  # It may hold named symbols.
+            worded.append((sheet.title, sample, rows))
+    if not (filled or worded):
         raise InvalidInput(f"{file.where} holds no rows of numbers")
-    (title, sample, rows), *others = filled
+    (title, sample, rows), *others = filled or worded
     if others:
         reading.warn_once(
             file.where,

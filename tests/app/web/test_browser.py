@@ -253,7 +253,10 @@ def test_a_series_is_drawn_with_its_states(page, api):
     hmm = RAMP_PARAMETERS["classes"]["up"] | {"state_names": ["low", MARKUP]}
     ref = api.model({"classes": {"up": hmm}})
     page.goto(f"/ui/try?model={ref}")
-    page.fill("[name=typed]", "0 0\n0 0\n4 4\n4 4")
+    page.fill("[name=typed]", "0 0\n0 NA\nNA NA\n4 4\n4 4")
     page.get_by_role("button", name="Find the states").click()
     expect(page.locator(".verdict")).to_have_text(f"Ends in state {MARKUP}")
     expect(page.locator(".regimes").first.locator("path")).to_have_count(2)
+    with page.expect_download() as saved:
+        press(page, "Save each frame as CSV")
+    assert len(saved.value.path().read_text().splitlines()) == 6

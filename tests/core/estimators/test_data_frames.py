@@ -27,6 +27,10 @@ def test_what_would_be_misread_is_refused(X, fault):
         HMM(1).fit(X)
 
 
+def test_a_series_is_one_column():
+    assert HMM(1).fit(FRAME.y).score(FRAME) == HMM(1).fit(VALUES[:, 1:]).score(VALUES[:, 1:])
+
+
 def test_a_mask_that_hides_nothing_is_harmless():
     assert HMM(1).fit(np.ma.masked_invalid(VALUES)).means_ == pytest.approx(VALUES.mean(0)[None])
 

@@ -2,6 +2,8 @@
 
 import io
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from trellis_hmm.core import HMM
@@ -9,14 +11,14 @@ from trellis_hmm.core.base.limits import UNLIMITED
 from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
-from trellis_hmm.core.formats.reading.options import UploadOptions
+from trellis_hmm.core.formats.reading.options import Target, UploadOptions
 from trellis_hmm.core.formats.reading.roles import ColumnRoles
 from trellis_hmm.core.formats.uploads.examples import read_uploads
 
 
-def read(name, text, **roles):
-    options = UploadOptions(columns=ColumnRoles(**roles) if roles else None)
-    uploads = [Upload(name, io.BytesIO(text.encode()))]
+def read(name, text, target=None, **roles):
+    options = UploadOptions(columns=ColumnRoles(**roles) if roles else None, target=target)
+    uploads = [Upload(name, io.BytesIO(text if isinstance(text, bytes) else text.encode()))]
     return list(read_uploads(uploads, limits=UNLIMITED, warn=lambda _: None, options=options))
 
 
@@ -51,6 +53,8 @@ def test_roles_name_the_symbols_and_the_states():
 @pytest.mark.parametrize(
     ("name", "text", "fault"),
     [
+        ("t.csv", "visit_id,event\nv,home\nv,cart\n", "no rows of numbers; if a column holds symb"),
+        ("t.csv", "id,event\n1,home\n1,cart\n", "if a column holds symbols, name it"),
         ("t.fa", "ACGT\n", "line 1: a FASTA record begins"),
         ("t.fa", ">a\n>b\nAC\n", "record 'a' has no letters"),
         ("t.fa", ">a\nAC\nG7\n", "line 3: '7' is no base"),
@@ -78,3 +82,29 @@ def test_a_model_keeps_its_alphabet_and_reads_by_it(tmp_path):
             model.score([strange])
     with pytest.raises(InvalidInput, match="the model takes numbers"):
         HMM(1).fit([[0, 1, 1]]).score([["A"]])
+
+
+@pytest.mark.parametrize("header", ["visit_id,event", "date,event"])
+def test_where_symbols_are_expected_the_only_words_are_taken(header):
+    rows = "2024-03-01,home\n2024-03-01,cart\n"
+    assert [*spelt(read("t.csv", f"{header}\n{rows}", Target(None))).values()] == ["home cart"]
+    for doubtful in (rows, "v,home\nv,cart\n", "id,page,event\nv,a,home\nv,b,cart\n"):
+        with pytest.raises(InvalidInput):
+            read("t.csv", doubtful, Target(None))
+
+
+def test_a_workbook_may_hold_nothing_but_words():
+    book = io.BytesIO()
+    pd.DataFrame({"Event": ["home", "cart"]}).to_excel(book, index=False)
+    assert spelt(read("t.xlsx", book.getvalue(), symbol="event")) == {"t.xlsx": "home cart"}
+
+
+def test_one_column_of_words_is_a_stack():
+    words = ["sun", None, "rain", "sun", "sun"]
+    column, expected = pd.Series(words), np.log(0.25 * 0.75**3)
+    for X in (words, np.array(words), column, column.astype("category"), column.to_frame("sky")):
+        model = HMM(1).fit(X, [2, 3])
+        assert model.score(X) == pytest.approx(expected, abs=0.01)
+        assert model.predict(X).shape == (5,)
+    with pytest.raises(FileNotFoundError):
+        HMM(1).fit(["lost.csv", "lost.csv"])

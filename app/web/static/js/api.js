@@ -26,6 +26,16 @@ export function call(method, url, body, onProgress, signal) {
   });
 }
 
+/** Saves the answer to a POST as a file. */
+export async function download(url, body, name) {
+  const json = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  const answer = await fetch(url, { method: "POST", ...(body instanceof FormData ? { body } : json) });
+  if (!answer.ok) throw new Error(explain({ status: answer.status, response: await answer.json() }));
+  const href = URL.createObjectURL(await answer.blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}
+
 export function formOf(files, fields = {}) {
   const form = new FormData();
   for (const [name, value] of Object.entries(fields)) if (value) form.append(name, value);

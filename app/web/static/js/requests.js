@@ -22,7 +22,7 @@ export function evaluationRequest(values) {
 function recipe(preset, values) {
   const changes = {
     ...given(values, ["states"], (text) => (text.includes(",") ? text.split(",").map(Number) : Number(text))),
-    ...given(values, ["topology", "covariance"]),
+    ...given(values, ["topology", "covariance", "emissions"]),
     ...typedObject(values.get("changes")),
   };
   const files = given(values, ["lexicon", "language_model"]);

@@ -1,6 +1,6 @@
 // Sends a file, a recording or typed numbers to a model, and shows what it says.
 
-import { call, formOf } from "./api.js";
+import { call, download, formOf } from "./api.js";
 import { element, notice, whileBusy } from "./messages.js";
 import { startRecording } from "./recorder.js";
 import { regimeDetails } from "./regimes.js";
@@ -9,6 +9,7 @@ import { hideTimeline, showTimeline } from "./timeline.js";
 const COLOURS = 8;
 const MOST_RESULTS = 20;
 const MOST_SECONDS = 60;
+const GAPS = new Set(["NA", "NaN", "null"]);
 
 const form = document.getElementById("trial");
 const answers = document.getElementById("answers");
@@ -34,14 +35,16 @@ async function ask(body, onProgress) {
   const answer = await call("POST", `/v1/models/${model}/${route}`, body, onProgress);
   const { results, warnings } = answer;
   let card = route === "recognize" ? wordsCard : resultCard;
+  const extras = [];
   if (route === "posteriors") {
     const forecasts = await call("POST", `/v1/models/${model}/forecast`, body, onProgress);
     card = (result, index) => statesCard(result, forecasts.results[index]);
+    extras.push(csvButton(body));
   }
   if (results.length > MOST_RESULTS) {
     warnings.push(`These are the first ${MOST_RESULTS} of ${results.length} results`);
   }
-  answers.append(...warnings.map(asWarning), ...results.slice(0, MOST_RESULTS).map(card));
+  answers.append(...warnings.map(asWarning), ...results.slice(0, MOST_RESULTS).map(card), ...extras);
   return results;
 }
 
@@ -84,6 +87,12 @@ function statesCard(result, forecast) {
   return answerCard(result.id, verdict, result.warnings, regimeDetails(result, forecast));
 }
 
+function csvButton(body) {
+  const path = `/v1/models/${model}/posteriors?format=csv`;
+  const onclick = () => whileBusy(form, () => download(path, body, "states.csv"));
+  return element("p", {}, element("button", { type: "button", onclick }, "Save each frame as CSV"));
+}
+
 function wordsCard({ id, words, warnings }) {
   return answerCard(id, words.join(" ") || "No words", warnings);
 }
@@ -108,16 +117,15 @@ function asWarning(text) {
 }
 
 function typedSequence(text) {
-  const numbers = (line) =>
-    line.split(/[\s,;]+/).filter(Boolean).map((word) => {
-      if (!Number.isFinite(Number(word))) throw new Error(`“${word}” is not a number`);
-      return Number(word);
-    });
-  if (input === "symbols") {
-    const words = text.split(/[\s,;]+/).filter(Boolean);
-    return { id: "typed", symbols: words.every((word) => Number.isFinite(Number(word))) ? numbers(text) : words };
-  }
-  return { id: "typed", frames: text.split("\n").map(numbers).filter((frame) => frame.length) };
+  const value = (word) => {
+    if (GAPS.has(word)) return null;
+    if (input === "names") return word;
+    if (!Number.isFinite(Number(word))) throw new Error(`“${word}” is not a number`);
+    return Number(word);
+  };
+  const values = (line) => line.split(/[\s,;]+/).filter(Boolean).map(value);
+  if (input !== "frames") return { id: "typed", symbols: values(text) };
+  return { id: "typed", frames: text.split("\n").map(values).filter((frame) => frame.length) };
 }
 
 function setUpRecording(button) {
