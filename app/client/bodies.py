@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -134,14 +135,19 @@ def _described(sequence: Any, index: int) -> Mapping[str, Any]:
             f"sequences[{index}] is a {type(sequence).__name__}; give either paths, "
             "or a list of sequences that are each an array, a list or a dict"
         )
+    if any(isinstance(value, str) for value in values):  # Among words, pandas' gap is NaN.
+        return {"symbols": [None if _is_nan(value) else value for value in values]}
     first = next((value for value in values if value is not None), None)
     if isinstance(first, float):
         raise InvalidInput(
             f"sequences[{index}] is a flat list of floats, but frames are time × dimensions "
             "and symbols are integers; a single sequence goes in a list of its own"
         )
-    is_frame = hasattr(first, "__len__") and not isinstance(first, str)
-    return {"frames" if is_frame else "symbols": values}
+    return {"frames" if hasattr(first, "__len__") else "symbols": values}
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, float) and math.isnan(value)
 
 
 def _plain(value: Any) -> Any:

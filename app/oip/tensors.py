@@ -13,6 +13,7 @@ from trellis_hmm.core.answers.results import Classification
 from trellis_hmm.core.base.arrays import Values
 from trellis_hmm.core.base.limits import Limits
 from trellis_hmm.core.base.wording import quote
+from trellis_hmm.core.data.cells import example_of_symbols
 from trellis_hmm.core.data.examples import Description, Example, as_frames, as_symbols
 from trellis_hmm.core.errors import InvalidInput
 from trellis_hmm.core.formats.reading.files import Upload
@@ -26,7 +27,8 @@ _PLAIN = TensorParameters()
 
 def describe_inputs(summary: Summary) -> list[Json]:
     if summary.dimension is None:
-        return [{"name": "symbols", "datatype": "INT64", "shape": [-1]}]
+        datatype = "BYTES" if summary.alphabet else "INT64"
+        return [{"name": "symbols", "datatype": datatype, "shape": [-1]}]
     frames = {"name": "frames", "datatype": "FP32", "shape": [-1, summary.dimension]}
     audio = {"name": "audio", "datatype": "BYTES", "shape": [1]}
     return [frames, audio] if summary.input == "audio" else [frames]
@@ -61,6 +63,9 @@ def read_input(
         )
     if tensor.name == "audio":
         return _recording(tensor, raw, limits, warn)
+    if summary.alphabet and tensor.datatype == "BYTES":
+        words = _words(tensor, raw, where, limits)
+        return example_of_symbols(Description(tensor.name), words, where, limits)
     n_axes, check = (2, as_frames) if tensor.name == "frames" else (1, as_symbols)
     values = _numbers(tensor, raw, where)
     if values.ndim == n_axes + 1 and len(values) == 1:  # a batch of one
@@ -122,6 +127,23 @@ def _numbers(tensor: InputTensor, raw: memoryview, where: str) -> Values:
     if values.shape not in (tuple(tensor.shape), (count,)):
         raise InvalidInput(f"{where} has shape {tensor.shape}, but its data {list(values.shape)}")
     return values.reshape(tensor.shape)
+
+
+def _words(tensor: InputTensor, raw: memoryview, where: str, limits: Limits) -> list[Any]:
+    """In binary data, each word follows its length."""
+    if tensor.shape[:-1] not in ([], [1]) or not (count := math.prod(tensor.shape)):
+        raise InvalidInput(f"{where} must be a flat list of symbols, but has shape {tensor.shape}")
+    limits.check("frames", count, where)
+    words, place = list(tensor.data or ()), 0
+    if len(words) == 1 and isinstance(words[0], list):  # a batch of one
+        words = words[0]
+    while place < len(raw) and len(words) <= count:
+        end = place + 4 + int.from_bytes(raw[place : place + 4], "little")
+        words.append(bytes(raw[place + 4 : end]).decode(errors="replace"))
+        place = end
+    if len(words) != count or place != len(raw):
+        raise InvalidInput(f"{where} has shape {tensor.shape}, which its data does not fit")
+    return words
 
 
 def _recording(

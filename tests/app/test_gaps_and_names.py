@@ -1,7 +1,10 @@
 """Missing values, named symbols and known states, from the upload to the answer."""
 
+import pandas as pd
 from support.processes import unique
 from support.service_data import form
+
+from trellis_hmm.app.client import Client
 
 
 def upload(api, name, text, status=201, file="a.csv", **fields):
@@ -27,6 +30,12 @@ def test_missing_values_are_counted_and_come_back_as_null(api):
     body = {"sequences": [{"id": "b", "frames": [None, [1, None]]}]}
     assert api.call("POST", f"/v1/datasets/{name}/sequences", 201, json=body)["n_missing"] == 3
     assert stored(api, name, "b")["frames"] == [[None, None], [1, None]]
+
+
+def test_the_client_sends_a_series_of_words_with_its_gaps(api):
+    with Client(str(api.base_url)) as client:
+        client.upload(name := unique("words"), [pd.Series([None, "up", None, "down"])])
+    assert stored(api, name, "sequence-0")["symbols"] == [None, "up", None, "down"]
 
 
 def trained(api, name, recipe):

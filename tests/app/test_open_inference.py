@@ -69,6 +69,24 @@ def test_every_form_of_tensor(api, ramp_model, tensor, raw):
     assert answer["outputs"][0]["data"] == ["up"]
 
 
+def test_named_symbols_are_words(api):
+    def hmm(share):
+        return {
+            "start": [1],
+            "transitions": [[1]],
+            "states": [{"probabilities": [share, 1 - share]}],
+        }
+
+    ref = api.model({"classes": {"dry": hmm(0.9), "wet": hmm(0.1)}, "alphabet": ["☀", "rain"]})
+    [tensor] = api.get(f"/v2/models/{ref.partition('@')[0]}").json()["inputs"]
+    tensor, raw = tensor | {"shape": [2]}, 2 * (struct.pack("<I", 3) + "☀".encode())
+    for given in [(tensor | {"data": ["☀", "☀"]}, b""), binary(raw, **tensor)]:
+        answer = infer(api, ref, *given).json()
+        assert answer["outputs"][1]["data"] == pytest.approx([81 / 82, 1 / 82])
+    for spoilt in (raw[:-1], raw + b"x", raw[:7]):
+        assert "does not fit" in infer(api, ref, *binary(spoilt, **tensor)).json()["error"]
+
+
 def test_symbols_and_an_impossible_sequence(api):
     hmm = {"start": [1], "transitions": [[1]], "states": [{"probabilities": [1, 0]}]}
     ref = api.model({"classes": {"zeros": hmm}})

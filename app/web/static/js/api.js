@@ -29,7 +29,7 @@ export function call(method, url, body, onProgress, signal) {
 /** Saves the answer to a POST as a file. */
 export async function download(url, body, name) {
   const json = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  const answer = await fetch(url, { method: "POST", ...(body instanceof FormData ? { body } : json) });
+  const answer = await fetch(ROOT + url, { method: "POST", ...(body instanceof FormData ? { body } : json) });
   if (!answer.ok) throw new Error(explain({ status: answer.status, response: await answer.json() }));
   const href = URL.createObjectURL(await answer.blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();
