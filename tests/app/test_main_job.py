@@ -5,6 +5,7 @@ import zipfile
 from collections import defaultdict
 from statistics import mean
 
+from support.audio import encode, speech
 from support.processes import unique
 from support.service_data import form, hum, zip_of
 
@@ -23,6 +24,17 @@ def test_generated_voices(api):
     files = form(("a.wav", hum(113, seed=20)), ("b.wav", hum(222, seed=21)))
     results = api.call("POST", "/v1/emotion", params={"model": model}, files=files)["results"]
     assert [result["label"] for result in results] == ["low", "high"]
+
+
+def test_what_phones_and_browsers_record(api):
+    """Here too, since a newer Python brings another release of PyAV."""
+    recordings = [encode(speech(), container=container) for container in ("mp4", "webm")]
+    assert all(b"Lavf" in recording for recording in recordings)
+    recordings += [recording.replace(b"Lavf", b"L\xe4vf") for recording in recordings]  # no UTF-8
+    files = form(*zip(["a.m4a", "a.webm", "b.m4a", "b.webm"], recordings, strict=True))
+    results = api.call("POST", "/v1/emotion?model=emotion-starter", files=files)["results"]
+    odds = [result["probabilities"] for result in results]
+    assert all(odds) and odds[:2] == odds[2:]
 
 
 def test_emotions_of_unseen_speakers(api, public_data):

@@ -59,7 +59,7 @@ def test_every_public_name_is_documented():
 
 
 def test_every_variable_in_the_docs_exists():
-    sources = [docs.ROOT / "docker-compose.yml", docs.ROOT / ".ci" / "run"]
+    sources = [docs.ROOT / "docker-compose.yml", *(docs.ROOT / ".ci").iterdir()]
     sources += (docs.ROOT / "app").rglob("*.py")
     known = " ".join([*surfaces.offered("names"), *(item.read_text("utf-8") for item in sources)])
     assert {name for name in re.findall(r"TRELLIS_\w+", EVERYTHING) if name not in known} == set()
