@@ -19,7 +19,7 @@ from benchmarks.accuracy import (
     word_edges,
 )
 from benchmarks.page import publish
-from benchmarks.service import pages, recovery, tables, uploads, workers
+from benchmarks.service import faults, pages, recovery, tables, uploads, workers
 
 BENCHMARKS = {
     measure.__name__: measure
@@ -30,7 +30,8 @@ BENCHMARKS = {
         *(series.series, occupancy.occupancy, sensors.sensors),
         *(an4.an4, large_vocabulary.large_vocabulary, connected.digits, connected.dictation),
         *(word_edges.word_edges, long_alignment.long_alignment),
-        *(workers.workers, recovery.recovery, uploads.uploads, tables.tables, pages.pages),
+        *(workers.workers, recovery.recovery, faults.faults),
+        *(uploads.uploads, tables.tables, pages.pages),
     )
 }
 
