@@ -6,6 +6,7 @@ from typing import Any, get_args
 from benchmarks.accuracy import corpora, english
 from benchmarks.accuracy.recognisers import Timed, change, scored, search_of, timed, word_error
 from benchmarks.page import table
+from trellis_hmm.core.answers.words import align
 from trellis_hmm.core.base.threads import set_threads
 from trellis_hmm.core.data.in_memory import InMemorySource
 from trellis_hmm.core.evaluation.recognisers.scoring import WordScores
@@ -49,6 +50,12 @@ class Task:
         fitted = timed(self.development, model, steps=steps).model
         return fitted, scored(fitted, self.tests)
 
+    def fit_of(self, model: Model) -> str:
+        """The test sentences' best paths, in nats per frame, which no search setting affects."""
+        found = align(model, self.tests)
+        total, n_frames = sum(f.score or 0 for f in found), sum(f.states[-1].end for f in found)
+        return f"{total / n_frames:.2f}"
+
 
 def large_vocabulary() -> str:
     set_threads(1)
@@ -57,7 +64,7 @@ def large_vocabulary() -> str:
     tie = {"method": "tie", "states": 1000}
     start = task.trained(monophones, tie, _BW, lexicon=task.lexicon, **_SEARCH).model
     grown: dict[tuple[str, int | str], tuple[Model, WordScores]] = {}
-    growth = table(["Trainer", "Per state", *_HEADER, "Training"], _growth(task, start, grown))
+    growth = table(["Trainer", "Per state", *_HEADER, "Held-out fit", "Training"], _growth(task, start, grown))
     rules = table(["EBW rule", *_HEADER], _rules(task, *grown["split", 2]))
     n_words = sum(len(english.words_of(test)) for test in task.tests)
     sizes = (
@@ -81,7 +88,8 @@ def _growth(
             latest[method], seconds = task.trained(base, step, _BW | {"iterations": 1})
             model, scores = grown[method, size] = task.tested(latest[method])
             lead = change(scores, grown["split", size][1]) if method == "bml" else ""
-            yield [f"`{method}`", size, *_cells(model, scores), lead, f"{seconds:.0f} s"]
+            cells = *_cells(model, scores), lead, task.fit_of(model), f"{seconds:.0f} s"
+            yield [f"`{method}`", size, *cells]
 
 
 def _rules(task: Task, start: Model, baseline: WordScores) -> Iterator[list[object]]:
