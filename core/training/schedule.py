@@ -113,7 +113,12 @@ class Schedule:
         step = self._recipe.steps[index]
         assert isinstance(step, JointStep)
         follows_training = index == 0 or isinstance(self._recipe.steps[index - 1], LabelStep)
-        if follows_training and (note := self._describe_floored(state)):
+        # A recogniser passes through many models, whose rare states always reach the floor.
+        if (
+            follows_training
+            and not state.acoustic_model
+            and (note := self._describe_floored(state))
+        ):
             self._floor_notes.setdefault(note, step.method)
         data = {len(state.transforms): state.data}  # by how many transforms it has been through
 

@@ -126,7 +126,8 @@ class LabelTask(Task):
         frames = occupancy * (self.sequences.n_frames / occupancy.sum())
         affordable = (frames / self.settings.frames_per_gaussian + 1e-9).astype(np.int64)
         sizes: Ints = np.clip(affordable, 1, target)
-        if short := int((sizes < target).sum()):
+        usual = 0 if self.sequences.transcripts is None else len(sizes) // 2  # Phones can be rare.
+        if (short := int((sizes < target).sum())) > usual:
             needed = math.ceil(target * self.settings.frames_per_gaussian)
             self.log.warn(
                 f"{short} of {counted(len(sizes), 'state')} got fewer than {target} Gaussians, "

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import pdist
 
 from trellis_hmm.core.base.arrays import Bools, Floats, run_edges
 from trellis_hmm.core.base.wording import named
@@ -122,7 +123,7 @@ class Tying(JointStep):
             sets += map(tuple, self.questions.values())
         elif len(sets) > 2:
             sums = np.array([np.sum(rows, axis=0) for rows in totals.values()])
-            for a, b, *_ in linkage(_moments(sums, spread)[0] / spread, "ward")[:-1]:
+            for a, b, *_ in linkage(pdist(_moments(sums, spread)[0] / spread), "ward")[:-1]:
                 sets.append(sets[int(a)] + sets[int(b)])
         return list(dict.fromkeys([*sets, (SILENCE,)]))
 

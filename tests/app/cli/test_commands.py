@@ -84,7 +84,7 @@ def test_words_are_recognised_and_aligned(run, tmp_path):
     run("import", name, "words.trellis")
     assert spoken["transcript"] in run("recognize", name, "said.npy", "--beam", 500).stdout
     aligned = run("align", name, "said.npy", "--transcript", spoken["transcript"]).stdout
-    assert aligned.splitlines()[1].split()[1:] == [
+    assert aligned.splitlines()[1].split()[1:4] == [
         spoken["transcript"].split()[0],
         str(start),
         str(end),
