@@ -24,7 +24,7 @@ from benchmarks.service import faults, pages, recovery, tables, uploads, workers
 BENCHMARKS = {
     measure.__name__: measure
     for measure in (
-        *(trainers.presets, trainers.boosting, trainers.bml, trainers.ebw),
+        *(trainers.presets, trainers.against_bw, trainers.boosting, trainers.bml, trainers.ebw),
         *(emotion.emotion, starter.starter),
         *(speakers.adaptation, speakers.verification, speakers.metrics),
         *(series.series, occupancy.occupancy, sensors.sensors),

@@ -22,6 +22,7 @@ from trellis_hmm.core.training.fit import front_end_for
 FILES: dict[str, dict[str, str | None]] = {
     "emodb4": {"emodb4.zip": None},
     "ravdess12": {"ravdess12.zip": None},
+    "cremad": {"cremad.zip": None},
     "an4": {"an4.zip": None},
     "librispeech5": {"librispeech5.zip": None},
     "timit8": {"timit8.zip": None},

@@ -76,11 +76,11 @@ def boosting() -> str:
     baseline = contest.run(recipe({"method": "bw"}, components=8))
     header, rows = ["Trainer", "Accuracy", "Lead over Baum-Welch"], []
     rows.append(["Baum-Welch", contest.accuracy(baseline), ""])
+    unlimited: dict[str, Any] = {"method": "boosting", "limit": None}
     for name, spec in {
-        "Boosting, α = 1 as published": recipe(ALIGN, {"method": "boosting", "alpha": 1}),
-        "Boosting, α = 0.05": recipe(ALIGN, {"method": "boosting"}),
+        "Boosting, α = 1 as published": recipe(ALIGN, unlimited | {"alpha": 1}),
+        "Boosting, α = 0.05": recipe(ALIGN, unlimited),
         "Preset `bw`, which adds `shrink`": "bw",
-        "Preset `boosting`: α = 0.1, 2 rounds of 4, `shrink`": "boosting",
     }.items():
         run = contest.run(spec)
         rows.append([name, contest.accuracy(run), contest.lead(run, baseline)])
@@ -134,9 +134,7 @@ def presets() -> str:
         Contest("fsdd", given_split),
         Contest("japanese-vowels", given_split),
     ]
-    specs: dict[str, RecipeSpec] = {
-        f"`{name}`": name for name in ("split", "bw", "boosting", "bml", "ebw")
-    }
+    specs: dict[str, RecipeSpec] = {f"`{name}`": name for name in ("split", "bw", "ebw")}
     specs["`split` without `shrink`"] = Recipe(preset="split", steps=expand("split").steps[:-1])
     header, rows = ["Preset", "emodb4", "Lead over `split` there", "fsdd", "Japanese Vowels"], []
     baseline = None
@@ -146,3 +144,18 @@ def presets() -> str:
         first, *others = map(Contest.accuracy, contests, runs)
         rows.append([name, first, contests[0].lead(runs[0], baseline), *others])
     return table(header, rows)
+
+
+def against_bw() -> str:
+    protocols: dict[str, Protocol] = {
+        "cremad": BySpeakers(kind="speakers", folds=3),
+        "japanese-vowels": OwnSplit(kind="split"),
+        "fsdd": OwnSplit(kind="split"),
+    }
+    rows = []
+    for name, protocol in protocols.items():
+        contest = Contest(name, protocol)
+        baseline = contest.run("bw")
+        leads = (contest.lead(contest.run(preset), baseline) for preset in ("boosting", "bml"))
+        rows.append([name, contest.accuracy(baseline), *leads])
+    return table(["Corpus", "`bw`", "Lead of `boosting`", "Lead of `bml`"], rows)

@@ -80,10 +80,13 @@ PRESETS: Mapping[str, Preset] = {
     "bw": _preset("Baum-Welch on 8 Gaussians a state.", [{"method": "bw"}, _SHRINK], components=8),
     "split": _preset("Baum-Welch, with mixtures split up to 8 Gaussians.", _SPLIT),
     "boosting": _preset(
-        "Boosting Baum-Welch: 2 rounds of 4 Gaussians.",
-        [_ALIGN, _BOOST | {"alpha": 0.1, "passes": 4}, _SHRINK],
+        "Boosting Baum-Welch: 2 rounds of 4 Gaussians, which Baum-Welch then fits together.",
+        [_ALIGN, _BOOST | {"alpha": 0.1, "passes": 4}, _bw(8), _SHRINK],
     ),
-    "bml": _bml("decay", partial_em=True, global_em=True),
+    "bml": _preset(
+        "Boosted mixture learning to 8 Gaussians as in `bml5`, and then Baum-Welch.",
+        [_ALIGN, {"method": "bml", "components": 8}, _bw(8), _SHRINK],
+    ),
     "bml1": _bml("plain", partial_em=True, global_em=False),
     "bml2": _bml("plain", partial_em=True, global_em=True),
     "bml3": _bml("decay", partial_em=True, global_em=False),

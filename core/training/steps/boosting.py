@@ -47,6 +47,12 @@ class Boosting(LabelStep):
     alpha: float = Field(
         0.05, ge=0, le=1, description="Frames are weighted by density^−alpha; 1 is as published."
     )
+    limit: float | None = Field(
+        2.0,
+        ge=1,
+        le=1e12,
+        description="The most that a frame may weigh, in typical frames; null is as published.",
+    )
 
     takes_missing: ClassVar[bool] = True
 
@@ -104,7 +110,7 @@ class Boosting(LabelStep):
             rising &= ensemble.sizes < targets
             if not rising.any():
                 break
-            misfits = emphasise(frames, -self.alpha * log_ensemble)
+            misfits = self._emphasise_misfits(frames, log_ensemble)
             new, log_new = small_mixture(misfits, targets - ensemble.sizes)
             shares = line_search(log_ensemble, log_new, frames)
             log_blended = log_blend(log_ensemble, log_new, shares, frames)
@@ -112,3 +118,9 @@ class Boosting(LabelStep):
             ensemble = blend(ensemble, new, shares * rising)
             log_ensemble = np.where(rising.repeat(frames.sizes), log_blended, log_ensemble)
         return ensemble, log_ensemble
+
+    def _emphasise_misfits(self, frames: StateFrames, log_densities: Floats) -> StateFrames:
+        """Without a limit, a few outliers outweigh all else, and Gaussians collapse onto them."""
+        typical = frames.totals(log_densities) / np.maximum(frames.totals(), 1e-300)
+        log_emphasis = self.alpha * (frames.spread(typical) - log_densities)
+        return emphasise(frames, np.minimum(log_emphasis, math.log(self.limit or math.inf)))

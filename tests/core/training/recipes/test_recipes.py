@@ -51,7 +51,7 @@ def test_the_six_variants_are_the_published_ones():
         ("decay", True, True),
         ("sampling", True, True),
     ]
-    assert expand("bml").steps == expand("bml5").steps
+    assert expand("bml").steps[1] == expand("bml5").steps[1]
 
 
 def test_listing_steps_turns_off_a_presets_extra_training():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
-from scipy.stats import norm
+from scipy.stats import gmean, norm
 from support.training import assert_sound, objectives, ramps, trained, true_label_total
 
 from trellis_hmm.core.data.state_frames import StateFrames
@@ -103,18 +103,25 @@ def test_bml_leaves_the_transitions_alone_and_its_objective_rises(covariance):
     assert (np.diff(objectives(training, "a")) > 0).all()
 
 
-@pytest.mark.parametrize("alpha", [0.3, 1.0])
-def test_boosting_follows_the_published_steps(alpha):
+@pytest.mark.parametrize(("alpha", "limit"), [(0.3, None), (1.0, None), (1.0, 5)])
+def test_boosting_follows_the_published_steps(alpha, limit):
     x = np.random.default_rng(0).laplace(size=300)
     first = norm.pdf(x, x.mean(), x.std())
-    new = moments(x, first**-alpha)
+    new = moments(x, np.minimum((first / gmean(first)) ** -alpha, limit or np.inf))
     best = minimize_scalar(
         lambda share: -np.log((1 - share) * first + share * norm.pdf(x, *new)).sum(), bounds=(0, 1)
     ).x
     step = {"method": "boosting", "rounds": 2, "round_components": 1, "alpha": alpha}
-    mixture = grown({"a": [x[:, None]]}, step | {"iterations": 1})
+    mixture = grown({"a": [x[:, None]]}, step | {"iterations": 1, "limit": limit})
     np.testing.assert_allclose(mixture.weights, [1 - best, best], atol=1e-4)
     np.testing.assert_allclose(mixture.variances[:, 0] ** 0.5, [x.std(), new[1]], rtol=1e-5)
+
+
+def test_boosting_spends_no_gaussians_on_a_few_outliers():
+    frames = np.random.default_rng(0).standard_t(5, (3000, 40))
+    step = {"method": "boosting", "rounds": 2, "round_components": 4, "alpha": 0.1, "iterations": 1}
+    limited, published = (grown({"a": [frames]}, step | keys) for keys in ({}, {"limit": None}))
+    assert published.variances.min() < 0.05 and limited.variances.min() > 0.2
 
 
 def test_boosting_keeps_a_density_that_it_cannot_beat():
@@ -128,7 +135,7 @@ def test_boosting_keeps_a_density_that_it_cannot_beat():
 @pytest.mark.parametrize(
     "step",
     [
-        {"method": "boosting", "alpha": 1, "iterations": 2},
+        {"method": "boosting", "alpha": 1, "limit": None, "iterations": 2},
         {"method": "bml", "first_weights": "plain", "components": 4, "gradient_passes": 3},
     ],
 )
