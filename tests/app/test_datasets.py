@@ -45,7 +45,7 @@ def test_a_zip_of_audio_is_labelled_by_folder(api):
     answer = api.call(
         "POST", f"/v1/datasets/{name}/files", 201, files=files, data={"split": "test"}
     )
-    assert answer == {"added": 2, "warnings": []}
+    assert answer == {"added": 2, "n_missing": 0, "warnings": []}
     dataset = api.call("GET", f"/v1/datasets/{name}")
     assert dataset["labels"] == {"high": 1, "low": 1}
     assert (dataset["kind"], dataset["seconds"], dataset["splits"]) == ("audio", 1, {"test": 2})

@@ -49,7 +49,8 @@ def test_a_name_gives_the_model_that_the_text_gives_and_is_not_echoed(api, datas
 
     cards = [api.call("GET", f"/v1/models/{api.result(job)['model']}") for job in jobs]
     assert cards[0]["summary"] == cards[1]["summary"]
-    assert cards[0]["summary"]["speech"] == {"units": "phones", "n_words": 2, "order": 1}
+    speech = {"units": "phones", "n_words": 2, "order": 1, "speaker_adapted": False}
+    assert cards[0]["summary"]["speech"] == speech
     assert cards[0]["recipe"]["speech"] == cards[1]["recipe"]["speech"] | refs
     assert f"<dd>{refs['lexicon']}</dd>" in api.get(f"/ui/models/{cards[0]['model']}").text
     named, spelt = api.result(test)["results"]

@@ -45,7 +45,7 @@ def test_a_folder_sent_in_parts_is_stored_as_if_whole(client, tmp_path, monkeypa
     assert len(bodies_of(folder, {}, None)) > 2
     steps = []
     answer = client.upload(parts, folder, progress=lambda *step: steps.append(step))
-    assert answer == {"added": 12, "warnings": []}
+    assert answer == {"added": 12, "n_missing": 0, "warnings": []}
     assert stored(client, parts) == stored(client, whole)
     assert stored(client, parts)[0][:2] == ("down/ramp-0-1.npy", "down")
     assert steps == sorted(steps)

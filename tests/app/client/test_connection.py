@@ -51,7 +51,7 @@ def server(monkeypatch):
 
 def test_an_upload_is_repeated_unchanged_under_one_key(server, tmp_path):
     (tmp_path / "a.csv").write_text("1,2\n")
-    added = {"added": 1, "warnings": []}
+    added = {"added": 1, "n_missing": 0, "warnings": []}
     server.script = [(200, {}), HANG_UP, (429, {}, ("Retry-After", "7")), (201, added)]
     with Client(server.url, "k") as client:
         assert client.upload("a", tmp_path) == added
