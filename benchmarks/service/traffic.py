@@ -22,8 +22,8 @@ RECIPES = {  # The second is long enough to write checkpoints.
     },
 }
 _MOST_SECONDS = 3600
-_MOST_ACTIVE_JOBS = 3
-_CANCEL_EVERY = 7
+_MOST_ACTIVE_JOBS = 10
+_LONG_EVERY, _CANCEL_EVERY = 20, 7
 
 
 def sequences(number: int, count: int = SEQUENCES_PER_UPLOAD, length: int = 50) -> list[Any]:
@@ -82,14 +82,14 @@ class Traffic:
         self.uploads[number] = answer is not None
 
     def _submit(self) -> None:
-        listed = self._send("GET", "/v1/jobs?limit=20")
+        listed = self._send("GET", "/v1/jobs?limit=100")
         if (
             not listed
             or sum(not job["finished_at"] for job in listed["items"]) >= _MOST_ACTIVE_JOBS
         ):
             return
         number = next(self._job_numbers)
-        recipe = list(RECIPES)[number % len(RECIPES)]
+        recipe = "long" if number % _LONG_EVERY == 1 else "short"
         if job := self._train(f"{recipe}-{number}", recipe):
             self.accepted_jobs.append(job["id"])
             if number % _CANCEL_EVERY == _CANCEL_EVERY - 1:
