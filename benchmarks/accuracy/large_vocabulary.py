@@ -64,7 +64,9 @@ def large_vocabulary() -> str:
     tie = {"method": "tie", "states": 1000}
     start = task.trained(monophones, tie, _BW, lexicon=task.lexicon, **_SEARCH).model
     grown: dict[tuple[str, int | str], tuple[Model, WordScores]] = {}
-    growth = table(["Trainer", "Per state", *_HEADER, "Held-out fit", "Training"], _growth(task, start, grown))
+    growth = table(
+        ["Trainer", "Per state", *_HEADER, "Held-out fit", "Training"], _growth(task, start, grown)
+    )
     rules = table(["EBW rule", *_HEADER], _rules(task, *grown["split", 2]))
     n_words = sum(len(english.words_of(test)) for test in task.tests)
     sizes = (
