@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 _PITCHES = {"four": 110, "one": 170, "five": 260}
-_LEXICON = "four f ao r\none w ah n\nfive f ay v\n"
+_LEXICON = "four F AO R\none W AH N\nfive F AY V\n"
 _ARPA = "\\data\\\nngram 1=4\n\\1-grams:\n-0.6 four\n-0.6 one\n-0.6 five\n-0.6 </s>\n\\end\\\n"
 
 
