@@ -25,7 +25,7 @@ def split_header(
     if len(sample) > 1 and _is_expected_header(sample[0].cells, reading, bool(with_numbers)):
         return sample[0].cells, sample[1:]
     if not with_numbers:
-        if len(sample) == 1:
+        if len(sample) < 2:
             raise InvalidInput(f"{where} holds no rows of numbers")
         reading.guesses.headers[where] = [cell.strip() for cell in sample[0].cells]
         raise InvalidInput(f"{where} holds no rows of numbers; {SYMBOL_ADVICE}")
