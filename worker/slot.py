@@ -48,6 +48,7 @@ class Slot:
 
     def run(self) -> None:
         celery = create_celery(self._registry.settings)
+        celery.set_current()  # The solo pool runs the current application's tasks and chords.
 
         @celery.task(name=RUN_JOB)
         def job_task(job_id: str) -> None:
