@@ -56,6 +56,7 @@ def test_generated_requests_get_the_described_answers(tmp_path):
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.base_url}/openapi.json"]
         command += ["--seed=1", "--max-examples=8", "--phases=examples,fuzzing"]
         command += [f"--checks={','.join(CHECKS)}", "--suppress-health-check=all", "--no-color"]
+        command += ["--request-timeout=90"]  # Sampling thousands of sequences takes seconds.
         # Without a worker, the events of a job never end.
         command += ["--exclude-operation-id=follow_job", "--generation-database=none"]
         run = subprocess.run(
