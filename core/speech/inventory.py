@@ -34,7 +34,9 @@ class Context(NamedTuple):
 
 
 def place_in_word(is_first: bool, is_last: bool) -> str:
-    return (("middle", "last"), ("first", "alone"))[is_first][is_last]
+    if is_first:
+        return "alone" if is_last else "first"
+    return "last" if is_last else "middle"
 
 
 class TreeNode(NamedTuple):
