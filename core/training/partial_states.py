@@ -20,8 +20,7 @@ from trellis_hmm.core.data.named import Named
 from trellis_hmm.core.hmm.aligner import align
 from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.fit import Training
-from trellis_hmm.core.training.recipes.presets import RecipeSpec, chosen, expand
-from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, as_recipe, chosen, expand
 
 Fit = Callable[[RecipeSpec, Corpus, Monitor, Parts], Training]
 
@@ -50,8 +49,7 @@ def fit_to_known_states(
     if not _is_clearly_better(np.ones_like(is_right), is_right):
         return training
 
-    given = Recipe(preset=spec) if isinstance(spec, str) else spec
-    counted = given.model_copy(update={"fixed": ["emissions"]})
+    counted = as_recipe(spec).model_copy(update={"fixed": ["emissions"]})
 
     def fit_counted(name: str, data: Corpus, begin: float) -> Training:
         return parts.once(name, partial(fit, counted, data, quiet.between(begin, begin + 0.2)))

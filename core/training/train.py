@@ -16,8 +16,7 @@ from trellis_hmm.core.model.model import Model
 from trellis_hmm.core.training.calibration import calibrate
 from trellis_hmm.core.training.fit import Training, beginning, fit, front_end_for, seconds_since
 from trellis_hmm.core.training.recipes.checks import check_training
-from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, as_recipe, expand
 from trellis_hmm.core.training.selection import fit_best
 from trellis_hmm.core.transforms.pca import frames_of
 
@@ -43,9 +42,7 @@ def train(
         check_alphabet(alphabet, base.alphabet, "the data set", notes.append)
         alphabet = base.alphabet
     if alphabet:  # Sequences that are left out must not make it smaller.
-        spec = (Recipe(preset=spec) if isinstance(spec, str) else spec).model_copy(
-            update={"symbols": len(alphabet)}
-        )
+        spec = as_recipe(spec).model_copy(update={"symbols": len(alphabet)})
     load = partial(Corpus.load, source, front_end, loading, scratch, recipe.speeds, alphabet)
     corpus = parts.loaded(None, load)
 

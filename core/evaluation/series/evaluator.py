@@ -125,6 +125,7 @@ class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
 
         lengths = by_unit([fold.lengths for fold in candidates[0].answers])
         totals = {c.name: by_unit([fold.totals for fold in c.answers]) for c in candidates}
+        are_unlike = len(_kinds_of_score(candidates)) > 1
         n_known = by_unit([fold.n_known for fold in candidates[0].answers])
         accuracies = {
             c.name: _mean(by_unit([fold.n_right for fold in c.answers]), n_known)
@@ -155,7 +156,7 @@ class LikelihoodEvaluator(Evaluator[Predictions, LikelihoodEvaluation]):
                 for c in candidates
             ],
             comparisons=comparisons,
-            warnings=setting.warnings + [_UNLIKE] * (len(_kinds_of_score(candidates)) > 1),
+            warnings=[*setting.warnings, _UNLIKE] if are_unlike else setting.warnings,
         )
 
 

@@ -168,9 +168,14 @@ PRESETS: Mapping[str, Preset] = {
 }
 
 
+def as_recipe(spec: str | Recipe) -> Recipe:
+    """With only the keys that the user set."""
+    return Recipe(preset=spec) if isinstance(spec, str) else spec
+
+
 def expand(spec: str | Recipe) -> Recipe:
     """The recipe with its preset filled in. `chosen` tells which keys the user set."""
-    given = Recipe(preset=spec) if isinstance(spec, str) else spec
+    given = as_recipe(spec)
     if isinstance(given, StateSelection):  # Checks and estimates go by the largest.
         if given.state_names:
             raise InvalidInput("state_names need one number of states, not a list")
