@@ -17,8 +17,7 @@ from trellis_hmm.core.evaluation.evaluator import Candidate, Evaluator, FoldRun
 from trellis_hmm.core.evaluation.protocols import Fold
 from trellis_hmm.core.training.fit import front_end_for
 from trellis_hmm.core.training.recipes.names import distinct_names
-from trellis_hmm.core.training.recipes.presets import RecipeSpec, expand
-from trellis_hmm.core.training.recipes.recipe import Recipe
+from trellis_hmm.core.training.recipes.presets import RecipeSpec, as_recipe, expand
 from trellis_hmm.core.training.selection import fit_best
 
 
@@ -97,5 +96,5 @@ def _with_alphabet(spec: RecipeSpec, corpus: Corpus) -> RecipeSpec:
     """The alphabet is the data's shape, as a dimension is: a fold must not make it smaller."""
     if not corpus.sequences.is_discrete or expand(spec).symbols is not None:
         return spec
-    recipe = Recipe(preset=spec) if isinstance(spec, str) else spec
+    recipe = as_recipe(spec)
     return recipe.model_copy(update={"symbols": int(corpus.sequences.values.max()) + 1})
